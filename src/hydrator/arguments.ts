@@ -1,0 +1,74 @@
+import { InvalidArgumentError, quoteAll } from "./errors.ts";
+
+export function invalidArgument(
+  what: string,
+  expected: string,
+  actual: unknown,
+): InvalidArgumentError {
+  return new InvalidArgumentError(
+    `Expected ${what} to be ${expected}, but got ${describe(actual)}.`,
+  );
+}
+
+function describe(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value.slice(0, 60));
+  if (typeof value === "bigint") return `${value}n`;
+  if (typeof value === "function") return "a function";
+  if (Array.isArray(value)) return value.length === 0 ? "an empty array" : "an array";
+  return isObject(value) ? "an object" : String(value);
+}
+
+export function isObject(value: unknown): value is Record<PropertyKey, unknown> {
+  return typeof value === "object" && value !== null;
+}
+
+export function isIterable(value: unknown): value is Iterable<unknown> {
+  return isObject(value) && Symbol.iterator in value;
+}
+
+export function checkObject(what: string, value: unknown): Record<string, unknown> {
+  if (isObject(value) && !Array.isArray(value)) return value;
+  throw invalidArgument(what, "an object", value);
+}
+
+export function checkFunction<F = (input: unknown) => unknown>(what: string, value: unknown): F {
+  if (typeof value === "function") return value as F;
+  throw invalidArgument(what, "a function", value);
+}
+
+export function checkBoolean(what: string, value: unknown): boolean {
+  if (typeof value === "boolean") return value;
+  throw invalidArgument(what, "true or false", value);
+}
+
+export function checkName(what: string, value: unknown): string {
+  if (typeof value === "string" && value !== "") return value;
+  throw invalidArgument(what, "a non-empty string", value);
+}
+
+export function checkNames(what: string, value: unknown): string[] {
+  if (!Array.isArray(value)) throw invalidArgument(what, "an array of column names", value);
+  return value.map((name) => checkName(`each of ${what}`, name));
+}
+
+/** A key is one column or several; inside the library it is always a list. */
+export function checkKey(what: string, value: unknown): string[] {
+  if (typeof value === "string") return [checkName(what, value)];
+  if (Array.isArray(value) && value.length > 0) return checkNames(what, value);
+  throw invalidArgument(what, "a column name or a non-empty array of them", value);
+}
+
+export function checkPositiveInteger(what: string, value: unknown): number {
+  if (typeof value === "number" && Number.isSafeInteger(value) && value > 0) return value;
+  throw invalidArgument(what, "a whole number of 1 or more", value);
+}
+
+export function checkOneOf<const T extends string>(
+  what: string,
+  value: unknown,
+  options: readonly T[],
+): T {
+  const found = options.find((option) => option === value);
+  if (found !== undefined) return found;
+  throw invalidArgument(what, `one of ${quoteAll(options)}`, value);
+}

@@ -1,0 +1,72 @@
+import type { Row } from "./shape.ts";
+
+/** A primitive that stands for a key: two keys are equal when a `Map` finds their ids equal. */
+export type KeyId = string | number | bigint | boolean;
+
+/** Reads a row's key. `undefined` means that it, or a part of it, is null. */
+export type KeyReader = (row: Row) => KeyId | undefined;
+
+/** Identifies entities, where `1` and `"1"` differ. */
+export function entityKey(columns: readonly string[]): KeyReader {
+  return keyReader(columns, toId);
+}
+
+/** Matches attached children, where drivers return one number as `1`, `1n` or `"1"`. */
+export function matchKey(columns: readonly string[]): KeyReader {
+  return keyReader(columns, (value) => {
+    if (typeof value === "bigint" || Number.isSafeInteger(value)) return String(value);
+    if (typeof value !== "number") return toId(value);
+    return String(Number.isInteger(value) ? BigInt(value) : value);
+  });
+}
+
+function keyReader(columns: readonly string[], identify: (value: unknown) => KeyId): KeyReader {
+  const [only] = columns;
+  if (columns.length === 1 && only !== undefined) {
+    return (row) => {
+      const value = row[only];
+      return value === null || value === undefined ? undefined : identify(value);
+    };
+  }
+  return (row) => {
+    let id = "";
+    for (const column of columns) {
+      const value = row[column];
+      if (value === null || value === undefined) return undefined;
+      id += encode(identify(value));
+    }
+    return id;
+  };
+}
+
+// Encoded values start with NUL, so the rare string that does too is encoded like them.
+function toId(value: unknown): KeyId {
+  if (typeof value === "number" || typeof value === "bigint") return value;
+  if (typeof value === "string" && value.charCodeAt(0) !== 0) return value;
+  return `\0${encode(value)}`;
+}
+
+/** Each value carries its type and length, so no two lists of values read alike. */
+export function encode(value: unknown): string {
+  const text = typeof value === "object" && value !== null ? encodeObject(value) : String(value);
+  return `${typeof value}${text.length}:${text}`;
+}
+
+function encodeObject(value: object): string {
+  if (value instanceof Date) return `date${value.getTime()}`;
+  if (Array.isArray(value)) return `array${value.map(encode).join("")}`;
+  const bytes = bytesOf(value);
+  if (bytes) return `bytes${bytes.join()}`;
+  // Decimal and Temporal values hide their state, but print it.
+  if (typeof value.toString === "function" && value.toString !== Object.prototype.toString) {
+    return `text${String(value)}`;
+  }
+  const entries = Object.entries(value).toSorted(([a], [b]) => (a < b ? -1 : 1));
+  return `entries${encode(entries)}`;
+}
+
+export function bytesOf(value: unknown): Uint8Array | undefined {
+  if (value instanceof ArrayBuffer) return new Uint8Array(value);
+  if (!ArrayBuffer.isView(value)) return undefined;
+  return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+}

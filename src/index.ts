@@ -1,0 +1,30 @@
+export {
+  AmbiguousNameError,
+  InvalidCursorError,
+  InvalidJoinedQuerySetError,
+  MissingParameterError,
+  QueryTooComplexError,
+  UnexpectedComplexAliasError,
+  UnexpectedSelectAllError,
+  UnknownCollectionError,
+  UnsupportedOperationError,
+} from "./errors.ts";
+export { createHydrator, hydrate, isFullHydrator } from "./hydrator/create-hydrator.ts";
+export {
+  CardinalityViolationError,
+  ExpectedOneItemError,
+  InvalidArgumentError,
+  KeyByMismatchError,
+  KyselyHydrateError,
+  MissingColumnError,
+  NullKeyError,
+} from "./hydrator/errors.ts";
+export type { FullHydrator, Hydrator, MappedHydrator } from "./hydrator/hydrator.ts";
+export { querySet } from "./query-set/create-query-set.ts";
+export type { QuerySetCreator, QuerySetOptions } from "./query-set/types/creator.ts";
+export type { MappedQuerySet } from "./query-set/types/mapped-query-set.ts";
+export type { Params, PreparedQuerySet } from "./query-set/types/prepared.ts";
+export type { AttachContext, QuerySet } from "./query-set/types/query-set.ts";
+export type { InferOutput } from "./query-set/types/tree.ts";
+export type { CursorPage } from "./run/cursor-page.ts";
+export type { Page } from "./run/page.ts";

@@ -1,0 +1,355 @@
+import { expressionBuilder, type CompiledQuery, type RootOperationNode } from "kysely";
+import { InvalidJoinedQuerySetError, UnsupportedOperationError } from "../errors.ts";
+import { checkBoolean, checkFunction, checkName, invalidArgument } from "../hydrator/arguments.ts";
+import { shapeOf } from "../hydrator/create-hydrator.ts";
+import {
+  addAttached,
+  addExtension,
+  addExtras,
+  addFields,
+  addMap,
+  addOmissions,
+  merge,
+  type Shape,
+} from "../hydrator/shape.ts";
+import { toAmount } from "../record/amount.ts";
+import { checkDb, createLevel, kindOf, rebase, toBase, type BaseKind } from "../record/base.ts";
+import {
+  addCount,
+  addFilter,
+  addJoin,
+  modifyCollection,
+  reshape,
+  unload,
+} from "../record/collections.ts";
+import { RecordHolder } from "../record/holder.ts";
+import type { BaseQuery, Level } from "../record/level.ts";
+import { executeCursorPage } from "../run/cursor-page.ts";
+import {
+  fetchCount,
+  fetchExists,
+  hydrateInput,
+  readAll,
+  readFirst,
+  takeFirst,
+  takeFirstOrThrow,
+} from "../run/execute.ts";
+import { executePage } from "../run/page.ts";
+import { createParams, PreparedImpl } from "../run/prepared.ts";
+import { resolveNow, runContext } from "../run/read.ts";
+import { stream } from "../run/stream.ts";
+import { writes } from "../sql/kysely/inspect.ts";
+import { toBuilder } from "../sql/kysely/internals.ts";
+import { cannotJoinWrite, type Resolved } from "../sql/resolve/resolve.ts";
+import { countStatement, existsStatement, rowsStatement } from "../sql/statement.ts";
+import { toCondition, toNode, toOrder, toWriteBase } from "./arguments.ts";
+import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
+
+// The untyped bodies behind the interfaces in `types/`, which hold the documentation.
+
+const { read } = RecordHolder;
+
+export function toSet(level: Level): MappedQuerySetImpl {
+  return level.shape.maps.length > 0 ? new MappedQuerySetImpl(level) : new QuerySetImpl(level);
+}
+
+class MappedQuerySetImpl extends RecordHolder {
+  where(...args: unknown[]): unknown {
+    const { base, alias } = read(this);
+    if (base.where) return this.#change({ base: base.where(...args) });
+    throw new UnsupportedOperationError(
+      `Expected where() to have a select, update or delete to filter, but ${alias} is an insert. ` +
+        "Put the condition in its onConflict(), or in the select that it inserts from.",
+    );
+  }
+
+  modify(change: unknown): unknown {
+    const level = read(this);
+    const changed = checkFunction("the argument of modify()", change)(level.base);
+    return toSet(rebase(level, toBase(kindOf(level.base), changed)));
+  }
+
+  whereHas(key: string, filter?: unknown): unknown {
+    return toSet(addFilter(read(this), key, false, nestedChange(read(this), key, filter ?? keep)));
+  }
+
+  whereHasNot(key: string, filter?: unknown): unknown {
+    return toSet(addFilter(read(this), key, true, nestedChange(read(this), key, filter ?? keep)));
+  }
+
+  orderBy(column: unknown, how?: unknown): unknown {
+    return this.#change({ orders: [...read(this).orders, toOrder(column, how)] });
+  }
+
+  clearOrderBy(): unknown {
+    return this.#change({ orders: [] });
+  }
+
+  orderByKeys(on: unknown = true): unknown {
+    return this.#change({ orderByKeys: checkBoolean("the argument of orderByKeys()", on) });
+  }
+
+  limit(limit: unknown): unknown {
+    return this.#change({ limit: toAmount("limit", limit) });
+  }
+
+  offset(offset: unknown): unknown {
+    return this.#change({ offset: toAmount("offset", offset) });
+  }
+
+  clearLimit(): unknown {
+    return this.limit(null);
+  }
+
+  clearOffset(): unknown {
+    return this.offset(null);
+  }
+
+  modifyFront(modifier: unknown): unknown {
+    return this.#change({ front: [...read(this).front, toNode("the modifier", modifier)] });
+  }
+
+  modifyEnd(modifier: unknown): unknown {
+    return this.#change({ end: [...read(this).end, toNode("the modifier", modifier)] });
+  }
+
+  map(map: unknown): unknown {
+    return this.#change({ shape: addMap(read(this).shape, map) });
+  }
+
+  compact(): unknown {
+    return this.#change({ compact: true });
+  }
+
+  withDb(db: unknown): unknown {
+    return this.#change({ db: checkDb(db) });
+  }
+
+  insert(query: unknown): unknown {
+    return this.#swap("insert", query);
+  }
+
+  update(query: unknown): unknown {
+    return this.#swap("update", query);
+  }
+
+  delete(query: unknown): unknown {
+    return this.#swap("delete", query);
+  }
+
+  write(first: unknown, second?: unknown): unknown {
+    return this.#swap("select", toWriteBase(read(this).origin.home, first, second));
+  }
+
+  $call(callback: unknown): unknown {
+    return checkFunction("the argument of $call()", callback)(this);
+  }
+
+  $castTo(): unknown {
+    return this;
+  }
+
+  $narrowType(): unknown {
+    return this;
+  }
+
+  $assertType(): unknown {
+    return this;
+  }
+
+  async execute(options?: unknown): Promise<unknown[]> {
+    return readAll(this.#resolve()).execute(runContext(read(this), options));
+  }
+
+  async executeTakeFirst(options?: unknown): Promise<unknown> {
+    const first = readFirst(this.#resolve());
+    const [entity] = await takeFirst(first, first.query, runContext(read(this), options));
+    return entity;
+  }
+
+  async executeTakeFirstOrThrow(error?: unknown, options?: unknown): Promise<unknown> {
+    const first = readFirst(this.#resolve());
+    return takeFirstOrThrow(first, first.query, read(this), error, options);
+  }
+
+  async executeCount(cast?: unknown, options?: unknown): Promise<unknown> {
+    const context = runContext(
+      read(this),
+      typeof cast === "function" ? options : (cast ?? options),
+    );
+    const count = await fetchCount(this.#resolve(), context);
+    return typeof cast === "function" ? cast(count) : count;
+  }
+
+  async executeExists(options?: unknown): Promise<boolean> {
+    return fetchExists(this.#resolve(), runContext(read(this), options));
+  }
+
+  executePage(options: unknown): Promise<unknown> {
+    return executePage(read(this), options);
+  }
+
+  executeCursorPage(options: unknown): Promise<unknown> {
+    return executeCursorPage(read(this), options);
+  }
+
+  stream(chunkSize?: unknown, options?: unknown): AsyncIterableIterator<unknown> {
+    return stream(read(this), chunkSize, options);
+  }
+
+  prepare(build: unknown = keep): PreparedImpl {
+    const callback = checkFunction<(...args: unknown[]) => unknown>(
+      "the argument of prepare()",
+      build,
+    );
+    const built = callback(this, createParams());
+    if (built instanceof RecordHolder) return new PreparedImpl(read(built));
+    throw invalidArgument("what the callback of prepare() returns", "a query set", built);
+  }
+
+  hydrate(input: unknown, options?: unknown): Promise<unknown> {
+    return hydrateInput(read(this), input, options);
+  }
+
+  compile(): CompiledQuery {
+    return readAll(this.#resolve()).query;
+  }
+
+  toOperationNode(): RootOperationNode {
+    return rowsStatement(this.#resolve(), read(this)).node;
+  }
+
+  toQuery(): unknown {
+    return this.#toBuilder((resolved) => rowsStatement(resolved, read(this)).node);
+  }
+
+  toJoinedQuery(): unknown {
+    const request = { limit: undefined, offset: undefined, form: "joined" } as const;
+    return this.#toBuilder((resolved) => rowsStatement(resolved, request).node);
+  }
+
+  toCountQuery(): unknown {
+    return this.#toBuilder(countStatement);
+  }
+
+  toExistsQuery(): unknown {
+    return this.#toBuilder(existsStatement);
+  }
+
+  toBaseQuery(): BaseQuery {
+    return read(this).base;
+  }
+
+  #change(changes: Partial<Level>): MappedQuerySetImpl {
+    return toSet({ ...read(this), ...changes });
+  }
+
+  #swap(kind: BaseKind, query: unknown): MappedQuerySetImpl {
+    const level = read(this);
+    return toSet({ ...rebase(level, toBase(kind, query, level.origin.home)), sharesCtes: true });
+  }
+
+  #resolve(): Resolved {
+    return resolveNow(read(this));
+  }
+
+  #toBuilder(compose: (resolved: Resolved) => RootOperationNode): unknown {
+    const resolved = this.#resolve();
+    return toBuilder(read(this).db, compose(resolved), resolved.queryId);
+  }
+}
+
+class QuerySetImpl extends MappedQuerySetImpl {
+  static {
+    for (const name of Object.keys(JOIN_KINDS) as JoinName[]) {
+      const value = function (this: QuerySetImpl, ...args: unknown[]): unknown {
+        return toSet(join(read(this), name, args));
+      };
+      Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
+    }
+  }
+
+  override modify(first: unknown, change?: unknown): unknown {
+    if (typeof first !== "string") return super.modify(first);
+    const level = read(this);
+    const changeFetched = checkFunction("the second argument of modify()", change);
+    return toSet(modifyCollection(level, first, nestedChange(level, first, change), changeFetched));
+  }
+
+  withCount(key: string, name: unknown): unknown {
+    return toSet(addCount(read(this), key, checkName("the name of the count", name)));
+  }
+
+  without(key: string): unknown {
+    return toSet(unload(read(this), key));
+  }
+
+  mapFields(converters: unknown): unknown {
+    return this.#reshape((shape) => addFields(shape, converters));
+  }
+
+  extras(extras: unknown): unknown {
+    return this.#reshape((shape) => addExtras(shape, extras));
+  }
+
+  extend(extend: unknown): unknown {
+    return this.#reshape((shape) => addExtension(shape, extend));
+  }
+
+  omit(columns: unknown): unknown {
+    return this.#reshape((shape) => addOmissions(shape, columns));
+  }
+
+  with(hydrator: unknown): unknown {
+    return this.#reshape((shape) => merge(shape, shapeOf(hydrator)));
+  }
+
+  attachMany(key: unknown, fetch: unknown, match: unknown): unknown {
+    return this.#reshape((shape) => addAttached(shape, "many", key, fetch, match));
+  }
+
+  attachOne(key: unknown, fetch: unknown, match: unknown): unknown {
+    return this.#reshape((shape) => addAttached(shape, "one", key, fetch, match));
+  }
+
+  attachOneOrThrow(key: unknown, fetch: unknown, match: unknown): unknown {
+    return this.#reshape((shape) => addAttached(shape, "oneOrThrow", key, fetch, match));
+  }
+
+  #reshape(change: (shape: Shape) => Shape): MappedQuerySetImpl {
+    return toSet(reshape(read(this), change(read(this).shape)));
+  }
+}
+
+function join(parent: Level, name: JoinName, [given, nested, ...condition]: unknown[]): Level {
+  const key = checkName("the collection key", given);
+  const eb = expressionBuilder();
+  const qs = (select: unknown, keyBy?: unknown): MappedQuerySetImpl =>
+    toSet(createLevel(parent.origin, key, toBase("select", select, eb), keyBy, false));
+
+  const child = toChild(parent, key, typeof nested === "function" ? nested({ eb, qs }) : nested);
+  const on = name.startsWith("cross") ? undefined : toCondition([key, parent.alias], condition);
+  return addJoin(parent, { ...JOIN_KINDS[name], key, child, on });
+}
+
+/** Turns a user's `(nested) => nested...` into a change of the nested record. */
+function nestedChange(parent: Level, key: string, callback: unknown): (child: Level) => Level {
+  const change = checkFunction(`the callback for "${key}"`, callback);
+  return (child) => toChild(parent, key, change(toSet(child)));
+}
+
+function toChild(parent: Level, key: string, set: unknown): Level {
+  const path = `${parent.alias}.${key}`;
+  if (!(set instanceof RecordHolder)) {
+    throw new InvalidJoinedQuerySetError(
+      `Expected a query set at ${path}, but got something else. Wrap a Kysely select in qs(...).`,
+    );
+  }
+  const child = read(set);
+  if (child.sharesCtes && writes(child.base.toOperationNode())) throw cannotJoinWrite(path);
+  return child;
+}
+
+function keep(value: unknown): unknown {
+  return value;
+}

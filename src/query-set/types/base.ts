@@ -1,0 +1,39 @@
+import type {
+  DeleteQueryBuilder,
+  InsertQueryBuilder,
+  Kysely,
+  SelectQueryBuilder,
+  UpdateQueryBuilder,
+} from "kysely";
+
+// Queries are matched by a member or two: comparing whole Kysely builders is slow.
+
+export type Returning<Row> = { execute(): Promise<Row[]> };
+export type Select<Row = unknown> = Returning<Row> & { readonly isSelectQueryBuilder: true };
+export type Insert<Row = unknown> = Returning<Row> & { readonly onConflict: unknown };
+export type Update<Row = unknown> = Returning<Row> & { readonly set: unknown };
+export type Delete<Row = unknown> = Returning<Row> & { readonly using: unknown };
+
+export type OrFactory<DB, Query> = Query | ((db: Kysely<DB>) => Query);
+
+export type RowOf<Query> = Query extends Returning<infer Row> ? Row : never;
+
+/** The tables a query knows, CTEs included, and those that its `where` can name. */
+type ScopeOf<Query> = Query extends { readonly isSelectQueryBuilder: true }
+  ? Query extends SelectQueryBuilder<infer DB, infer Tables, infer _Row>
+    ? [DB, Tables]
+    : never
+  : Query extends { readonly set: unknown }
+    ? Query extends UpdateQueryBuilder<infer DB, infer _Target, infer Tables, infer _Row>
+      ? [DB, Tables]
+      : never
+    : Query extends { readonly using: unknown }
+      ? Query extends DeleteQueryBuilder<infer DB, infer Tables, infer _Row>
+        ? [DB, Tables]
+        : never
+      : Query extends InsertQueryBuilder<infer DB, infer _Target, infer _Row>
+        ? [DB, never]
+        : never;
+
+export type DatabaseOf<Query> = ScopeOf<Query>[0];
+export type TablesOf<Query> = ScopeOf<Query>[1] & keyof DatabaseOf<Query>;

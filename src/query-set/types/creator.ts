@@ -1,0 +1,98 @@
+import type { DynamicModule, Kysely, TableMetadata } from "kysely";
+import type { KeyByArgument } from "../../hydrator/types.ts";
+import type {
+  DatabaseOf,
+  Delete,
+  Insert,
+  OrFactory,
+  Returning,
+  RowOf,
+  Select,
+  Update,
+} from "./base.ts";
+import type { QuerySet } from "./query-set.ts";
+
+/** A Kysely instance or transaction. It is matched by shape, so that a read-only one fits. */
+export interface Handle<DB> {
+  readonly dynamic: DynamicModule<DB>;
+  readonly isTransaction: boolean;
+}
+
+export interface QuerySetOptions {
+  /** `await db.introspection.getTables()`. It lets nested sets use `selectAll()`. */
+  readonly tables?: readonly TableMetadata[] | undefined;
+  /** For when detection is wrong. */
+  readonly dialect?: "postgres" | "sqlite" | "mysql" | undefined;
+}
+
+type WriteAs<DB, Kind extends Returning<unknown>> = <Alias extends string, Query extends Kind>(
+  alias: Alias,
+  query: OrFactory<DB, Query>,
+  ...keyBy: KeyByArgument<RowOf<Query>>
+) => QuerySet<DatabaseOf<Query>, Alias, Query, {}, {}, never>;
+
+/** Starts a set from a query. `keyBy` defaults to `"id"`. */
+export interface QuerySetCreator<DB> {
+  /**
+   * Starts from a select. Join conditions refer to it by `alias`.
+   *
+   * ```ts
+   * querySet(db).selectAs("user", db.selectFrom("users").select(["id", "name"]));
+   * ```
+   */
+  selectAs<Alias extends string, Query extends Select>(
+    alias: Alias,
+    query: OrFactory<DB, Query>,
+    ...keyBy: KeyByArgument<RowOf<Query>>
+  ): QuerySet<DB, Alias, Query, {}, {}, never>;
+
+  /**
+   * Starts from the rows that an insert returns.
+   *
+   * ```ts
+   * querySet(db).insertAs("user", db.insertInto("users").values({ name: "Ada" }).returningAll());
+   * ```
+   */
+  readonly insertAs: WriteAs<DB, Insert>;
+
+  /**
+   * Starts from the rows that an update returns.
+   *
+   * ```ts
+   * querySet(db).updateAs("user", db.updateTable("users").set({ score: 0 }).returning("id"));
+   * ```
+   */
+  readonly updateAs: WriteAs<DB, Update>;
+
+  /**
+   * Starts from the rows that a delete returns.
+   *
+   * ```ts
+   * querySet(db).deleteAs("user", db.deleteFrom("users").where("id", "=", 1).returning("id"));
+   * ```
+   */
+  readonly deleteAs: WriteAs<DB, Delete>;
+
+  /**
+   * Starts from a select whose `with` clause holds any number of writes. Joins can read its CTEs.
+   *
+   * ```ts
+   * querySet(db).writeAs(
+   *   "user",
+   *   (db) => db.with("added", (db) => db.insertInto("users").values({ name: "Ada" }).returningAll()),
+   *   (db) => db.selectFrom("added").select(["id", "name"]),
+   * );
+   * ```
+   */
+  writeAs<Alias extends string, Creator, Query extends Select>(
+    alias: Alias,
+    ctes: (db: Kysely<DB>) => Creator,
+    select: (creator: Creator) => Query,
+    ...keyBy: KeyByArgument<RowOf<Query>>
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, {}, {}, never>;
+  writeAs<Alias extends string, Query extends Select>(
+    alias: Alias,
+    query: OrFactory<DB, Query>,
+    ...keyBy: KeyByArgument<RowOf<Query>>
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, {}, {}, never>;
+}

@@ -1,0 +1,108 @@
+import type { Kysely, KyselyTypeError } from "kysely";
+import type { Delete, Insert, OrFactory, Returning, RowOf, Select, Update } from "./base.ts";
+import type { Asserted, Narrowed } from "./narrow.ts";
+import type { Refinable } from "./refinable.ts";
+
+type SameColumns<Query, Base> = keyof RowOf<Query> extends keyof RowOf<Base>
+  ? unknown
+  : KyselyTypeError<"modify() cannot add selections after map().">;
+
+/**
+ * A query set after `map`. It can filter, order, page, write and run, but not
+ * join or reshape. Its type arguments are meant to be inferred.
+ */
+export interface MappedQuerySet<
+  in out DB,
+  in out Base,
+  in out Tree,
+  in out Output,
+> extends Refinable<DB, Base, Tree, Output> {
+  /**
+   * Changes the base query. Its selection is fixed.
+   *
+   * ```ts
+   * userNames.modify((qb) => qb.forUpdate());
+   * ```
+   */
+  modify<Query extends Returning<RowOf<Base>>>(
+    change: (query: Base) => Query & SameColumns<Query, Base>,
+  ): MappedQuerySet<DB, Query, Tree, Output>;
+
+  /**
+   * Swaps the base for an insert that returns at least the same columns.
+   *
+   * ```ts
+   * userNames.insert(db.insertInto("users").values({ name: "Ada" }).returningAll());
+   * ```
+   */
+  insert<Query extends Insert<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): MappedQuerySet<DB, Query, Tree, Output>;
+
+  /**
+   * Swaps the base for an update that returns at least the same columns.
+   *
+   * ```ts
+   * userNames.update(db.updateTable("users").set({ score: 0 }).returningAll());
+   * ```
+   */
+  update<Query extends Update<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): MappedQuerySet<DB, Query, Tree, Output>;
+
+  /**
+   * Swaps the base for a delete that returns at least the same columns.
+   *
+   * ```ts
+   * userNames.delete(db.deleteFrom("users").where("id", "=", 1).returningAll());
+   * ```
+   */
+  delete<Query extends Delete<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): MappedQuerySet<DB, Query, Tree, Output>;
+
+  /**
+   * Swaps the base for a select whose `with` clause holds any number of writes.
+   *
+   * ```ts
+   * userNames.write(
+   *   (db) => db.with("gone", (db) => db.deleteFrom("users").returningAll()),
+   *   (db) => db.selectFrom("gone").selectAll(),
+   * );
+   * ```
+   */
+  write<Creator, Query extends Select<RowOf<Base>>>(
+    ctes: (db: Kysely<DB>) => Creator,
+    select: (creator: Creator) => Query,
+  ): MappedQuerySet<DB, Query, Tree, Output>;
+  write<Query extends Select<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): MappedQuerySet<DB, Query, Tree, Output>;
+
+  /**
+   * Changes the output type, and nothing at run time.
+   *
+   * ```ts
+   * userNames.$castTo<"Ada" | "Grace">();
+   * ```
+   */
+  $castTo<T>(): MappedQuerySet<DB, Base, Tree, T>;
+
+  /**
+   * Narrows some properties of the output type.
+   *
+   * ```ts
+   * users.map(({ score }) => ({ score })).$narrowType<{ score: NotNull }>();
+   * ```
+   */
+  $narrowType<T>(): MappedQuerySet<DB, Base, Tree, Narrowed<Output, T>>;
+
+  /**
+   * Checks the output type against an equal one, and takes that in its place.
+   *
+   * ```ts
+   * userNames.$assertType<string>();
+   * ```
+   */
+  $assertType<T extends Output>(): Asserted<Output, T, MappedQuerySet<DB, Base, Tree, T>>;
+}

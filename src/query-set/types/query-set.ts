@@ -1,0 +1,342 @@
+import type { Kysely } from "kysely";
+import type {
+  FullHydratorFactory,
+  HydratorFactory,
+  TypedHydrator,
+} from "../../hydrator/hydrator.ts";
+import type {
+  ChildOf,
+  Collected,
+  Column,
+  Computed,
+  Converters,
+  Extras,
+  Fetched,
+  Match,
+  Mode,
+  OnlyColumns,
+  Overwrite,
+} from "../../hydrator/types.ts";
+import type {
+  DatabaseOf,
+  Delete,
+  Insert,
+  OrFactory,
+  Returning,
+  RowOf,
+  Select,
+  Update,
+} from "./base.ts";
+import type { JoinMethods } from "./joins.ts";
+import type { MappedQuerySet } from "./mapped-query-set.ts";
+import type { Asserted, Narrowed } from "./narrow.ts";
+import type { Refinable } from "./refinable.ts";
+import type {
+  Attached,
+  Counted,
+  FlatRow,
+  InferOutput,
+  JoinableSet,
+  Joined,
+  KeysOf,
+  OutputOf,
+  OwnRow,
+  SetAt,
+  With,
+} from "./tree.ts";
+
+/** The second argument of an attach's `fetch`. */
+export interface AttachContext<DB> {
+  /** The handle that the set is running on, which may be a transaction. */
+  readonly db: Kysely<DB>;
+  readonly signal: AbortSignal | undefined;
+}
+
+type AttachMethod<DB, Alias extends string, Base, Tree, Added, Omitted, M extends Mode> = <
+  Key extends string,
+  Result extends Fetched,
+>(
+  key: Key,
+  fetch: (parents: FlatRow<Base, Tree>[], context: AttachContext<DB>) => Result,
+  match: Match<FlatRow<Base, Tree>, ChildOf<Result>>,
+) => QuerySet<
+  DB,
+  Alias,
+  Base,
+  With<Tree, Key, Attached<M, Result>>,
+  With<Added, Key, Collected<M, ChildOf<Result>>>,
+  Omitted
+>;
+
+/** What `modify(key, ...)` is given, and what it must give back. */
+type Modifiable<Entry> = Entry extends { set: infer Set } ? Set : Entry["fetched" & keyof Entry];
+type Modified<Entry> = Entry extends Joined ? JoinableSet : Fetched;
+
+type EntryAfter<Entry, Result> = {
+  [K in keyof Entry]: K extends "set" | "fetched" ? Result : Entry[K];
+} & {};
+
+type AddedAfter<Added, Key extends string, Entry, Result> = Entry extends { loaded: false }
+  ? Added
+  : Entry extends { mode: infer M extends Mode }
+    ? With<
+        Added,
+        Key,
+        Collected<M, Result extends JoinableSet ? InferOutput<Result> : ChildOf<Result>>
+      >
+    : never;
+
+/**
+ * One Kysely query with nested joins, and how its rows become objects. Immutable:
+ * every method returns a new set. Its type arguments are meant to be inferred.
+ */
+export interface QuerySet<
+  in out DB,
+  in out Alias extends string,
+  in out Base,
+  in out Tree,
+  in out Added,
+  in out Omitted,
+>
+  extends
+    Refinable<DB, Base, Tree, OutputOf<Base, Added, Omitted>>,
+    JoinMethods<{ db: DB; alias: Alias; base: Base; tree: Tree; added: Added; omitted: Omitted }> {
+  /**
+   * Changes the base query; or, given a key, a joined set or what an attach's `fetch` returns.
+   *
+   * ```ts
+   * posts.modify((qb) => qb.select("title as heading"));
+   * usersWithPosts.modify("posts", (nested) => nested.limit(3));
+   * ```
+   */
+  modify<Query extends Returning<unknown>>(
+    change: (query: Base) => Query,
+  ): QuerySet<DB, Alias, Query, Tree, Added, Omitted>;
+  modify<Key extends KeysOf<Tree, Joined | Attached>, Result extends Modified<Tree[Key]>>(
+    key: Key,
+    change: (current: Modifiable<Tree[Key]>) => Result,
+  ): QuerySet<
+    DB,
+    Alias,
+    Base,
+    With<Tree, Key, EntryAfter<Tree[Key], Result>>,
+    AddedAfter<Added, Key, Tree[Key], Result>,
+    Omitted
+  >;
+
+  /**
+   * Adds the number of entities in a join, ignoring its limit and offset. It can be ordered by.
+   *
+   * ```ts
+   * usersWithPosts.withCount("posts", "postCount").orderBy("postCount", "desc");
+   * ```
+   */
+  withCount<Name extends string>(
+    key: KeysOf<Tree, Joined>,
+    name: Name,
+  ): QuerySet<DB, Alias, Base, With<Tree, Name, Counted>, With<Added, Name, number>, Omitted>;
+
+  /**
+   * Stops loading a collection. Filters, counts and orders that use it stay, and an
+   * inner join still drops parents.
+   *
+   * ```ts
+   * usersWithPosts.withCount("posts", "postCount").without("posts");
+   * ```
+   */
+  without<Key extends KeysOf<Tree, Joined | Attached>>(
+    key: Key,
+  ): QuerySet<
+    DB,
+    Alias,
+    Base,
+    Tree[Key] extends Joined<infer M, infer Required>
+      ? With<Tree, Key, Joined<M, Required, SetAt<Tree, Key>, false>>
+      : Omit<Tree, Key>,
+    Omit<Added, Key>,
+    Omitted
+  >;
+
+  /**
+   * Nests data from elsewhere as an array. `fetch` runs once, with every parent of this level.
+   *
+   * ```ts
+   * users.attachMany(
+   *   "posts",
+   *   (parents, { db }) =>
+   *     db.selectFrom("posts").selectAll().where("userId", "in", parents.map(({ id }) => id)),
+   *   { matchChild: "userId" },
+   * );
+   * ```
+   */
+  readonly attachMany: AttachMethod<DB, Alias, Base, Tree, Added, Omitted, "many">;
+
+  /**
+   * Nests data from elsewhere as one entity or `null`.
+   *
+   * ```ts
+   * posts.attachOne("author", () => users, { matchChild: "id", toParent: "userId" });
+   * ```
+   */
+  readonly attachOne: AttachMethod<DB, Alias, Base, Tree, Added, Omitted, "one">;
+
+  /**
+   * Like `attachOne`, but throws `ExpectedOneItemError` instead of giving `null`.
+   *
+   * ```ts
+   * posts.attachOneOrThrow("author", () => users, { matchChild: "id", toParent: "userId" });
+   * ```
+   */
+  readonly attachOneOrThrow: AttachMethod<DB, Alias, Base, Tree, Added, Omitted, "oneOrThrow">;
+
+  /**
+   * Converts columns.
+   *
+   * ```ts
+   * users.mapFields({ score: (score) => score ?? 0 });
+   * ```
+   */
+  mapFields<Fields extends Converters<OwnRow<Base, Tree>>>(
+    converters: Fields & OnlyColumns<Fields, OwnRow<Base, Tree>>,
+  ): QuerySet<DB, Alias, Base, Tree, Overwrite<Added, Computed<Fields>>, Omitted>;
+
+  /**
+   * Adds computed fields. Each gets the flat row, joined columns included, before any conversion.
+   *
+   * ```ts
+   * users.extras({ url: (row) => `/users/${row.id}` });
+   * ```
+   */
+  extras<Fields extends Extras<FlatRow<Base, Tree>>>(
+    extras: Fields,
+  ): QuerySet<DB, Alias, Base, Tree, Overwrite<Added, Computed<Fields>>, Omitted>;
+
+  /**
+   * Adds several computed fields from one function.
+   *
+   * ```ts
+   * users.extend((row) => ({ initial: row.name[0], size: row.name.length }));
+   * ```
+   */
+  extend<Fields extends object>(
+    extend: (row: FlatRow<Base, Tree>) => Fields,
+  ): QuerySet<DB, Alias, Base, Tree, Overwrite<Added, Fields>, Omitted>;
+
+  /**
+   * Leaves columns out of the output. They still serve for keys, joins, order and callbacks.
+   *
+   * ```ts
+   * posts.omit(["userId"]);
+   * ```
+   */
+  omit<Name extends Column<OwnRow<Base, Tree>>>(
+    columns: readonly Name[],
+  ): QuerySet<DB, Alias, Base, Tree, Omit<Added, Name>, Omitted | Name>;
+
+  /**
+   * Merges in a hydrator with the same key. The hydrator wins a clash.
+   *
+   * ```ts
+   * users.with(createHydrator<{ id: number }>().extras({ url: (row) => `/users/${row.id}` }));
+   * ```
+   */
+  with<Fields>(
+    hydrator:
+      | (TypedHydrator<FlatRow<Base, Tree>, Fields> & { readonly fields: unknown })
+      | FullHydratorFactory<FlatRow<Base, Tree>, Fields>,
+  ): QuerySet<DB, Alias, Base, Tree, Overwrite<Added, Fields>, Omitted>;
+  with<Mapped>(
+    hydrator:
+      | TypedHydrator<FlatRow<Base, Tree>, Mapped>
+      | HydratorFactory<FlatRow<Base, Tree>, Mapped>,
+  ): MappedQuerySet<DB, Base, Tree, Mapped>;
+
+  /**
+   * Swaps the base for an insert that returns at least the same columns. Joins and shaping stay.
+   *
+   * ```ts
+   * usersWithPosts.insert(db.insertInto("users").values({ name: "Ada" }).returningAll());
+   * ```
+   */
+  insert<Query extends Insert<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, Tree, Added, Omitted>;
+
+  /**
+   * Swaps the base for an update. A later `where` applies to the update; an earlier one is gone.
+   *
+   * ```ts
+   * users.update(db.updateTable("users").set({ score: 0 }).returningAll()).where("id", "=", 1);
+   * ```
+   */
+  update<Query extends Update<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, Tree, Added, Omitted>;
+
+  /**
+   * Swaps the base for a delete. A later `where` applies to the delete; an earlier one is gone.
+   *
+   * ```ts
+   * users.delete(db.deleteFrom("users").returningAll()).where("id", "=", 1);
+   * ```
+   */
+  delete<Query extends Delete<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, Tree, Added, Omitted>;
+
+  /**
+   * Swaps the base for a select whose `with` clause holds any number of writes.
+   *
+   * ```ts
+   * users.write(
+   *   (db) => db.with("gone", (db) => db.deleteFrom("users").returningAll()),
+   *   (db) => db.selectFrom("gone").selectAll(),
+   * );
+   * ```
+   */
+  write<Creator, Query extends Select<RowOf<Base>>>(
+    ctes: (db: Kysely<DB>) => Creator,
+    select: (creator: Creator) => Query,
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, Tree, Added, Omitted>;
+  write<Query extends Select<RowOf<Base>>>(
+    query: OrFactory<DB, Query>,
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, Tree, Added, Omitted>;
+
+  /**
+   * Changes the output type, and nothing at run time.
+   *
+   * ```ts
+   * users.$castTo<{ id: number; name: "Ada" | "Grace" }>();
+   * ```
+   */
+  $castTo<T>(): QuerySet<DB, Alias, Base, Tree, T, keyof RowOf<Base>>;
+
+  /**
+   * Narrows some properties of the output type.
+   *
+   * ```ts
+   * users.where("score", "is not", null).$narrowType<{ score: NotNull }>();
+   * ```
+   */
+  $narrowType<T>(): QuerySet<
+    DB,
+    Alias,
+    Base,
+    Tree,
+    Narrowed<OutputOf<Base, Added, Omitted>, T>,
+    Omitted
+  >;
+
+  /**
+   * Checks the output type against an equal one, and takes that in its place.
+   *
+   * ```ts
+   * users.$assertType<{ id: number; name: string; score: number | null }>();
+   * ```
+   */
+  $assertType<T extends OutputOf<Base, Added, Omitted>>(): Asserted<
+    OutputOf<Base, Added, Omitted>,
+    T,
+    QuerySet<DB, Alias, Base, Tree, T, Omitted>
+  >;
+}

@@ -1,0 +1,65 @@
+import { invalidArgument, isObject } from "../hydrator/arguments.ts";
+import { createShape } from "../hydrator/shape.ts";
+import type { BaseQuery, Db, Level, Origin } from "./level.ts";
+
+export type BaseKind = "select" | "insert" | "update" | "delete";
+
+// Builders are told apart by their methods: their classes differ between copies of Kysely.
+const MARKS: Readonly<Record<BaseKind, string>> = {
+  select: "isSelectQueryBuilder",
+  insert: "onConflict",
+  update: "set",
+  delete: "using",
+};
+
+export function kindOf(base: object): BaseKind | undefined {
+  if (!("modifyEnd" in base)) return undefined;
+  return (Object.keys(MARKS) as BaseKind[]).find((kind) => MARKS[kind] in base);
+}
+
+/** Takes a query, or a function that makes one from `creator`. */
+export function toBase(kind: BaseKind | undefined, query: unknown, creator?: unknown): BaseQuery {
+  const base: unknown = typeof query === "function" ? query(creator) : query;
+  if (isObject(base) && kindOf(base) === kind) return base as unknown as BaseQuery;
+  throw invalidArgument("the base query", `a Kysely ${kind} query`, base);
+}
+
+export function createLevel(
+  origin: Origin,
+  alias: string,
+  base: BaseQuery,
+  keyBy: unknown,
+  sharesCtes: boolean,
+): Level {
+  return {
+    origin,
+    db: origin.home,
+    compact: false,
+    alias,
+    base,
+    sharesCtes,
+    mappedBase: undefined,
+    shape: createShape(keyBy),
+    joins: [],
+    filters: [],
+    counts: [],
+    orders: [],
+    orderByKeys: true,
+    limit: undefined,
+    offset: undefined,
+    front: [],
+    end: [],
+  };
+}
+
+/** Swaps in a base that may select other columns. */
+export function rebase(level: Level, base: BaseQuery): Level {
+  const mapped = level.shape.maps.length > 0;
+  return { ...level, base, mappedBase: mapped ? (level.mappedBase ?? level.base) : undefined };
+}
+
+/** Handles are taken by shape, since a read-only one is not a `Kysely`. */
+export function checkDb(db: unknown): Db {
+  if (isObject(db) && typeof db["getExecutor"] === "function") return db as unknown as Db;
+  throw invalidArgument("the database", "a Kysely instance or transaction", db);
+}

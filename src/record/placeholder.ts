@@ -1,0 +1,48 @@
+import type { ValueNode } from "kysely";
+import { MissingParameterError } from "../errors.ts";
+import { hasColumn } from "../hydrator/columns.ts";
+import { InvalidArgumentError } from "../hydrator/errors.ts";
+
+/** Stands for a value of a prepared set. Kysely takes it for an expression and compiles a parameter. */
+export class Placeholder {
+  readonly #name: string;
+  readonly #convert: (value: unknown) => unknown;
+
+  constructor(name: string, convert: (value: unknown) => unknown = (value) => value) {
+    this.#name = name;
+    this.#convert = convert;
+  }
+
+  get expressionType(): undefined {
+    return undefined;
+  }
+
+  toOperationNode(): ValueNode {
+    return { kind: "ValueNode", value: this };
+  }
+
+  map(convert: (value: unknown) => unknown): Placeholder {
+    return new Placeholder(this.#name, (value) => convert(this.#convert(value)));
+  }
+
+  read(values: Readonly<Record<string, unknown>>): unknown {
+    const value = hasColumn(values, this.#name) ? values[this.#name] : undefined;
+    if (value !== undefined) return this.#convert(value);
+    throw new MissingParameterError(
+      `Expected a value for the placeholder "${this.#name}", but got none. ` +
+        "Pass it to the prepared set's execute call; use null for SQL NULL.",
+    );
+  }
+
+  // Text or JSON made from a placeholder would silently stand in for the real value.
+  [Symbol.toPrimitive](): never {
+    return this.toJSON();
+  }
+
+  toJSON(): never {
+    throw new InvalidArgumentError(
+      `Expected the placeholder "${this.#name}" to be given, whole, to the set being prepared, ` +
+        "but it was used as a value. Compute the value first, and pass that to execute().",
+    );
+  }
+}

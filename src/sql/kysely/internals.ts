@@ -1,0 +1,70 @@
+import {
+  createSelectQueryBuilder,
+  type CompiledQuery,
+  type KyselyPlugin,
+  type QueryId,
+  type QueryResult,
+  type RootOperationNode,
+  type SelectQueryBuilder,
+  type SelectQueryNode,
+} from "kysely";
+import type { Db } from "../../record/level.ts";
+
+// Every use of what Kysely does not document is in this file.
+
+export function pluginsOf(db: Db): readonly KyselyPlugin[] {
+  return db.getExecutor().plugins;
+}
+
+/** One object for all the handles and transactions that share a dialect instance. */
+export function dialectIdentity(db: Db): object {
+  return db.getExecutor().adapter;
+}
+
+/** Compiles a node as it is, with no plugin run over it. */
+export function compileNode(db: Db, node: RootOperationNode, queryId: QueryId): CompiledQuery {
+  return db.getExecutor().compileQuery(node, queryId);
+}
+
+// Kysely 0.29 takes the signal as a last argument, which 0.28 ignores.
+interface Executor {
+  executeQuery(query: CompiledQuery, options?: object): Promise<QueryResult<unknown>>;
+  stream(query: CompiledQuery, size: number, options?: object): AsyncIterable<QueryResult<unknown>>;
+}
+
+export function executeCompiled(
+  db: Db,
+  query: CompiledQuery,
+  signal: AbortSignal | undefined,
+): Promise<QueryResult<unknown>> {
+  const executor: Executor = db.getExecutor();
+  return executor.executeQuery(query, signal && { signal });
+}
+
+export function streamCompiled(
+  db: Db,
+  query: CompiledQuery,
+  chunkSize: number,
+  signal: AbortSignal | undefined,
+): AsyncIterable<QueryResult<unknown>> {
+  const executor: Executor = db.getExecutor();
+  return executor.stream(query, chunkSize, signal && { signal });
+}
+
+/**
+ * A Kysely builder for a finished node. Plugins have seen the node's parts
+ * already, so they get only its results. A plain write rides in a select builder
+ * too, because an insert builder drops returned rows on MySQL.
+ */
+export function toBuilder(
+  db: Db,
+  node: RootOperationNode,
+  queryId: QueryId,
+): SelectQueryBuilder<unknown, never, unknown> {
+  const resultsOnly = pluginsOf(db).map((plugin): KyselyPlugin => ({
+    transformQuery: (args) => args.node,
+    transformResult: (args) => plugin.transformResult(args),
+  }));
+  const executor = db.getExecutor().withoutPlugins().withPlugins(resultsOnly);
+  return createSelectQueryBuilder({ queryId, queryNode: node as SelectQueryNode, executor });
+}

@@ -1,0 +1,151 @@
+import type {
+  AliasNode,
+  CommonTableExpressionNode,
+  IdentifierNode,
+  JoinNode,
+  JoinType,
+  OperationNode,
+  OrderByItemNode,
+  RawNode,
+  ReferenceNode,
+  SelectionNode,
+  SelectModifierNode,
+  SelectQueryNode,
+  TableNode,
+  ValueNode,
+} from "kysely";
+
+// Kysely's node interfaces are public but its factories are not, so nodes are built here.
+
+export function identifier(name: string): IdentifierNode {
+  return { kind: "IdentifierNode", name };
+}
+
+export function table(name: string, schema?: string): TableNode {
+  const qualifier = schema === undefined ? {} : { schema: identifier(schema) };
+  return {
+    kind: "TableNode",
+    table: { kind: "SchemableIdentifierNode", identifier: identifier(name), ...qualifier },
+  };
+}
+
+export function column(qualifier: string | undefined, name: string): ReferenceNode {
+  const node: ReferenceNode = {
+    kind: "ReferenceNode",
+    column: { kind: "ColumnNode", column: identifier(name) },
+  };
+  return qualifier === undefined ? node : { ...node, table: table(qualifier) };
+}
+
+export function allColumns(qualifier: string): ReferenceNode {
+  return { kind: "ReferenceNode", column: { kind: "SelectAllNode" }, table: table(qualifier) };
+}
+
+export function aliased(node: OperationNode, alias: string): AliasNode {
+  return { kind: "AliasNode", node, alias: identifier(alias) };
+}
+
+export function parameter(value: unknown): ValueNode {
+  return { kind: "ValueNode", value };
+}
+
+/** A number of our own, written into the SQL text. */
+export function literal(value: number): ValueNode {
+  return { kind: "ValueNode", value, immediate: true };
+}
+
+export function raw(sqlFragments: readonly string[], ...parameters: OperationNode[]): RawNode {
+  return { kind: "RawNode", sqlFragments, parameters };
+}
+
+export function list(nodes: readonly OperationNode[], separator = ", "): RawNode {
+  return raw(["", ...nodes.slice(1).map(() => separator), ""], ...nodes);
+}
+
+export function parens(node: OperationNode): OperationNode {
+  const wrapped = { kind: "ParensNode", node } as const;
+  return wrapped;
+}
+
+/** Conditions where `undefined` stands for "always". */
+export type Conditions = readonly (OperationNode | undefined)[];
+
+export function and(conditions: Conditions): OperationNode | undefined {
+  const present = conditions.filter((condition) => condition !== undefined);
+  return present.length > 1 ? list(present, " and ") : present[0];
+}
+
+export function join(joinType: JoinType, source: OperationNode, on?: Conditions): JoinNode {
+  // Only a subquery can be lateral, and a table has no need to be.
+  const isTable =
+    (source.kind === "AliasNode" ? (source as AliasNode).node : source).kind === "TableNode";
+  const type = isTable ? (joinType.replace("Lateral", "") as JoinType) : joinType;
+  const node: JoinNode = { kind: "JoinNode", joinType: type, table: source };
+  return on ? { ...node, on: { kind: "OnNode", on: and(on) ?? raw`true` } } : node;
+}
+
+export function cte(name: string, expression: OperationNode): CommonTableExpressionNode {
+  return {
+    kind: "CommonTableExpressionNode",
+    name: { kind: "CommonTableExpressionNameNode", table: table(name) },
+    expression,
+  };
+}
+
+export function modifier(rawModifier: OperationNode): SelectModifierNode {
+  return { kind: "SelectModifierNode", rawModifier };
+}
+
+export function selection(node: OperationNode): SelectionNode {
+  return { kind: "SelectionNode", selection: node as SelectionNode["selection"] };
+}
+
+export interface Clauses {
+  readonly from?: OperationNode | undefined;
+  readonly joins?: readonly JoinNode[] | undefined;
+  readonly where?: Conditions | undefined;
+  readonly distinct?: boolean | undefined;
+  readonly groupBy?: readonly OperationNode[] | undefined;
+}
+
+export function select(columns: readonly OperationNode[], clauses: Clauses = {}): SelectQueryNode {
+  const { from, joins, distinct, groupBy } = clauses;
+  const where = clauses.where && and(clauses.where);
+  const node: { -readonly [K in keyof SelectQueryNode]: SelectQueryNode[K] } = {
+    kind: "SelectQueryNode",
+    selections: columns.map(selection),
+  };
+  if (distinct) node.frontModifiers = [{ kind: "SelectModifierNode", modifier: "Distinct" }];
+  if (from) node.from = { kind: "FromNode", froms: [from] };
+  if (joins?.length) node.joins = joins;
+  if (where) node.where = { kind: "WhereNode", where };
+  if (groupBy) {
+    const items = groupBy.map((item) => ({ kind: "GroupByItemNode", groupBy: item }) as const);
+    node.groupBy = { kind: "GroupByNode", items };
+  }
+  return node;
+}
+
+export function unionAll(selects: readonly SelectQueryNode[]): SelectQueryNode {
+  const [first, ...rest] = selects;
+  const union = { kind: "SetOperationNode", operator: "union", all: true } as const;
+  return { ...first!, setOperations: rest.map((expression) => ({ ...union, expression })) };
+}
+
+export function ordered(node: SelectQueryNode, items: readonly OrderByItemNode[]): SelectQueryNode {
+  return items.length > 0 ? { ...node, orderBy: { kind: "OrderByNode", items } } : node;
+}
+
+/** Wraps a select in front and end modifiers, such as hints and comments. */
+export function modified(
+  node: SelectQueryNode,
+  front: readonly OperationNode[],
+  end: readonly OperationNode[],
+): SelectQueryNode {
+  if (front.length + end.length === 0) return node;
+  return {
+    ...node,
+    frontModifiers: [...front.map(modifier), ...(node.frontModifiers ?? [])],
+    endModifiers: [...(node.endModifiers ?? []), ...end.map(modifier)],
+  };
+}

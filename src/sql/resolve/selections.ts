@@ -1,0 +1,106 @@
+import type {
+  CommonTableExpressionNode,
+  OperationNode,
+  SelectQueryNode,
+  TableMetadata,
+  TableNode,
+} from "kysely";
+import { UnexpectedComplexAliasError, UnexpectedSelectAllError } from "../../errors.ts";
+import {
+  columnName,
+  exposedName,
+  is,
+  isStar,
+  selectionsOf,
+  sourcesOf,
+  tableName,
+  unaliased,
+  type QueryNode,
+} from "../kysely/inspect.ts";
+import { column, selection } from "../kysely/nodes.ts";
+
+/** What is known of the tables that a `*` can stand for. */
+export interface Catalog {
+  readonly path: string;
+  readonly tables: readonly TableMetadata[] | undefined;
+  readonly ctes: readonly CommonTableExpressionNode[];
+}
+
+export function nameOfSelection(node: OperationNode, path: string): string {
+  const name = exposedName(node);
+  if (name !== undefined) return name;
+  throw new UnexpectedComplexAliasError(
+    `Expected every selection at ${path} to have a plain name, but one is an expression with ` +
+      'no alias, or with an alias made of SQL. Name it with .as("name").',
+  );
+}
+
+/** Keeps the last selection of each name, as a driver's row would: a subquery cannot have both. */
+export function withSelections(
+  base: SelectQueryNode,
+  selections: readonly OperationNode[],
+  path: string,
+): SelectQueryNode {
+  const byName = new Map<unknown, OperationNode>();
+  for (const node of selections)
+    byName.set(isStar(node) ? node : nameOfSelection(node, path), node);
+  return { ...base, selections: Array.from(byName.values(), selection) };
+}
+
+/** A query's selections, with each `*` spelled out. */
+export function expandStars(query: QueryNode, outer: Catalog): OperationNode[] {
+  const catalog = { ...outer, ctes: [...outer.ctes, ...(query.with?.expressions ?? [])] };
+  return selectionsOf(query).flatMap((node) => {
+    if (!isStar(node)) return [node];
+    const only = is(node, "ReferenceNode") ? node.table : undefined;
+    const sources = sourcesOf(query).filter((source) => !only || isNamedBy(source, only));
+    if (sources.length === 0) throw cannotList(catalog, "it names no table of that query");
+    return sources.flatMap((source) =>
+      columnsOf(unaliased(source), catalog).map((name) =>
+        is(source, "TableNode")
+          ? { ...column(undefined, name), table: source }
+          : column(exposedName(source), name),
+      ),
+    );
+  });
+}
+
+function isNamedBy(source: OperationNode, name: TableNode): boolean {
+  if (exposedName(source) !== tableName(name)) return false;
+  const schema = name.table.schema?.name;
+  return !schema || !is(source, "TableNode") || source.table.schema?.name === schema;
+}
+
+function columnsOf(source: OperationNode, catalog: Catalog): string[] {
+  if (/^(Select|Insert|Update|Delete)QueryNode$/.test(source.kind)) {
+    return expandStars(source as QueryNode, catalog).map((n) => nameOfSelection(n, catalog.path));
+  }
+  if (!is(source, "TableNode")) throw cannotList(catalog, "it reads from raw SQL");
+
+  const name = tableName(source);
+  const schema = source.table.schema?.name;
+  const index = catalog.ctes.findLastIndex((cte) => tableName(cte.name.table) === name);
+  const cte = schema === undefined ? catalog.ctes[index] : undefined;
+  if (cte) {
+    const earlier = { ...catalog, ctes: catalog.ctes.slice(0, index) };
+    return cte.name.columns?.map((each) => columnName(each)!) ?? columnsOf(cte.expression, earlier);
+  }
+
+  if (!catalog.tables) throw cannotList(catalog, "no tables were given");
+  const candidates = catalog.tables
+    .filter((each) => each.name === name && (!schema || (each.schema ?? schema) === schema))
+    .map((each) => each.columns.map((metadata) => metadata.name));
+  const [first] = candidates;
+  if (!first) throw cannotList(catalog, `"${name}" is not among the given tables`);
+  if (new Set(candidates.map((names) => JSON.stringify(names.toSorted()))).size > 1) {
+    throw cannotList(catalog, `"${name}" has different columns in several schemas of the tables`);
+  }
+  return first;
+}
+
+function cannotList({ path }: Catalog, reason: string): UnexpectedSelectAllError {
+  return new UnexpectedSelectAllError(
+    `Expected to know the columns of the selectAll() at ${path}, but ${reason}. List them with ` +
+      "select([...]), or use querySet(db, { tables: await db.introspection.getTables() }).",
+  );
+}

@@ -1,0 +1,103 @@
+import { randomBytes } from "node:crypto";
+import Database from "better-sqlite3";
+import { MysqlDialect, PostgresDialect, SqliteDialect, type Dialect } from "kysely";
+import mysql from "mysql2";
+import pg from "pg";
+import Cursor from "pg-cursor";
+import { startEmbeddedPostgres } from "../../examples/support/embedded-postgres.ts";
+
+/** A scratch database with a second schema, `tenant`. */
+export interface Scratch {
+  readonly tenant: string;
+  /** Embedded databases have one connection, whatever size is asked for. */
+  connect(poolSize: number): Dialect;
+  /** Connections that are checked out, over every pool. */
+  busy(): number;
+  drop(): Promise<void>;
+}
+
+export async function createScratch(database: string): Promise<Scratch> {
+  // Letters only, so that no plugin option renames it.
+  const name = `queryset${Array.from(randomBytes(12), (byte) => "abcdefghijklmnop"[byte % 16]).join("")}`;
+  if (database === "sqlite") return sqlite();
+  if (database === "mysql") return mariadb(name);
+  if (database === "pglite") {
+    const { url, stop } = await startEmbeddedPostgres();
+    return postgres(url, stop, true);
+  }
+
+  const admin = new pg.Pool({ connectionString: process.env["POSTGRES_URL"], max: 1 });
+  await admin.query(`create database ${name}`);
+  // Tables that were never analysed look large enough for JIT, which takes a second a query.
+  await admin.query(`alter database ${name} set jit = off`);
+  const url = new URL(process.env["POSTGRES_URL"]!);
+  url.pathname = name;
+  const drop = async () => {
+    await admin.query(`drop database ${name} with (force)`);
+    await admin.end();
+  };
+  return postgres(url.href, drop, false);
+}
+
+function sqlite(): Scratch {
+  const database = new Database(":memory:");
+  database.exec("attach ':memory:' as tenant");
+  return {
+    tenant: "tenant",
+    connect: () => new SqliteDialect({ database }),
+    busy: () => 0,
+    drop: async () => void database.close(),
+  };
+}
+
+async function postgres(url: string, drop: () => Promise<void>, single: boolean): Promise<Scratch> {
+  const pools: pg.Pool[] = [];
+  const open = (max: number) => {
+    const pool = new pg.Pool({ connectionString: url, max, idleTimeoutMillis: 0 });
+    // `pg` requires listeners wherever a connection may die, as some do here.
+    pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));
+    pools.push(pool);
+    return pool;
+  };
+  const first = open(1);
+  await first.query("create schema tenant");
+  return {
+    tenant: "tenant",
+    connect: (size) => new PostgresDialect({ pool: single ? first : open(size), cursor: Cursor }),
+    busy: () => pools.reduce((sum, pool) => sum + pool.totalCount - pool.idleCount, 0),
+    async drop() {
+      await Promise.all(pools.map((pool) => pool.end()));
+      await drop();
+    },
+  };
+}
+
+async function mariadb(name: string): Promise<Scratch> {
+  const uri = process.env["MYSQL_URL"]!;
+  const admin = mysql.createConnection(uri).promise();
+  const tenant = `${name}tenant`;
+  for (const each of [name, tenant]) await admin.query(`create database ${each} charset utf8mb4`);
+  const url = new URL(uri);
+  url.pathname = name;
+
+  const pools: mysql.Pool[] = [];
+  const held = new Set<unknown>();
+  return {
+    tenant,
+    connect(connectionLimit) {
+      const pool = mysql.createPool({ uri: url.href, connectionLimit, supportBigNumbers: true });
+      pool.on("acquire", (each) => held.add(each)).on("release", (each) => held.delete(each));
+      pool.on("connection", (each) =>
+        each.on("error", () => held.delete(each)).on("end", () => held.delete(each)),
+      );
+      pools.push(pool);
+      return new MysqlDialect({ pool });
+    },
+    busy: () => held.size,
+    async drop() {
+      await Promise.all(pools.map((pool) => pool.promise().end()));
+      for (const each of [name, tenant]) await admin.query(`drop database ${each}`);
+      await admin.end();
+    },
+  };
+}
