@@ -124,7 +124,7 @@ export interface FullHydrator<Input, Output> extends MappedHydrator<Input, Outpu
    */
   fields<Name extends Column<Input>>(
     columns: readonly Name[],
-  ): Adding<Input, Output, { [K in Name]: Input[K] }>;
+  ): Adding<Input, Output, { [K in Name]: Input[K & keyof Input] }>;
   fields<Fields extends Converters<Input, true>>(
     fields: Fields & OnlyColumns<Fields, Input>,
   ): Adding<Input, Output, Computed<Fields, Input>>;

@@ -12,12 +12,13 @@ export type Overwrite<A, B> = [keyof A & keyof B] extends [never] ? A & B : Omit
 
 export type Collected<M extends Mode, T> = M extends "many" ? T[] : M extends "one" ? T | null : T;
 
-export type Column<Row> = keyof Row & string;
+/** TypeScript checks other arguments once before it has read a callback, while `Row` is unknown. */
+export type Column<Row> = unknown extends Row ? string : keyof Row & string;
 
 export type KeyBy<Row> = Column<Row> | readonly [Column<Row>, ...Column<Row>[]];
 
 /** `keyBy` may be left out only when the row has an `id`. */
-export type KeyByArgument<Row> = "id" extends keyof Row
+export type KeyByArgument<Row> = "id" extends Column<Row>
   ? [keyBy?: KeyBy<Row>]
   : [keyBy: KeyBy<Row>];
 

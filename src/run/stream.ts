@@ -3,9 +3,9 @@ import type { KeyId, KeyReader } from "../hydrator/keys.ts";
 import type { Row, Shape } from "../hydrator/shape.ts";
 import type { Level } from "../record/level.ts";
 import type { Position } from "../sql/compose/seek.ts";
-import { streamCompiled } from "../sql/kysely/internals.ts";
 import type { Resolved } from "../sql/resolve/resolve.ts";
 import { readSlice } from "./cursor-page.ts";
+import { cursorRows } from "./driver-cursor.ts";
 import type { RunContext } from "./hydration.ts";
 import { Read, resolveRead, runContext } from "./read.ts";
 
@@ -41,10 +41,8 @@ async function* chunksByDriver(
   let pending: Row[] = [];
   let entities = 0;
 
-  context.signal?.throwIfAborted();
-  for await (const { rows } of streamCompiled(context.db, read.query, size, context.signal)) {
-    context.signal?.throwIfAborted();
-    for (const row of rows as Row[]) {
+  for await (const rows of cursorRows(read.query, size, context)) {
+    for (const row of rows) {
       keyOf ??= (await read.hydration(row)).plan.keyOf;
       const id = keyOf(row);
       // An entity is known to be whole only when the next one starts.

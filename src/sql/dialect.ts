@@ -21,6 +21,8 @@ export interface Dialect {
   readonly subqueryOrderNeedsLimit: boolean;
   /** MariaDB runs a CTE again for each reference, unless it is recursive. */
   readonly rerunsCtes: boolean;
+  /** MariaDB plans `exists` as a join that ignores the page's limit, in time exponential in depth. */
+  readonly joinsExists: boolean;
   /** PostgreSQL locks every row a subquery yields; MariaDB ignores a lock placed outside it. */
   readonly locksOutside: boolean;
   /** Whether an `or` of index ranges is read as ranges. Elsewhere it takes a union. */
@@ -30,6 +32,8 @@ export interface Dialect {
   /** An equality that holds between nulls and can use an index, where there is one. */
   readonly sameAs: ((left: OperationNode, right: OperationNode) => OperationNode) | undefined;
   readonly exact: ExactCodec;
+  /** A number that rises with each row read from a subquery. */
+  readonly ordinal: OperationNode;
   /** What `count(distinct ...)` takes for a key of several columns. */
   tuple(columns: readonly OperationNode[]): OperationNode;
   /** Makes a count reach JavaScript as a number. */
@@ -47,11 +51,13 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     offsetNeedsLimit: false,
     subqueryOrderNeedsLimit: false,
     rerunsCtes: false,
+    joinsExists: false,
     locksOutside: true,
     seeksThroughOr: false,
     caseKeepsType: true,
     sameAs: undefined,
     exact: postgresCodec,
+    ordinal: raw`row_number() over ()`,
     tuple: (columns) => raw`(${list(columns)})`,
     integer: (count) => raw`cast(${count} as integer)`,
   },
@@ -65,11 +71,13 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     offsetNeedsLimit: true,
     subqueryOrderNeedsLimit: false,
     rerunsCtes: false,
+    joinsExists: false,
     locksOutside: false,
     seeksThroughOr: false,
     caseKeepsType: false,
     sameAs: (left, right) => raw`${left} is ${right}`,
     exact: sqliteCodec,
+    ordinal: raw`row_number() over ()`,
     tuple: (columns) =>
       list(
         columns.map((each) => raw`quote(${each})`),
@@ -87,11 +95,14 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     offsetNeedsLimit: true,
     subqueryOrderNeedsLimit: true,
     rerunsCtes: true,
+    joinsExists: true,
     locksOutside: false,
     seeksThroughOr: true,
     caseKeepsType: false,
     sameAs: (left, right) => raw`${left} <=> ${right}`,
     exact: mysqlCodec,
+    // MariaDB sorts a window that has no order by its first column.
+    ordinal: raw`uuid_short()`,
     tuple: list,
     integer: (count) => count,
   },

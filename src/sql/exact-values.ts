@@ -50,9 +50,13 @@ export const mysqlCodec: ExactCodec = {
   read(text) {
     const [coercibility, own = "", ofText = "", ...rest] = text.split("|");
     const value = rest.join("|");
-    const isTemporal = coercibility === "v5" && Number.isNaN(Number(value.slice(1)));
     const number = Number(own.replaceAll(",", ""));
-    return isTemporal || number === Number(ofText.replaceAll(",", "")) ? value : `n${number}`;
+    // `format` may be off in a double's last digit. A zero BIT has the one hex digit.
+    const error = Math.abs(number - Number(ofText.replaceAll(",", "")));
+    if (error <= Math.abs(number) * 1e-15 && value !== "b0") return value;
+    if (coercibility !== "v5") return `n${Math.round(number)}`;
+    const isTemporal = Number.isNaN(Number(value.slice(1)));
+    return isTemporal ? value : `n${Math.fround(number)}`;
   },
   bind(value) {
     const text = value.slice(1);

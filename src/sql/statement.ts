@@ -156,7 +156,7 @@ function rootPage(
 
 /** Numbers the page's rows, so that the base query's own order outlasts the joins. */
 function withOrdinal(context: Context, root: Relation, page: SelectQueryNode): SelectQueryNode {
-  const ordinal = aliased(raw`row_number() over ()`, ORDINAL);
+  const ordinal = aliased(context.dialect.ordinal, ORDINAL);
   const from = aliased(keepingOrder(context, page), root.alias);
   return select([...columnsOf(root), ordinal], { from });
 }

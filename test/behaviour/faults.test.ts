@@ -32,7 +32,7 @@ test.each([
   ["mapFields", withPosts.mapFields({ id: fail })],
   ["a nested map", withPosts.modify("posts", (nested) => nested.map(fail))],
 ])("an error from %s passes through every call", async (_, each) => {
-  const set = (each as typeof withPosts).where("id", "=", 3);
+  const set = (each as unknown as typeof withPosts).where("id", "=", 3);
   await expect(set.execute()).rejects.toBe(failure);
   await expect(set.executePage({ page: 1, perPage: 1 })).rejects.toBe(failure);
   await expect(set.executeCursorPage({ limit: 1 })).rejects.toBe(failure);

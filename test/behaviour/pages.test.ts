@@ -80,7 +80,7 @@ describe("cursor pages", () => {
   const uuids = ["2", "f", "1"].map((digit) => `${digit.repeat(8)}-1111-4111-8111-111111111111`);
   const shared = [
     ["bigint", ["9007199254740994", "9007199254740993", "9007199254740992", "-5"]],
-    ["float", [0.3, 0.1, 1.2345679, 1.2345678, 1e-7]],
+    ["float", [0.3, 0.1, 1.2345679, 1.2345678, 1e-7, 3, 7.7, 123456.7]],
     ["double precision", [0.1 + 0.2, 0.3, 1e-300, 2e-300, 1e300, -1 / 3]],
     ["decimal(30, 20)", ["1.00000000000000000002", "1.00000000000000000001", "1"]],
     ["varchar(20)", ["é|😀", "", "10", "9", '{"a":1}', "null", "a'b", "1e999", "A", "a "]],
@@ -109,6 +109,9 @@ describe("cursor pages", () => {
       ["uuid", uuids],
       ["enum('sad', 'ok', 'glad')", ["ok", "sad", "glad"]],
       ["bit(8)", [53, 0, 200, 1]],
+      ["set('a', 'b', 'c')", ["a,b", "c", "", "a,b,c"]],
+      ["bigint unsigned", ["18446744073709551614", "18446744073709551613", "3"]],
+      ["year", [2020, 1999]],
       ["time(3)", ["10:00:00.5", "-01:00", "09:00"]],
       ["date", ["2020-01-02", "2019-12-31"]],
     ],
@@ -236,11 +239,11 @@ describe("cursor pages", () => {
 
   // Users bookmark cursors, so these must stay readable.
   test.runIf(plugin === "none")("read version 1", async () => {
-    const after = { postgres: "CURSOR", sqlite: "CURSOR", mysql: "CURSOR" }[dialect]!;
-    console.log(
-      dialect,
-      (await users.orderBy("name", "desc").executeCursorPage({ limit: 2 })).nextCursor,
-    );
+    const after = {
+postgres: "1WyI3ZDNiMjE0YiIsIjRhNTE2MWU4IiwwLCJzQ3kiLCJzMyJd",
+sqlite: "1WyJmZWU4MzQ0NyIsIjA4YzAyOGJhIiwwLCJzQ3kiLCJpMyJd",
+mysql: "1WyJmZWU4MzQ0NyIsIjRmMzU1YjQxIiwwLCJzQ3kiLCJuMyJd",
+}[dialect]!;
     expect(
       ids((await users.orderBy("name", "desc").executeCursorPage({ limit: 9, after })).items),
     ).toEqual([2, 1]);

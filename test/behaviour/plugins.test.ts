@@ -46,7 +46,7 @@ function leads(db: Kysely<any>, key = "ownNotes"): any {
   )
     .leftJoinMany(
       key,
-      querySet(db).selectAs("aNote", notes(db), "id").orderBy("line2Text").limit(5),
+      (querySet(db).selectAs("aNote", notes(db)) as any).orderBy("line2Text").limit(5),
       `${key}.leadId`,
       "teamLead.leadId",
     )

@@ -55,7 +55,7 @@ export function chainOf(
   const builder: Builder = { context, branching, joins: [], ctes: [], lists: [] };
   const parent = { relation: root, cluster: clusterOf(root, branching), always: true, reach };
   joinCluster(builder, parent);
-  return { ...builder, inner: innerLinks(parent.relation, parent.cluster, true) };
+  return { ...builder, inner: innerLinks(context, parent) };
 }
 
 /** Whether the chain gives some relation a subquery for each parent. */
@@ -90,9 +90,13 @@ function isMany(link: Link): boolean {
   return link.join.mode === "many";
 }
 
-function innerLinks(relation: Relation, { links, branches }: Cluster, always: boolean): Link[] {
+/** Ranked children are left joined, or MariaDB would weigh every order of those joins. */
+function innerLinks({ dialect }: Context, { relation, cluster, always }: Parent): Link[] {
   if (!always) return [];
-  return links.get(relation)!.filter((link) => link.join.required && !branches.includes(link));
+  return cluster.links
+    .get(relation)!
+    .filter((link) => link.join.required && !cluster.branches.includes(link))
+    .filter(({ child }) => dialect.lateral || !needsOwnSelect(child));
 }
 
 function joinCluster(builder: Builder, head: Parent): void {
@@ -139,16 +143,17 @@ function joinChild(
   turn: OperationNode | undefined,
 ): Parent {
   const { child } = link;
-  const always = innerLinks(parent.relation, parent.cluster, parent.always).includes(link);
+  const always = innerLinks(context, parent).includes(link);
   const type = always ? "InnerJoin" : "LeftJoin";
   const guards: Conditions = [
     turn,
     parent.always || link.strict ? undefined : isPresent(parent.relation),
   ];
-  let reach = reachThrough(context, parent.relation, parent.reach, link);
+  const reach = reachThrough(context, parent.relation, parent.reach, link);
+  const joined: Parent = { relation: child, cluster, always, reach };
 
   if (!needsOwnSelect(child)) {
-    const on = [...matchesOf(context, link, innerLinks(child, cluster, always)), ...guards];
+    const on = [...matchesOf(context, link, innerLinks(context, joined)), ...guards];
     joins.push(join(link.join.lateral ? `Lateral${type}` : type, baseSource(context, child), on));
   } else if (context.dialect.lateral) {
     const where = [...matchesOf(context, link), ...guards];
@@ -162,7 +167,7 @@ function joinChild(
     const ranked = rankChildren(context, name, parent.relation, parent.reach, link);
     ctes.push(ranked.cte);
     joins.push(join(type, ranked.source, [...ranked.on, turn]));
-    reach = ranked.reach;
+    return { ...joined, reach: ranked.reach };
   }
-  return { relation: child, cluster, always, reach };
+  return joined;
 }

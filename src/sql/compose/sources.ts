@@ -109,7 +109,20 @@ function hasChildren(context: Context, link: Link): Conditions {
 }
 
 function exists(context: Context, link: Link): OperationNode {
-  return raw`exists ${overMatches(context, link, literal(1))}`;
+  const matches = overMatches(context, link, literal(1));
+  if (!context.dialect.joinsExists || isNarrowed(link.child)) return raw`exists ${matches}`;
+  // A filter may be a good place for a join to start. With none, an offset keeps this a probe.
+  const probe: SelectQueryNode = {
+    ...matches,
+    limit: { kind: "LimitNode", limit: literal(1) },
+    offset: { kind: "OffsetNode", offset: literal(0) },
+  };
+  return raw`exists ${probe}`;
+}
+
+function isNarrowed({ base, links, filters }: Relation): boolean {
+  const below = [...links.filter(({ join }) => join.required), ...filters.map(({ link }) => link)];
+  return base.where !== undefined || below.some(({ child }) => isNarrowed(child));
 }
 
 function countOf(context: Context, link: Link): OperationNode {

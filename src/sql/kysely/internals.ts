@@ -1,6 +1,7 @@
 import {
+  CompiledQuery,
   createSelectQueryBuilder,
-  type CompiledQuery,
+  type DatabaseConnection,
   type KyselyPlugin,
   type QueryId,
   type QueryResult,
@@ -26,10 +27,12 @@ export function compileNode(db: Db, node: RootOperationNode, queryId: QueryId): 
   return db.getExecutor().compileQuery(node, queryId);
 }
 
+type Results = AsyncIterableIterator<QueryResult<unknown>>;
+
 // Kysely 0.29 takes the signal as a last argument, which 0.28 ignores.
 interface Executor {
   executeQuery(query: CompiledQuery, options?: object): Promise<QueryResult<unknown>>;
-  stream(query: CompiledQuery, size: number, options?: object): AsyncIterable<QueryResult<unknown>>;
+  stream(query: CompiledQuery, size: number, options?: object): Results;
 }
 
 export function executeCompiled(
@@ -41,14 +44,29 @@ export function executeCompiled(
   return executor.executeQuery(query, signal && { signal });
 }
 
-export function streamCompiled(
-  db: Db,
-  query: CompiledQuery,
-  chunkSize: number,
-  signal: AbortSignal | undefined,
-): AsyncIterable<QueryResult<unknown>> {
-  const executor: Executor = db.getExecutor();
-  return executor.stream(query, chunkSize, signal && { signal });
+/** One connection, out of its pool until it is released. */
+export interface HeldConnection {
+  stream(query: CompiledQuery, size: number, signal: AbortSignal | undefined): Results;
+  ping(): Promise<unknown>;
+  release(): void;
+}
+
+export function holdConnection(db: Db): Promise<HeldConnection> {
+  const pooled = db.getExecutor();
+  return new Promise((resolve, reject) => {
+    const hold = (connection: DatabaseConnection): Promise<void> =>
+      new Promise((release) => {
+        const executor: Executor = pooled.withConnectionProvider({
+          provideConnection: (consumer) => consumer(connection),
+        });
+        resolve({
+          stream: (query, size, signal) => executor.stream(query, size, signal && { signal }),
+          ping: () => connection.executeQuery(CompiledQuery.raw("select 1")),
+          release,
+        });
+      });
+    pooled.provideConnection(hold).catch(reject);
+  });
 }
 
 /**
