@@ -47,7 +47,10 @@ function checkout(customerId: number, basket: { productId: number; quantity: num
             db
               .insertInto("lines")
               .values((eb) =>
-                basket.map((line) => ({ ...line, orderId: eb.selectFrom("newOrder").select("id") })),
+                basket.map((line) => ({
+                  ...line,
+                  orderId: eb.selectFrom("newOrder").select("id"),
+                })),
               )
               .returning(["id", "orderId", "productId", "quantity"]),
           )

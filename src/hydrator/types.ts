@@ -18,9 +18,8 @@ export type Column<Row> = unknown extends Row ? string : keyof Row & string;
 export type KeyBy<Row> = Column<Row> | readonly [Column<Row>, ...Column<Row>[]];
 
 /** `keyBy` may be left out only when the row has an `id`. */
-export type KeyByArgument<Row> = "id" extends Column<Row>
-  ? [keyBy?: KeyBy<Row>]
-  : [keyBy: KeyBy<Row>];
+export type KeyByArgument<Row> =
+  "id" extends Column<Row> ? [keyBy?: KeyBy<Row>] : [keyBy: KeyBy<Row>];
 
 export type Converters<Row, Also = never> = {
   readonly [K in keyof Row]?: Also | ((value: Row[K]) => unknown);

@@ -240,10 +240,10 @@ describe("cursor pages", () => {
   // Users bookmark cursors, so these must stay readable.
   test.runIf(plugin === "none")("read version 1", async () => {
     const after = {
-postgres: "1WyI3ZDNiMjE0YiIsIjRhNTE2MWU4IiwwLCJzQ3kiLCJzMyJd",
-sqlite: "1WyJmZWU4MzQ0NyIsIjA4YzAyOGJhIiwwLCJzQ3kiLCJpMyJd",
-mysql: "1WyJmZWU4MzQ0NyIsIjRmMzU1YjQxIiwwLCJzQ3kiLCJuMyJd",
-}[dialect]!;
+      postgres: "1WyI3ZDNiMjE0YiIsIjRhNTE2MWU4IiwwLCJzQ3kiLCJzMyJd",
+      sqlite: "1WyJmZWU4MzQ0NyIsIjA4YzAyOGJhIiwwLCJzQ3kiLCJpMyJd",
+      mysql: "1WyJmZWU4MzQ0NyIsIjRmMzU1YjQxIiwwLCJzQ3kiLCJuMyJd",
+    }[dialect]!;
     expect(
       ids((await users.orderBy("name", "desc").executeCursorPage({ limit: 9, after })).items),
     ).toEqual([2, 1]);

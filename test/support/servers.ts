@@ -9,6 +9,8 @@ import { startEmbeddedPostgres } from "../../examples/support/embedded-postgres.
 /** A scratch database with a second schema, `tenant`. */
 export interface Scratch {
   readonly tenant: string;
+  /** The driver's own handle, with one connection. */
+  readonly client: unknown;
   /** Embedded databases have one connection, whatever size is asked for. */
   connect(poolSize: number): Dialect;
   /** Connections that are checked out, over every pool. */
@@ -16,7 +18,10 @@ export interface Scratch {
   drop(): Promise<void>;
 }
 
-export async function createScratch(database: string): Promise<Scratch> {
+/** The URL of each server, where one is given. */
+export const SERVERS = { postgres: process.env["POSTGRES_URL"], mysql: process.env["MYSQL_URL"] };
+
+export async function createScratch(database: string, { jit = false } = {}): Promise<Scratch> {
   // Letters only, so that no plugin option renames it.
   const name = `queryset${Array.from(randomBytes(12), (byte) => "abcdefghijklmnop"[byte % 16]).join("")}`;
   if (database === "sqlite") return sqlite();
@@ -26,11 +31,11 @@ export async function createScratch(database: string): Promise<Scratch> {
     return postgres(url, stop, true);
   }
 
-  const admin = new pg.Pool({ connectionString: process.env["POSTGRES_URL"], max: 1 });
+  const admin = new pg.Pool({ connectionString: SERVERS.postgres, max: 1 });
   await admin.query(`create database ${name}`);
   // Tables that were never analysed look large enough for JIT, which takes a second a query.
-  await admin.query(`alter database ${name} set jit = off`);
-  const url = new URL(process.env["POSTGRES_URL"]!);
+  if (!jit) await admin.query(`alter database ${name} set jit = off`);
+  const url = new URL(SERVERS.postgres!);
   url.pathname = name;
   const drop = async () => {
     await admin.query(`drop database ${name} with (force)`);
@@ -44,6 +49,7 @@ function sqlite(): Scratch {
   database.exec("attach ':memory:' as tenant");
   return {
     tenant: "tenant",
+    client: database,
     connect: () => new SqliteDialect({ database }),
     busy: () => 0,
     drop: async () => void database.close(),
@@ -63,6 +69,7 @@ async function postgres(url: string, drop: () => Promise<void>, single: boolean)
   await first.query("create schema tenant");
   return {
     tenant: "tenant",
+    client: first,
     connect: (size) => new PostgresDialect({ pool: single ? first : open(size), cursor: Cursor }),
     busy: () => pools.reduce((sum, pool) => sum + pool.totalCount - pool.idleCount, 0),
     async drop() {
@@ -73,7 +80,7 @@ async function postgres(url: string, drop: () => Promise<void>, single: boolean)
 }
 
 async function mariadb(name: string): Promise<Scratch> {
-  const uri = process.env["MYSQL_URL"]!;
+  const uri = SERVERS.mysql!;
   const admin = mysql.createConnection(uri).promise();
   const tenant = `${name}tenant`;
   for (const each of [name, tenant]) await admin.query(`create database ${each} charset utf8mb4`);
@@ -84,6 +91,7 @@ async function mariadb(name: string): Promise<Scratch> {
   const held = new Set<unknown>();
   return {
     tenant,
+    client: admin,
     connect(connectionLimit) {
       const pool = mysql.createPool({ uri: url.href, connectionLimit, supportBigNumbers: true });
       pool.on("acquire", (each) => held.add(each)).on("release", (each) => held.delete(each));

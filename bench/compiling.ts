@@ -1,0 +1,67 @@
+import { jsonQueries } from "./contenders/json-array-from.ts";
+import { defineSets } from "./contenders/query-sets.ts";
+import {
+  DummyDriver,
+  Kysely,
+  PostgresAdapter,
+  PostgresIntrospector,
+  PostgresQueryCompiler,
+} from "kysely";
+import { querySet } from "../dist/index.js";
+import type { Tables } from "./data.ts";
+import { medians, printTable, ratio } from "./measure.ts";
+
+const db = new Kysely<Tables>({
+  dialect: {
+    createAdapter: () => new PostgresAdapter(),
+    createDriver: () => new DummyDriver(),
+    createIntrospector: (handle) => new PostgresIntrospector(handle),
+    createQueryCompiler: () => new PostgresQueryCompiler(),
+  },
+});
+
+export async function compiling(): Promise<void> {
+  const set = defineSets(db).deep.limit(50);
+  const json = jsonQueries(db, "postgres");
+  const ms = await medians({
+    json: () => json.deep(50).where("id", ">", 1).compile(),
+    ours: () => set.where("id", ">", 1).compile(),
+  });
+  printTable("Adding a where to a three-level set and compiling it", [
+    {
+      "Share of building and compiling with jsonArrayFrom": ratio(ms.ours, ms.json),
+      "That, µs": (ms.json * 1000).toPrecision(3),
+    },
+  ]);
+
+  const [six, twelve, twentyFour] = [nested(6), nested(12), nested(24)];
+  const deep = await medians({ six, twelve, twentyFour });
+  printTable("Paged inner to-many joins, as a multiple of 6 levels", [
+    {
+      Levels: 12,
+      "SQL size": ratio(twelve().length, six().length),
+      "Compile time": ratio(deep.twelve, deep.six),
+    },
+    {
+      Levels: 24,
+      "SQL size": ratio(twentyFour().length, six().length),
+      "Compile time": ratio(deep.twentyFour, deep.six),
+    },
+  ]);
+}
+
+function nested(depth: number): () => string {
+  const posts = querySet(db)
+    .selectAs("post", db.selectFrom("posts").select(["id", "userId"]))
+    .limit(2);
+  let set = posts;
+  for (let level = 0; level < depth; level++) {
+    set = posts.innerJoinMany(
+      "replies",
+      set,
+      "replies.userId",
+      "post.id",
+    ) as unknown as typeof posts;
+  }
+  return () => set.compile().sql;
+}

@@ -1,0 +1,43 @@
+// `npm run bench` runs everything; `npm run bench -- reads postgres` runs a part.
+import { cpus } from "node:os";
+import { SERVERS } from "../test/support/servers.ts";
+import { compiling } from "./compiling.ts";
+import type { DatabaseName } from "./data.ts";
+import { growth } from "./growth.ts";
+import { hydration } from "./hydration.ts";
+import { cursors, paging } from "./paging.ts";
+import { reads } from "./reads.ts";
+
+const ALL: readonly DatabaseName[] = ["postgres", "sqlite", "mysql"];
+const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
+  reads: () => onEach(["postgres", "sqlite"], reads),
+  hydration,
+  compiling,
+  growth,
+  paging: () => onEach(ALL, paging),
+  cursors: () => onEach(ALL, cursors),
+};
+
+const asked = process.argv.slice(2);
+const known = [...Object.keys(SECTIONS), ...ALL];
+const stray = asked.find((name) => !known.includes(name));
+if (stray) throw new Error(`Expected some of ${known.join(", ")}, but got "${stray}".`);
+
+function chosen(name: string, among: readonly string[]): boolean {
+  return asked.includes(name) || !among.some((each) => asked.includes(each));
+}
+
+async function onEach(
+  databases: readonly DatabaseName[],
+  run: (database: DatabaseName) => Promise<void>,
+): Promise<void> {
+  for (const database of databases.filter((each) => chosen(each, ALL))) {
+    if (database === "sqlite" || SERVERS[database]) await run(database);
+    else console.log(`\nSkipped ${run.name} on ${database}: set ${database.toUpperCase()}_URL.`);
+  }
+}
+
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}`);
+for (const [name, run] of Object.entries(SECTIONS)) {
+  if (chosen(name, Object.keys(SECTIONS))) await run();
+}
