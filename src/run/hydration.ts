@@ -9,6 +9,7 @@ import type { Row } from "../hydrator/shape.ts";
 import type { Db } from "../record/level.ts";
 import { RecordHolder } from "../record/holder.ts";
 import { pluginsOf } from "../sql/kysely/internals.ts";
+import { Memo } from "../sql/memo.ts";
 import type { Statement } from "../sql/statement.ts";
 import { deriveShape, namesIn, outputsIn, type Rename } from "./derive-shape.ts";
 import { resultNames } from "./result-names.ts";
@@ -18,6 +19,8 @@ export interface RunContext {
   readonly db: Db;
   readonly signal: AbortSignal | undefined;
 }
+
+const hydrations: Memo<Hydration> = new Memo();
 
 /** Turns the rows of one statement into entities. */
 export class Hydration {
@@ -36,9 +39,11 @@ export class Hydration {
 
   /** `sample` is any row of the statement. */
   static async of(statement: Statement, queryId: QueryId, sample: Row): Promise<Hydration> {
-    const { db } = statement.output.relation.level;
+    const { columns, relation } = statement.output;
+    const { db, shape, mappedBase } = relation.level;
     if (pluginsOf(db).length === 0 || hasNamesAsAsked(statement, sample)) {
-      return new Hydration(statement, (name) => name, sample);
+      const create = (): Hydration => new Hydration(statement, (name) => name, sample);
+      return relation.star ? create() : hydrations.get(columns, [shape, mappedBase], create);
     }
     const names = await resultNames(db, queryId, namesIn(statement));
     return new Hydration(statement, (name) => names.get(name) ?? name, sample);

@@ -23,6 +23,15 @@ export interface Dialect {
   readonly rerunsCtes: boolean;
   /** MariaDB plans `exists` as a join that ignores the page's limit, in time exponential in depth. */
   readonly joinsExists: boolean;
+  /** Whether `in (select ... limit ...)` can refer to the outer query, and drive an index. */
+  readonly picksByKey: boolean;
+  /**
+   * `value` where `condition` holds, and otherwise null, comparing as `value` does.
+   * MariaDB needs none: it tests a join's conditions on the parent before it looks for children.
+   */
+  readonly only: ((value: OperationNode, condition: OperationNode) => OperationNode) | undefined;
+  /** SQLite compares by the left column's collation, which `only` would lose. */
+  readonly collatesByLeft: boolean;
   /** PostgreSQL locks every row a subquery yields; MariaDB ignores a lock placed outside it. */
   readonly locksOutside: boolean;
   /** Whether an `or` of index ranges is read as ranges. Elsewhere it takes a union. */
@@ -52,7 +61,10 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     subqueryOrderNeedsLimit: false,
     rerunsCtes: false,
     joinsExists: false,
-    locksOutside: true,
+    picksByKey: false,
+    only: (value, condition) => raw`case when ${condition} then ${value} end`,
+    collatesByLeft: false,
+ locksOutside: true,
     seeksThroughOr: false,
     caseKeepsType: true,
     sameAs: undefined,
@@ -72,6 +84,10 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     subqueryOrderNeedsLimit: false,
     rerunsCtes: false,
     joinsExists: false,
+    picksByKey: true,
+    // Unlike `case`, a subquery keeps its column's affinity.
+    only: (value, condition) => select([value], { where: [condition] }),
+ collatesByLeft: true,
     locksOutside: false,
     seeksThroughOr: false,
     caseKeepsType: false,
@@ -96,6 +112,9 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     subqueryOrderNeedsLimit: true,
     rerunsCtes: true,
     joinsExists: true,
+    picksByKey: false,
+    only: undefined,
+ collatesByLeft: false,
     locksOutside: false,
     seeksThroughOr: true,
     caseKeepsType: false,

@@ -4,7 +4,7 @@ import type {
   RootOperationNode,
   SelectQueryNode,
 } from "kysely";
-import { chainOf, hasPerParentSelect } from "./compose/chain.ts";
+import { chainOf, type Chain } from "./compose/chain.ts";
 import type { Context } from "./compose/context.ts";
 import {
   isLimited,
@@ -39,6 +39,7 @@ import {
   table,
   unionAll,
 } from "./kysely/nodes.ts";
+import { Memo } from "./memo.ts";
 import type { Relation, Term } from "./relation.ts";
 import type { Resolved } from "./resolve/resolve.ts";
 import { refuseOnPlainWrite } from "./resolve/write.ts";
@@ -64,73 +65,94 @@ const ORDINAL = "$$ordinal";
 /** Columns of ours that a root `*` lets through. */
 export const HELPER_COLUMNS: readonly string[] = [RANK, ORDINAL];
 
+/** The parts of a statement that do not depend on which roots it reads. */
+interface Frame extends Omit<Statement, "node"> {
+  readonly terms: readonly Term[];
+  readonly chain: Chain;
+  /** The select list, the joins and the order. */
+  readonly select: SelectQueryNode;
+}
+
+const frames: Memo<Frame> = new Memo();
+
 /** The one statement that reads a set's entities as flat rows. */
 export function rowsStatement(resolved: Resolved, request: Request): Statement {
   const { root, dialect, plainWrite } = resolved;
-  const output = outputOf(dialect, root);
   if (plainWrite) {
+    const output = outputOf(dialect, root);
     const columns = output.columns.map((each) => ({ ...each, alias: each.column }));
     return { node: plainWrite, output: { ...output, columns }, position: [] };
   }
 
   const context = contextOf(resolved);
-  const terms = request.form === "runs" || request.seek ? totalTermsOf(root) : termsOf(root);
-  const position = request.seek ? terms.map((_, i) => `$$position${i}`) : [];
+  const { form, seek } = request;
+  const compact = root.level.compact && dialect.caseKeepsType && form !== "joined";
+  const frame = frames.get(root.links, [form, seek !== undefined, compact], () =>
+    frameOf(context, root, request, compact),
+  );
+  const { output, position, terms } = frame;
   const alone =
     output.children.length === 0 &&
-    !request.seek &&
+    !seek &&
     output.columns.every((each) => each.alias === each.column);
   const merged = alone && mergedPage(context, root, choiceOf(context, root, request, terms));
   const { node, ctes } = merged
     ? { node: merged, ctes: [] }
-    : joinedSelect(context, output, request, terms, position);
+    : joinedSelect(context, root, request, frame);
   return {
     node: withCtes(resolved, modified(node, resolved.front, resolved.end), ctes),
-    output,
+    output: { ...output, relation: root },
     position,
   };
 }
 
-function joinedSelect(
-  context: Context,
-  output: Output,
-  request: Request,
-  terms: readonly Term[],
-  position: readonly string[],
-): { node: SelectQueryNode; ctes: CommonTableExpressionNode[] } {
+function frameOf(context: Context, root: Relation, request: Request, compact: boolean): Frame {
   const { dialect } = context;
-  const root = output.relation;
-  const shared = aliased(table(PAGE), root.alias);
-  const chain = chainOf(context, root, () => ({ from: shared }), request.form !== "joined");
-  const sharesPage = !dialect.lateral && hasPerParentSelect(root);
+  const output = outputOf(dialect, root);
+  const terms = request.form === "runs" || request.seek ? totalTermsOf(root) : termsOf(root);
+  const position = request.seek ? terms.map((_, i) => `$$position${i}`) : [];
+  const siblings = request.form === "joined" ? "multiply" : compact ? "zip" : "branch";
+  const chain = chainOf(context, root, () => ({ from: sharedPage(root) }), siblings);
+
   const numbered = keepsBaseOrder(root, terms);
-
-  let from: OperationNode;
-  const ctes = [...chain.ctes];
-  const paged = isLimited(request) || request.seek || root.counts.length > 0 || isLocked(root.base);
-  if (paged || sharesPage || numbered) {
-    // A page that is read twice must not depend on how ties fall.
-    const pageTerms = sharesPage && !numbered ? totalTermsOf(root) : terms;
-    let page = rootPage(context, output, request, pageTerms);
-    if (numbered) page = withOrdinal(context, root, page);
-    if (sharesPage) ctes.unshift(cte(PAGE, runOnce(context, root, page)));
-    from = sharesPage ? shared : aliased(page, root.alias);
-  } else {
-    from = baseSource(context, root);
-  }
-  const where = paged || sharesPage || numbered ? [] : filtersOf(context, root, chain.inner);
-
   const rootTerms = numbered ? totalTermsOf({ ...root, terms: [], keys: [ORDINAL] }) : terms;
-  const order = [
-    ...orderOf(context, root, rootTerms),
-    ...chain.lists.flatMap((list) => orderOf(context, list, termsOf(list))),
-  ];
-  const compact = root.level.compact && dialect.caseKeepsType && request.form !== "joined";
+  const order = [...orderOf(context, root, rootTerms), ...chain.order];
   const columns = [
     ...(compact ? selectCompact(output, order) : selectOutput(output)),
     ...position.map((name, i) => aliased(dialect.exact.select(termColumn(root, terms[i]!)), name)),
   ];
-  return { node: ordered(select(columns, { from, joins: chain.joins, where }), order), ctes };
+  const node = ordered(select(columns, { joins: chain.joins }), order);
+  return { output, position, terms, chain, select: node };
+}
+
+function sharedPage({ alias }: Relation): OperationNode {
+  return aliased(table(PAGE), alias);
+}
+
+function joinedSelect(
+  context: Context,
+  root: Relation,
+  request: Request,
+  { output, terms, chain, select: frame }: Frame,
+): { node: SelectQueryNode; ctes: readonly CommonTableExpressionNode[] } {
+  const numbered = keepsBaseOrder(root, terms);
+  const sharesPage = chain.ctes.length > 0;
+  const paged = isLimited(request) || request.seek || root.counts.length > 0 || isLocked(root.base);
+  if (!paged && !sharesPage && !numbered) {
+    const where = filtersOf(context, root, chain.inner);
+    return {
+      node: { ...select([], { from: baseSource(context, root), where }), ...frame },
+      ctes: [],
+    };
+  }
+
+  // A page that is read twice must not depend on how ties fall.
+  const pageTerms = sharesPage && !numbered ? totalTermsOf(root) : terms;
+  let page = rootPage(context, root, request, pageTerms, repeats(output));
+  if (numbered) page = withOrdinal(context, root, page);
+  const from = sharesPage ? sharedPage(root) : aliased(page, root.alias);
+  const ctes = sharesPage ? [cte(PAGE, runOnce(context, root, page)), ...chain.ctes] : [];
+  return { node: { ...select([], { from }), ...frame }, ctes };
 }
 
 function choiceOf(context: Context, root: Relation, range: Range, terms: readonly Term[]): Choice {
@@ -139,15 +161,15 @@ function choiceOf(context: Context, root: Relation, range: Range, terms: readonl
 
 function rootPage(
   context: Context,
-  output: Output,
+  root: Relation,
   request: Request,
   terms: readonly Term[],
+  spread: boolean,
 ): SelectQueryNode {
-  const root = output.relation;
   const { seek } = request;
   if (!isLimited(request)) {
     // `offset 0` has counts worked out once for each entity, not once for each flat row.
-    const offset = root.counts.length > 0 && repeats(output) ? 0 : undefined;
+    const offset = root.counts.length > 0 && spread ? 0 : undefined;
     return pageOf(context, root, choiceOf(context, root, { limit: undefined, offset }, []));
   }
   const choice = choiceOf(context, root, request, seek?.backward ? terms.map(reversed) : terms);

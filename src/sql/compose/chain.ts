@@ -1,4 +1,4 @@
-import type { CommonTableExpressionNode, JoinNode, OperationNode } from "kysely";
+import type { CommonTableExpressionNode, JoinNode, OperationNode, OrderByItemNode } from "kysely";
 import {
   aliased,
   column,
@@ -11,18 +11,24 @@ import {
 } from "../kysely/nodes.ts";
 import type { Link, Relation } from "../relation.ts";
 import type { Context } from "./context.ts";
-import { isLimited, termsOf, totalTermsOf } from "./order.ts";
-import { pageOf } from "./page.ts";
+import { isLimited, orderOf, termsOf } from "./order.ts";
+import { canPickByKey, isPicked, lateralPage } from "./per-parent.ts";
 import { rankChildren, reachThrough, type Reach } from "./ranked.ts";
+import { inTurn, zip } from "./siblings.ts";
 import { baseSource, keysOf, matchesOf } from "./sources.ts";
 
 /** The whole tree as one flat list of joins, which every planner handles best. */
 export interface Chain {
   readonly joins: JoinNode[];
   readonly ctes: CommonTableExpressionNode[];
-  /** The to-many relations, in the order that their terms take in `order by`. */
-  readonly lists: Relation[];
+  /** What follows the root's terms in `order by`. */
+  readonly order: OrderByItemNode[];
+  /** The root's links that became real inner joins. */
+  readonly inner: readonly Link[];
 }
+
+/** What sibling to-many joins do: multiply as in plain SQL, take turns, or share rows. */
+export type Siblings = "multiply" | "branch" | "zip";
 
 /** A relation together with its to-one joins: what one entity adds to each of its rows. */
 interface Cluster {
@@ -40,32 +46,17 @@ interface Parent {
   readonly reach: Reach;
 }
 
-interface Builder extends Chain {
+interface Builder extends Omit<Chain, "inner"> {
   readonly context: Context;
-  readonly branching: boolean;
+  readonly siblings: Siblings;
 }
 
-/** Joins everything below the root, and says which links became real inner joins. */
-export function chainOf(
-  context: Context,
-  root: Relation,
-  reach: Reach,
-  branching: boolean,
-): Chain & { readonly inner: readonly Link[] } {
-  const builder: Builder = { context, branching, joins: [], ctes: [], lists: [] };
-  const parent = { relation: root, cluster: clusterOf(root, branching), always: true, reach };
+/** Joins everything below the root. */
+export function chainOf(context: Context, root: Relation, reach: Reach, siblings: Siblings): Chain {
+  const builder: Builder = { context, siblings, joins: [], ctes: [], order: [] };
+  const parent = { relation: root, cluster: clusterOf(root, siblings), always: true, reach };
   joinCluster(builder, parent);
   return { ...builder, inner: innerLinks(context, parent) };
-}
-
-/** Whether the chain gives some relation a subquery for each parent. */
-export function hasPerParentSelect(relation: Relation): boolean {
-  return [...clusterOf(relation, false).links.values()]
-    .flat()
-    .some(
-      ({ join: { mode }, child }) =>
-        needsOwnSelect(child) || (mode === "many" && hasPerParentSelect(child)),
-    );
 }
 
 // A count is worked out once for each entity there, not once for each flat row.
@@ -73,7 +64,7 @@ function needsOwnSelect({ level, counts }: Relation): boolean {
   return isLimited(level) || counts.length > 0;
 }
 
-function clusterOf(head: Relation, branching: boolean): Cluster {
+function clusterOf(head: Relation, siblings: Siblings): Cluster {
   const orderedBy = new Set(head.terms.flatMap(({ via }) => via));
   const links = new Map<Relation, Link[]>();
   const visit = (relation: Relation, loaded: boolean): void => {
@@ -83,7 +74,7 @@ function clusterOf(head: Relation, branching: boolean): Cluster {
   };
   visit(head, true);
   const many = [...links.values()].flat().filter(isMany);
-  return { links, branches: branching && many.length > 1 ? many : [] };
+  return { links, branches: siblings !== "multiply" && many.length > 1 ? many : [] };
 }
 
 function isMany(link: Link): boolean {
@@ -108,15 +99,34 @@ function joinCluster(builder: Builder, head: Parent): void {
     }
   }
 
-  const branch = cluster.branches.length > 0 ? joinBranchNumbers(builder, head) : undefined;
-  for (const member of members) {
-    for (const link of cluster.links.get(member.relation)!.filter(isMany)) {
-      const turn = branch && raw`${branch} = ${literal(cluster.branches.indexOf(link) + 1)}`;
-      builder.lists.push(link.child);
-      const below = clusterOf(link.child, builder.branching);
-      joinCluster(builder, joinChild(builder, member, link, below, turn));
-    }
+  const lists = members.flatMap((parent) =>
+    cluster.links
+      .get(parent.relation)!
+      .filter(isMany)
+      .map((link) => ({ parent, link })),
+  );
+  if (builder.siblings === "zip" && lists.length > 1 && lists.every(({ link }) => isLeaf(link))) {
+    const position = `$$row${builder.joins.length + 1}`;
+    const pages = lists.map(({ parent, link }) => ({
+      relation: link.child,
+      page: lateralPage(builder.context, link, [presenceOf(parent, link)]),
+    }));
+    builder.joins.push(zip(builder.context, pages, position));
+    builder.order.push({ kind: "OrderByItemNode", orderBy: column(undefined, position) });
+    return;
   }
+
+  const branch = cluster.branches.length > 0 ? joinBranchNumbers(builder, head) : undefined;
+  for (const { parent, link } of lists) {
+    const turn = branch && raw`${branch} = ${literal(cluster.branches.indexOf(link) + 1)}`;
+    builder.order.push(...orderOf(builder.context, link.child, termsOf(link.child)));
+    const below = clusterOf(link.child, builder.siblings);
+    joinCluster(builder, joinChild(builder, parent, link, below, turn));
+  }
+}
+
+function isLeaf({ child }: Link): boolean {
+  return clusterOf(child, "zip").links.get(child)!.length === 0;
 }
 
 /** Repeats the parent once for each sibling, and returns the column that says whose turn it is. */
@@ -135,6 +145,11 @@ function isPresent(relation: Relation): OperationNode {
   return raw`${keysOf(relation)[0]!} is not null`;
 }
 
+/** Keeps a condition that may hold for nulls from matching under an absent parent. */
+function presenceOf({ always, relation }: Parent, { strict }: Link): OperationNode | undefined {
+  return always || strict ? undefined : isPresent(relation);
+}
+
 function joinChild(
   { context, joins, ctes }: Builder,
   parent: Parent,
@@ -145,23 +160,20 @@ function joinChild(
   const { child } = link;
   const always = innerLinks(context, parent).includes(link);
   const type = always ? "InnerJoin" : "LeftJoin";
-  const guards: Conditions = [
-    turn,
-    parent.always || link.strict ? undefined : isPresent(parent.relation),
-  ];
+  const guards: Conditions = [turn, presenceOf(parent, link)];
   const reach = reachThrough(context, parent.relation, parent.reach, link);
   const joined: Parent = { relation: child, cluster, always, reach };
 
   if (!needsOwnSelect(child)) {
-    const on = [...matchesOf(context, link, innerLinks(context, joined)), ...guards];
+    const gated = turn ? inTurn(context, link, turn) : link;
+    const on = [...matchesOf(context, gated, innerLinks(context, joined)), ...guards];
     joins.push(join(link.join.lateral ? `Lateral${type}` : type, baseSource(context, child), on));
   } else if (context.dialect.lateral) {
-    const where = [...matchesOf(context, link), ...guards];
-    // With no limit, `offset 0` keeps the planner from folding the subquery into the chain.
-    const range = isLimited(child.level) ? child.level : { limit: undefined, offset: 0 };
-    const terms = isLimited(child.level) ? totalTermsOf(child) : termsOf(child);
-    const page = pageOf(context, child, { limit: range.limit, offset: range.offset, where, terms });
-    joins.push(join(`Lateral${type}`, aliased(page, child.alias), []));
+    joins.push(
+      join(`Lateral${type}`, aliased(lateralPage(context, link, guards), child.alias), []),
+    );
+  } else if (canPickByKey(context, child)) {
+    joins.push(join(type, baseSource(context, child), [isPicked(context, link, guards)]));
   } else {
     const name = `$$ranked${ctes.length + 1}`;
     const ranked = rankChildren(context, name, parent.relation, parent.reach, link);

@@ -121,16 +121,25 @@ function parentIsPresent(link: Link, terms: readonly Term[]): OperationNode | un
 /** Picks the one child that a limit leaves, by a subquery that every database can correlate. */
 function isFirstChild(context: Context, link: Link): Conditions {
   const { child } = link;
-  const { offset } = child.level;
+  const first = matchingKeys(context, link, { limit: 1, offset: child.level.offset }, []);
+  return [link.on, limitAllowsOne(child), raw`(${list(keysOf(child))}) = ${first}`];
+}
+
+/** Selects the keys of some of one parent's children. */
+export function matchingKeys(
+  context: Context,
+  link: Link,
+  range: Range,
+  guards: Conditions,
+): SelectQueryNode {
+  const { child } = link;
   const terms = totalTermsOf(child);
   const values = [...keysOf(child), ...terms.map((term) => termColumn(child, term))];
   const matches = select(keysOf(child), {
     from: countedSource(context, child),
     joins: orderingJoins(context, child),
-    where: matchesOf(context, link),
-    groupBy: offset && mayRepeat(child) ? values : undefined,
+    where: [...matchesOf(context, link), ...guards],
+    groupBy: range.offset && mayRepeat(child) ? values : undefined,
   });
-  const sorted = ordered(matches, orderOf(context, child, terms));
-  const first = limited(context.dialect, sorted, { limit: 1, offset });
-  return [link.on, limitAllowsOne(child), raw`(${list(keysOf(child))}) = ${first}`];
+  return limited(context.dialect, ordered(matches, orderOf(context, child, terms)), range);
 }

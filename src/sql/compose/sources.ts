@@ -3,6 +3,7 @@ import { atMostOne } from "../../record/amount.ts";
 import {
   columnName,
   exposedName,
+  hasOnly,
   is,
   isStar,
   selectionsOf,
@@ -36,10 +37,7 @@ export function baseSource(context: Context, { base, alias, path }: Relation): O
 }
 
 function onlyPicksColumns(base: SelectQueryNode): boolean {
-  for (const [clause, value] of Object.entries(base)) {
-    const present = Array.isArray(value) ? value.length > 0 : value !== undefined;
-    if (present && clause !== "kind" && clause !== "from" && clause !== "selections") return false;
-  }
+  if (!hasOnly(base, ["selections", "from"])) return false;
   const [only, ...others] = base.from?.froms ?? [];
   if (!only || others.length > 0 || !is(unaliased(only), "TableNode")) return false;
   const own = exposedName(only);

@@ -128,6 +128,13 @@ export function withoutLocks(node: SelectQueryNode): SelectQueryNode {
   return { ...node, endModifiers: node.endModifiers?.filter((each) => !isLock(each)) };
 }
 
+export function hasOnly(node: SelectQueryNode, clauses: readonly string[]): boolean {
+  return Object.entries(node).every(([clause, value]) => {
+    const present = Array.isArray(value) ? value.length > 0 : value !== undefined;
+    return !present || clause === "kind" || clauses.includes(clause);
+  });
+}
+
 export function hasOwnLimit(node: SelectQueryNode): boolean {
   return Boolean(node.limit ?? node.offset ?? node.fetch);
 }

@@ -22,19 +22,17 @@ export function identifier(name: string): IdentifierNode {
 }
 
 export function table(name: string, schema?: string): TableNode {
-  const qualifier = schema === undefined ? {} : { schema: identifier(schema) };
+  const node = { kind: "SchemableIdentifierNode", identifier: identifier(name) } as const;
   return {
     kind: "TableNode",
-    table: { kind: "SchemableIdentifierNode", identifier: identifier(name), ...qualifier },
+    table: schema === undefined ? node : { ...node, schema: identifier(schema) },
   };
 }
 
 export function column(qualifier: string | undefined, name: string): ReferenceNode {
-  const node: ReferenceNode = {
-    kind: "ReferenceNode",
-    column: { kind: "ColumnNode", column: identifier(name) },
-  };
-  return qualifier === undefined ? node : { ...node, table: table(qualifier) };
+  const node = { kind: "ColumnNode", column: identifier(name) } as const;
+  if (qualifier === undefined) return { kind: "ReferenceNode", column: node };
+  return { kind: "ReferenceNode", column: node, table: table(qualifier) };
 }
 
 export function allColumns(qualifier: string): ReferenceNode {

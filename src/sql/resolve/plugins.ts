@@ -22,15 +22,11 @@ export interface Translation {
   base(level: Level): QueryNode;
   /** A join condition or modifier of `level`. */
   fragment(level: Level, node: OperationNode): OperationNode;
+  /** With no plugins to run, the nested sets' queries: all that may change between executions. */
+  readonly nested?: readonly OperationNode[];
 }
 
 const MARKER = "/* kysely-queryset */";
-
-const UNTRANSLATED: Translation = {
-  name: (name) => name,
-  base: (level) => level.base.toOperationNode() as QueryNode,
-  fragment: (_, node) => node,
-};
 
 export function translate(root: Level, queryId: QueryId): Translation {
   const levels = new Set([root]);
@@ -38,7 +34,7 @@ export function translate(root: Level, queryId: QueryId): Translation {
   const plugins = pluginsOf(root.db);
   const homes = new Set(Array.from(levels, ({ origin }) => origin.home));
   if (plugins.length === 0 && [...homes].every((home) => pluginsOf(home).length === 0)) {
-    return UNTRANSLATED;
+    return untranslated(levels);
   }
 
   const schemas = new Map([...homes, root.db].map((db) => [db, schemaOf(db)]));
@@ -83,6 +79,18 @@ export function translate(root: Level, queryId: QueryId): Translation {
     name,
     base: (level) => place(level, translated.get(level)!, bases.get(level)!.bound),
     fragment: (level, node) => place(level, passed.get(node)!, false),
+  };
+}
+
+/** Each query is still read anew, since it may have been made from a handle that has plugins. */
+function untranslated(levels: ReadonlySet<Level>): Translation {
+  const bases = new Map<Level, QueryNode>();
+  for (const level of levels) bases.set(level, level.base.toOperationNode() as QueryNode);
+  return {
+    name: (name) => name,
+    base: (level) => bases.get(level)!,
+    fragment: (_, node) => node,
+    nested: [...bases.values()].slice(1),
   };
 }
 
@@ -156,4 +164,12 @@ function namesOf(level: Level): string[] {
     ...level.counts.map(({ name }) => name),
     ...ordered,
   ];
+}
+
+export function modifiersOf(
+  translation: Translation,
+  level: Level,
+): Record<"front" | "end", OperationNode[]> {
+  const translated = (node: OperationNode): OperationNode => translation.fragment(level, node);
+  return { front: level.front.map(translated), end: level.end.map(translated) };
 }

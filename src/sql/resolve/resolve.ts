@@ -1,232 +1,68 @@
-import type { CommonTableExpressionNode, OperationNode, QueryId, SelectQueryNode } from "kysely";
-import {
-  AmbiguousNameError,
-  InvalidJoinedQuerySetError,
-  UnsupportedOperationError,
-} from "../../errors.ts";
-import { missingColumn } from "../../hydrator/errors.ts";
-import { joinsUsedBy, type Join, type Level } from "../../record/level.ts";
-import { spendTable } from "../budget.ts";
+import type { OperationNode, QueryId, SelectQueryNode } from "kysely";
+import type { Level } from "../../record/level.ts";
 import { dialectOf, type Dialect } from "../dialect.ts";
-import { is, isStar, selectionsOf, tableName, writes, type QueryNode } from "../kysely/inspect.ts";
-import { modified, parens } from "../kysely/nodes.ts";
-import type { Link, Relation } from "../relation.ts";
-import { translate, type Translation } from "./plugins.ts";
-import {
-  chooseAlias,
-  rawText,
-  redirect,
-  resolveCondition,
-  type Mention,
-  type Visible,
-} from "./references.ts";
-import { expandStars, nameOfSelection, withSelections } from "./selections.ts";
-import { resolveTerm } from "./terms.ts";
-import { hasUniqueKey } from "./uniqueness.ts";
+import { writes, type QueryNode } from "../kysely/inspect.ts";
+import { Memo } from "../memo.ts";
+import { modifiersOf, translate } from "./plugins.ts";
+import { resolveTree, type Scope, type Tree } from "./tree.ts";
 import { splitBase, type SplitBase } from "./write.ts";
 
 /** A set that has been checked and put in the database's names: all that composing SQL needs. */
-export interface Resolved extends Omit<SplitBase, "select"> {
-  readonly root: Relation;
+export interface Resolved extends Tree, Omit<SplitBase, "select"> {
   readonly dialect: Dialect;
   readonly queryId: QueryId;
   readonly writes: boolean;
-  /** Some join condition has raw SQL, so no table may show more columns than were selected. */
-  readonly opaque: boolean;
   readonly front: readonly OperationNode[];
   readonly end: readonly OperationNode[];
 }
 
-interface Context {
-  readonly root: Level;
-  readonly dialect: Dialect;
-  readonly translation: Translation;
-  readonly ctes: readonly CommonTableExpressionNode[];
-  tables: number;
-  opaque: boolean;
-}
-
-/** A join with its fragments translated, before its child has an alias. */
-interface Pending {
-  readonly join: Join;
-  readonly base: QueryNode;
-  readonly on: OperationNode | undefined;
-}
-
-/** Where a level stands in the tree. */
-interface Place {
-  readonly path: string;
-  readonly names: readonly string[];
-  readonly mentions: readonly Mention[];
-  readonly unique: (keys: readonly string[]) => boolean;
-  readonly taken: Set<string>;
-  readonly above: readonly string[];
-}
+const trees: Memo<Tree> = new Memo();
 
 export function resolve(level: Level, queryId: QueryId): Resolved {
   const dialect = dialectOf(level.db, level.origin.dialect);
   const translation = translate(level, queryId);
   const base = translation.base(level);
-  const { select, ...split } = splitBase(level, base, dialect);
-  const ctes = split.with?.expressions ?? [];
-  const context: Context = { root: level, dialect, translation, ctes, tables: 0, opaque: false };
-
-  const root = resolveLevel(
-    context,
-    level,
-    withSelections(select, selectionsOf(select), level.alias),
-    {
-      path: level.alias,
-      names: [translation.name(level.alias)],
-      mentions: [],
-      unique: (keys) => hasUniqueKey(base, keys, []),
-      taken: new Set(),
-      above: [],
-    },
-  );
-  const { opaque } = context;
+  const split = splitBase(level, base, dialect);
+  const scope = { root: level, dialect, translation, ctes: split.with?.expressions ?? [] };
+  const { root, opaque } = recallTree(scope, base, split.select);
+  const { front, end } = modifiersOf(translation, level);
+  const { plainWrite } = split;
   return {
-    ...split,
-    ...modifiersOf(context, level),
     root,
+    opaque,
     dialect,
     queryId,
-    opaque,
+    front,
+    end,
+    with: split.with,
+    plainWrite,
     writes: writes(base),
   };
 }
 
-function resolveLevel(
-  context: Context,
-  level: Level,
-  base: SelectQueryNode,
-  place: Place,
-): Relation {
-  const { translation } = context;
-  const { path } = place;
-  spendTable(context, path);
+/**
+ * Sets that differ only in their root's `where`, limits, handle or mapping get
+ * the same `links`, by which later stages recall their own work.
+ */
+function recallTree(scope: Scope, base: QueryNode, select: SelectQueryNode): Tree {
+  const { root: level, dialect, translation } = scope;
+  if (!translation.nested || select !== base) return resolveTree(scope, base, select);
 
-  const selections = selectionsOf(base);
-  const star = selections.some(isStar);
-  const columns = selections.filter((n) => !isStar(n)).map((n) => nameOfSelection(n, path));
-  const keys = level.shape.keyBy.map((key) => {
-    if (star || columns.includes(translation.name(key))) return translation.name(key);
-    throw missingColumn("key column", key, path, columns);
-  });
-
-  const name = translation.name(level.alias);
-  const pending = new Map(joinsUsedBy(level).map((join) => [join, prepare(context, level, join)]));
-  const mentions = [...pending.values()]
-    .flatMap((each) => [each.on, each.join.lateral ? each.base : undefined])
-    .flatMap((node) => (node ? [{ node, name }] : []));
-  const alias = chooseAlias(place.names, [...place.mentions, ...mentions], place.taken, path);
-
-  const self: Visible = { name, alias, path, columns, star };
-  const above = [...place.above, alias.toLowerCase()];
-  const links = level.joins.map((join) =>
-    resolveLink(context, self, pending.get(join)!, place.taken, above),
-  );
-  // Filters and counts are subqueries, whose aliases need only differ from those above them.
-  const inSubquery = (join: Join): Link =>
-    links.find((link) => link.join === join) ??
-    resolveLink(context, self, pending.get(join)!, new Set(above), above);
-
-  const filters = level.filters.map(({ join, negated }) => ({ link: inSubquery(join), negated }));
-  const counts = level.counts.map((count) => {
-    const column = translation.name(count.name);
-    if (!columns.includes(column))
-      return { name: count.name, column, link: inSubquery(count.join) };
-    throw new AmbiguousNameError(
-      `Expected a new name for the count "${count.name}" at ${path}, but a selected column has it.`,
-    );
-  });
-
-  const relation = { level, path, alias, base, columns, star, keys, links, filters, counts };
-  const terms = level.orders.map((order) => resolveTerm(relation, order, translation));
-  return { ...relation, terms, unique: place.unique(keys) };
-}
-
-function prepare({ translation }: Context, parent: Level, join: Join): Pending {
-  const on = join.on && translation.fragment(parent, join.on);
-  return { join, base: translation.base(join.child), on };
-}
-
-function resolveLink(
-  context: Context,
-  parent: Visible,
-  { join, base, on }: Pending,
-  taken: Set<string>,
-  above: readonly string[],
-): Link {
-  const { translation, dialect, ctes } = context;
-  const path = `${parent.path}.${join.key}`;
-  const key = translation.name(join.key);
-  if (base.kind !== "SelectQueryNode" || writes(base)) throw cannotJoinWrite(path);
-  if (join.lateral && !dialect.lateral) {
-    throw new UnsupportedOperationError(
-      `Expected a database with lateral joins for ${path}, but this is ${dialect.label}. Use the ` +
-        "method without Lateral, with the correlation as its condition: limits there are per parent too.",
-    );
+  const { joins, filters, counts, orders, orderByKeys } = level;
+  const inputs: unknown[] = [
+    dialect,
+    filters,
+    counts,
+    JSON.stringify(orders),
+    orderByKeys,
+    ...translation.nested,
+  ];
+  for (const clause in select) {
+    if (clause !== "where") inputs.push(clause, select[clause as "from"]!);
   }
-  if (on && key === parent.name) {
-    throw new AmbiguousNameError(
-      `Expected the key of ${path} to differ from its parent's alias, since the join condition ` +
-        `uses both, but each is "${join.key}". Rename one.`,
-    );
-  }
-
-  const tables = join.child.origin.tables ?? context.root.origin.tables;
-  const listed = withSelections(base, expandStars(base, { path, tables, ctes }), path);
-  const { front, end } = modifiersOf(context, join.child);
-  const select = modified(join.lateral ? redirect(listed, [parent]) : listed, front, end);
-  const child = resolveLevel(context, join.child, select, {
-    path,
-    names: [key, translation.name(join.child.alias)],
-    mentions: on ? [{ node: on, name: key }] : [],
-    unique: (keys) =>
-      hasUniqueKey(
-        base,
-        keys,
-        ctes.map((cte) => tableName(cte.name.table)),
-      ),
-    taken,
-    above,
-  });
-  if (!on) return { join, key, child, on, reads: [], opaque: false, strict: false };
-
-  const resolved = resolveCondition(on, parent, { ...child, name: key });
-  const opaque = rawText(on) !== "";
-  const simple = comparesColumns(on);
-  context.opaque ||= opaque;
+  const { root, opaque } = trees.get(joins, inputs, () => resolveTree(scope, base, select));
   return {
-    join,
-    key,
-    child,
-    on: simple || is(on, "ParensNode") ? resolved.on : parens(resolved.on),
-    reads: resolved.reads,
+    root: { ...root, level, base: { ...select, selections: root.base.selections! } },
     opaque,
-    strict: simple && resolved.reads.length > 0,
   };
-}
-
-function comparesColumns(node: OperationNode): boolean {
-  return (
-    is(node, "BinaryOperationNode") &&
-    is(node.operator, "OperatorNode") &&
-    node.operator.operator === "=" &&
-    is(node.leftOperand, "ReferenceNode") &&
-    is(node.rightOperand, "ReferenceNode")
-  );
-}
-
-function modifiersOf({ translation }: Context, level: Level): Pick<Resolved, "front" | "end"> {
-  const translated = (node: OperationNode): OperationNode => translation.fragment(level, node);
-  return { front: level.front.map(translated), end: level.end.map(translated) };
-}
-
-export function cannotJoinWrite(path: string): InvalidJoinedQuerySetError {
-  return new InvalidJoinedQuerySetError(
-    `Expected a set that only reads at ${path}, but this one writes. Put the write in the root's ` +
-      '"with" clause through writeAs() or write(), and join a select from that CTE.',
-  );
 }
