@@ -73,28 +73,32 @@ test("200 concurrent executions of one set on a pool of 4 each get their own ans
   results.forEach((result, i) => expect(result).toEqual([expected[i % 4]]));
 });
 
-test.skipIf(!isServer)(
-  "a connection that dies mid-stream gives the driver's error (needs a server)",
-  { timeout: 20_000 },
-  async () => {
-    const rows = Array.from({ length: 500 }, (_, id) => ({ id, filler: "x".repeat(200) }));
-    await createTable("wide", { id: "integer primary key", filler: "varchar(200)" }, rows);
-    const wide: any = querySet(db).selectAs(
-      "wide",
-      (db as any).selectFrom("wide").select(["id", "filler"]),
-      "id",
-    );
-    const single = openPool(1);
-    const own = await sql<{
-      id: number;
-    }>`select ${sql.raw(isPostgres ? "pg_backend_pid" : "connection_id")}() as id`.execute(single);
-    const id = sql.lit(own.rows[0]!.id);
+// An embedded database has no second connection to kill the first from.
+if (isServer)
+  test(
+    "a connection that dies mid-stream gives the driver's error",
+    { timeout: 20_000 },
+    async () => {
+      const rows = Array.from({ length: 500 }, (_, id) => ({ id, filler: "x".repeat(200) }));
+      await createTable("wide", { id: "integer primary key", filler: "varchar(200)" }, rows);
+      const wide: any = querySet(db).selectAs(
+        "wide",
+        (db as any).selectFrom("wide").select(["id", "filler"]),
+        "id",
+      );
+      const single = openPool(1);
+      const own = await sql<{
+        id: number;
+      }>`select ${sql.raw(isPostgres ? "pg_backend_pid" : "connection_id")}() as id`.execute(
+        single,
+      );
+      const id = sql.lit(own.rows[0]!.id);
 
-    const stream = wide.crossJoinMany("others", wide).withDb(single).stream(1);
-    await stream.next();
-    await (isPostgres ? sql`select pg_terminate_backend(${id})` : sql`kill ${id}`).execute(db);
-    await new Promise((resolve) => setTimeout(resolve, 100));
-    await expect(collect(stream)).rejects.toThrow(/terminat|connection/i);
-    expect(ids(await users.withDb(single).execute())).toEqual([1, 2, 3, 4]);
-  },
-);
+      const stream = wide.crossJoinMany("others", wide).withDb(single).stream(1);
+      await stream.next();
+      await (isPostgres ? sql`select pg_terminate_backend(${id})` : sql`kill ${id}`).execute(db);
+      await new Promise((resolve) => setTimeout(resolve, 100));
+      await expect(collect(stream)).rejects.toThrow(/terminat|connection/i);
+      expect(ids(await users.withDb(single).execute())).toEqual([1, 2, 3, 4]);
+    },
+  );

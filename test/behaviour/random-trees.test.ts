@@ -15,7 +15,7 @@ test(`${numRuns} random trees agree with the model`, { timeout: 0 }, async () =>
   const trees = fc.oneof(tree(2), tree(3), tree(4));
   await fc.assert(
     fc.asyncProperty(data, trees, fc.integer({ min: 1, max: 4 }), async (rows, each, size) => {
-      scratch.sent.length = 0;
+      scratch.sent.length = scratch.compiled.length = 0;
       if ((await checkTree(scratch.db, rows, each, size)) > 0) nonEmpty++;
     }),
     { numRuns, seed, includeErrorInReport: true },

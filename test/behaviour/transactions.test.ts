@@ -57,51 +57,53 @@ test("the dialect option overrides detection", () => {
   );
 });
 
-describe.skipIf(!isServer)("row locks (need a server, for two connections)", () => {
-  const queue = withPosts.modify((qb) => qb.forUpdate().skipLocked());
-  const variants = {
-    "a left join": queue,
-    "a filter": queue.whereHasNot("posts", (nested) => nested.where("id", "=", 0)),
-    "a computed column and a count": queue
-      .modify((qb) => qb.select(sql`1 + 1`.as("two")))
-      .withCount("posts", "total"),
-    "a limit per parent": queue.modify("posts", (nested) => nested.limit(1)),
-  };
+// These take two connections, which an embedded database does not have.
+if (isServer)
+  describe("row locks", () => {
+    const queue = withPosts.modify((qb) => qb.forUpdate().skipLocked());
+    const variants = {
+      "a left join": queue,
+      "a filter": queue.whereHasNot("posts", (nested) => nested.where("id", "=", 0)),
+      "a computed column and a count": queue
+        .modify((qb) => qb.select(sql`1 + 1`.as("two")))
+        .withCount("posts", "total"),
+      "a limit per parent": queue.modify("posts", (nested) => nested.limit(1)),
+    };
 
-  test.each(Object.entries(variants))(
-    "with %s, each transaction locks only the parent it claims",
-    async (_, variant) => {
-      const set = (variant as typeof queue).limit(1);
-      const [first, second] = [
-        await db.startTransaction().execute(),
-        await db.startTransaction().execute(),
-      ];
-      try {
-        expect((await set.withDb(first).executePage({ page: 1, perPage: 1 })).total).toBe(4);
-        expect(ids(await set.withDb(first).execute())).toEqual([1]);
-        expect(ids(await set.withDb(second).execute())).toEqual([2]);
-        expect(ids(await queue.execute())).toEqual([3, 4]);
-        expect(
-          await db.selectFrom("posts").select("id").forUpdate().skipLocked().execute(),
-        ).toHaveLength(6);
-      } finally {
-        await Promise.all([first.rollback().execute(), second.rollback().execute()]);
-      }
-    },
-  );
+    test.each(Object.entries(variants))(
+      "with %s, each transaction locks only the parent it claims",
+      async (_, variant) => {
+        const set = (variant as typeof queue).limit(1);
+        const [first, second] = [
+          await db.startTransaction().execute(),
+          await db.startTransaction().execute(),
+        ];
+        try {
+          expect((await set.withDb(first).executePage({ page: 1, perPage: 1 })).total).toBe(4);
+          expect(ids(await set.withDb(first).execute())).toEqual([1]);
+          expect(ids(await set.withDb(second).execute())).toEqual([2]);
+          expect(ids(await queue.execute())).toEqual([3, 4]);
+          expect(
+            await db.selectFrom("posts").select("id").forUpdate().skipLocked().execute(),
+          ).toHaveLength(6);
+        } finally {
+          await Promise.all([first.rollback().execute(), second.rollback().execute()]);
+        }
+      },
+    );
 
-  test.runIf(isPostgres)("a page ordered by a joined column locks nothing else", async () => {
-    const set = posts
-      .modify((qb) => qb.forUpdate())
-      .leftJoinOne("author", users, "author.id", "post.userId");
-    await db.transaction().execute(async (trx) => {
-      expect((await set.orderBy("author$$name", "desc").withDb(trx).executeTakeFirst())?.id).toBe(
-        4,
-      );
-      expect(ids(await posts.modify((qb) => qb.forUpdate().skipLocked()).execute())).toEqual([
-        1, 2, 3, 5, 6,
-      ]);
-      expect(await queue.execute()).toHaveLength(4);
+    test.runIf(isPostgres)("a page ordered by a joined column locks nothing else", async () => {
+      const set = posts
+        .modify((qb) => qb.forUpdate())
+        .leftJoinOne("author", users, "author.id", "post.userId");
+      await db.transaction().execute(async (trx) => {
+        expect((await set.orderBy("author$$name", "desc").withDb(trx).executeTakeFirst())?.id).toBe(
+          4,
+        );
+        expect(ids(await posts.modify((qb) => qb.forUpdate().skipLocked()).execute())).toEqual([
+          1, 2, 3, 5, 6,
+        ]);
+        expect(await queue.execute()).toHaveLength(4);
+      });
     });
   });
-});

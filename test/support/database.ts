@@ -1,4 +1,4 @@
-import { CamelCasePlugin, Kysely, sql, type KyselyPlugin } from "kysely";
+import { CamelCasePlugin, Kysely, sql, type CompiledQuery, type KyselyPlugin } from "kysely";
 import { afterAll, beforeEach } from "vitest";
 import { createScratch } from "./servers.ts";
 
@@ -25,13 +25,17 @@ export async function openDatabase<DB = any>() {
 
   /** The statements of the current test. */
   const sent: string[] = [];
-  beforeEach(() => void (sent.length = 0));
+  const compiled: CompiledQuery[] = [];
+  beforeEach(() => void (sent.length = compiled.length = 0));
 
   const open = (poolSize: number, plugins: KyselyPlugin[]) =>
     new Kysely<DB>({
       dialect: scratch.connect(poolSize),
       plugins,
-      log: ({ query }) => void sent.push(query.sql),
+      log({ query }) {
+        sent.push(query.sql);
+        compiled.push(query);
+      },
     });
   const configure = (db: Kysely<DB>) => {
     if (plugin === "camel") return db.withPlugin(new CamelCasePlugin());
@@ -69,7 +73,9 @@ export async function openDatabase<DB = any>() {
     /** The same connections with no plugin. */
     bare,
     tenant: scratch.tenant,
+    client: scratch.client,
     sent,
+    compiled,
     busy: scratch.busy,
     createTable,
     openPool: (size: number) => configure(open(size, [])),
