@@ -25,8 +25,10 @@ export type Converters<Row, Also = never> = {
   readonly [K in keyof Row]?: Also | ((value: Row[K]) => unknown);
 };
 
-/** Refuses properties of `T` that are not columns of `Row`. */
-export type OnlyColumns<T, Row> = { readonly [K in Exclude<keyof T, keyof Row>]: never };
+/** Refuses properties of `T` that are not columns of `Row`, and arrays, which have none that are. */
+export type OnlyColumns<T, Row> = { readonly [K in Exclude<keyof T, keyof Row>]: never } & {
+  readonly [Symbol.iterator]?: never;
+};
 
 export type Extras<Row> = Readonly<Record<string, (row: Row) => unknown>>;
 

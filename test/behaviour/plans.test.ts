@@ -27,7 +27,7 @@ await sql.raw(dialect === "mysql" ? "analyze table nodes" : "analyze").execute(b
 
 // SQLite reports no row counts, so there a function in the base query counts its rows.
 let visits = 0;
-if (dialect === "sqlite") (client as Database).function("visit", (_: unknown) => ++visits);
+if (dialect === "sqlite") (client as Database).function("visit", (_id: unknown) => ++visits);
 const base = bare
   .selectFrom("nodes")
   .select(["id", "up", "score"])

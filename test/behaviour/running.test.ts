@@ -81,7 +81,7 @@ test("hydrate takes rows, one row or a promise, and keeps their order", async ()
   expect(await writers.hydrate(new Set(rows.slice(0, 3)))).toEqual([cy]);
   expect(sent).toEqual([]);
 
-  const stale = rows.map(({ posts$$title: _, ...rest }) => rest);
+  const stale = rows.map(({ posts$$title: _title, ...rest }) => rest);
   await expect(writers.hydrate(stale as typeof rows)).rejects.toThrow(MissingColumnError);
   await expect(writers.hydrate(undefined as any)).rejects.toThrow(InvalidArgumentError);
 });

@@ -28,7 +28,7 @@ test("a break or a throw frees the connection", async () => {
 });
 
 test("an attach runs once a chunk, and finishes on a single connection", async () => {
-  const fetch = vi.fn((_: { id: number }[]) => posts);
+  const fetch = vi.fn((_parents: { id: number }[]) => posts);
   const set = users.attachMany("posts", fetch, { matchChild: "userId" }).offset(1).limit(3);
   const expected = await set.execute();
   fetch.mockClear();

@@ -16,7 +16,7 @@ const tags = [
 const match = { matchChild: "userId" } as const;
 
 test("fetch runs once with each entity, and children keep their order", async () => {
-  const fetch = vi.fn((_: unknown[]) => tags);
+  const fetch = vi.fn((_parents: unknown[]) => tags);
   const generator = (function* () {
     yield* rows;
   })();
@@ -29,7 +29,7 @@ test("fetch runs once with each entity, and children keep their order", async ()
 });
 
 test("a nested fetch runs once with unprefixed rows, and not at all with no parents", async () => {
-  const fetch = vi.fn((_: unknown[]) => tags);
+  const fetch = vi.fn((_parents: unknown[]) => tags);
   const teams = createHydrator<{ id: number; user$$id: number | null }>().hasMany(
     "users",
     "user$$",
@@ -74,7 +74,7 @@ test('1, 1n and "1" match, and a null matches nothing', async () => {
 });
 
 test("batchSize caps the parents of a call, and each parent has its own array", async () => {
-  const fetch = vi.fn((_: unknown[]) => [{ team: "red" }]);
+  const fetch = vi.fn((_parents: unknown[]) => [{ team: "red" }]);
   const result = await users
     .attachMany("teams", fetch, { matchChild: "team", toParent: "team", batchSize: 2 })
     .hydrate(rows.map((row) => ({ ...row, team: "red" })));
