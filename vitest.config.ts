@@ -29,7 +29,11 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "general", include: ["test/**/*.test.ts"], exclude: ["test/behaviour/**"] },
+        test: {
+          name: "general",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/behaviour/**", "test/package/**"],
+        },
       },
       ...databases.flatMap((name) => PLUGINS.split(",").map((plugin) => behaviour(name, plugin))),
     ],
