@@ -19,8 +19,8 @@ export const SERIAL = {
 };
 
 /** Opens a scratch database for one test file, under the plugin that the run asks for. */
-export async function openDatabase<DB = any>() {
-  const scratch = await createScratch(database);
+export async function openDatabase<DB = any>(kind = database) {
+  const scratch = await createScratch(kind);
   afterAll(() => scratch.drop());
 
   /** The statements of the current test. */

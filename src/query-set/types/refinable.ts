@@ -64,7 +64,7 @@ export interface Refinable<DB, Base, Tree, Output> extends Runnable<Base, Tree, 
    * users.orderBy("score", (by) => by.desc().nullsLast()).orderBy("name");
    * ```
    */
-  orderBy(column: OrderColumn<Base, Tree>, modifiers?: OrderByModifiers): this;
+  orderBy(column: OrderColumn<Base, Tree> & string, modifiers?: OrderByModifiers): this;
 
   /**
    * Drops every `orderBy`, which leaves the order by key.

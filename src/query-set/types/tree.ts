@@ -52,7 +52,7 @@ export type SetAt<Tree, Key extends keyof Tree> = Tree[Key] extends { set: infer
   : never;
 
 /** A level's own columns: those selected, and its counts. */
-export type OwnRow<Base, Tree> = RowOf<Base> & { [K in KeysOf<Tree, Counted>]: number };
+export type OwnRow<Base, Tree> = Plain<RowOf<Base> & { [K in KeysOf<Tree, Counted>]: number }>;
 
 /** The level's own columns, and those reached through to-one joins. */
 export type OrderColumn<Base, Tree> =

@@ -53,7 +53,8 @@ export function chooseAlias(
         `sql.ref("${pinned[0]}.column"), or give the join a key that no other has.`,
     );
   }
-  for (let n = 2; alias === undefined; n++) alias = [fit(`${names[0]}$$${n}`)].find(isFree);
+  for (let n = taken.size + 1; alias === undefined; n++)
+    alias = [fit(`${names[0]}$$${n}`)].find(isFree);
   taken.add(alias.toLowerCase());
   return alias;
 }

@@ -1,0 +1,61 @@
+import * as kysely from "kysely";
+import * as library from "kysely-queryset";
+
+// What the examples in the docs and doc comments take to be in scope.
+
+type Id = kysely.Generated<number>;
+export interface DB {
+  users: { id: Id; name: string; score: number | null };
+  posts: { id: Id; userId: number; title: string };
+  comments: { id: Id; postId: number };
+  tags: { id: Id; name: string };
+  postTags: { postId: number; tagId: number };
+  jobs: { id: Id; userId: number; done: boolean };
+  employees: { id: Id; managerId: number | null };
+}
+
+export const SCHEMA = `
+  create table users (id serial primary key, name text, score integer);
+  create table posts (id serial primary key, "userId" integer, title text);
+  create table comments (id serial primary key, "postId" integer);
+  create table tags (id serial primary key, name text);
+  create table "postTags" ("postId" integer, "tagId" integer);
+  create table jobs (id serial primary key, "userId" integer, done boolean);
+  create table employees (id serial primary key, "managerId" integer);
+  insert into users (name, score) values ('Ada', 2), ('Grace', 1);
+  insert into posts ("userId", title) values (1, 'Joins'), (1, 'Indexes');
+  insert into tags (name) values ('sql');
+  insert into "postTags" values (1, 1);
+  insert into jobs ("userId", done) values (1, false);
+  insert into employees ("managerId") values (null), (1);
+`;
+
+export type UserRow = {
+  id: number;
+  name: string;
+  score: number | null;
+  posts$$id: number | null;
+  posts$$title: string | null;
+};
+
+export function createScope(db: kysely.Kysely<DB>) {
+  const start = library.querySet(db);
+  const users = start.selectAs("user", db.selectFrom("users").select(["id", "name", "score"]));
+  const posts = start.selectAs("post", db.selectFrom("posts").select(["id", "userId", "title"]));
+  return {
+    ...library,
+    sql: kysely.sql,
+    db,
+    replica: db,
+    users,
+    posts,
+    comments: start.selectAs("comment", db.selectFrom("comments").select(["id", "postId"])),
+    usersWithPosts: users.leftJoinMany("posts", posts, "posts.userId", "user.id"),
+    userNames: users.map(({ name }) => name),
+    userById: users.prepare((set, params: library.Params<{ id: number }>) =>
+      set.where("id", "=", params.id),
+    ),
+    rows: [] as UserRow[],
+    fetchTags: (parents: UserRow[]) => parents.map(({ id }) => ({ userId: id })),
+  };
+}
