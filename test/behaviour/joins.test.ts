@@ -187,6 +187,12 @@ test("sibling to-many joins add rows, at any depth and for any condition", async
   expect([user.left, user.right]).toEqual([fifty, fifty]);
 });
 
+test("a condition that holds for nulls matches nothing under an absent parent", async () => {
+  const loose = posts.crossJoinMany("comments", comments);
+  const set = users.where("id", "=", 1).leftJoinMany("posts", loose, "posts.userId", "user.id");
+  expect(await set.toQuery().execute()).toMatchObject([{ posts$$comments$$id: null }]);
+});
+
 test("one set can be joined at several places, and to itself", async () => {
   const authored = posts.innerJoinOne("author", users, "author.id", "post.userId");
   const tagged = tags.innerJoinOne("author", users, "author.id", "tag.userId");

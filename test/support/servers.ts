@@ -99,7 +99,8 @@ async function mariadb(name: string): Promise<Scratch> {
         each.on("error", () => held.delete(each)).on("end", () => held.delete(each)),
       );
       pools.push(pool);
-      return new MysqlDialect({ pool });
+      // The types of Kysely 0.28.0 predate those of this driver.
+      return new MysqlDialect({ pool: pool as never });
     },
     busy: () => held.size,
     async drop() {

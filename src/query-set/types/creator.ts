@@ -1,4 +1,4 @@
-import type { DynamicModule, Kysely, TableMetadata } from "kysely";
+import type { FunctionModule, Kysely, TableMetadata } from "kysely";
 import type { KeyByArgument } from "../../hydrator/types.ts";
 import type {
   DatabaseOf,
@@ -14,7 +14,7 @@ import type { QuerySet } from "./query-set.ts";
 
 /** A Kysely instance or transaction. It is matched by shape, so that a read-only one fits. */
 export interface Handle<DB> {
-  readonly dynamic: DynamicModule<DB>;
+  readonly fn: FunctionModule<DB, any>;
   readonly isTransaction: boolean;
 }
 

@@ -1,6 +1,6 @@
-import type { Kysely, KyselyTypeError } from "kysely";
+import type { Kysely } from "kysely";
 import type { Delete, Insert, OrFactory, Returning, RowOf, Select, Update } from "./base.ts";
-import type { Asserted, Narrowed } from "./narrow.ts";
+import type { Asserted, KyselyTypeError, Narrowed } from "./narrow.ts";
 import type { Refinable } from "./refinable.ts";
 
 type SameColumns<Query, Base> = keyof RowOf<Query> extends keyof RowOf<Base>

@@ -1,4 +1,7 @@
-import type { KyselyTypeError, NotNull } from "kysely";
+import type { NotNull } from "kysely";
+
+/** Shows a message where a type would be. Early releases of Kysely 0.28 do not export theirs. */
+export type KyselyTypeError<Message extends string> = { readonly __error__: Message };
 
 /** `Output`, with the properties that `Narrowing` names made more exact. */
 export type Narrowed<Output, Narrowing> = {

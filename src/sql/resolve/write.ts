@@ -4,7 +4,7 @@ import { InvalidArgumentError } from "../../hydrator/errors.ts";
 import { joinsUsedBy, type Level } from "../../record/level.ts";
 import type { Dialect } from "../dialect.ts";
 import { isStar, selectionsOf, writes, type QueryNode, type WriteNode } from "../kysely/inspect.ts";
-import { allColumns, column, cte, parens, select, table } from "../kysely/nodes.ts";
+import { allColumns, column, cte, select, table } from "../kysely/nodes.ts";
 import { nameOfSelection } from "./selections.ts";
 
 /** The root's base query, split into a select and what has to go at the top of the statement. */
@@ -44,7 +44,7 @@ export function splitBase(level: Level, base: QueryNode, dialect: Dialect): Spli
     ? [allColumns(WRITTEN)]
     : returned.map((node) => column(undefined, nameOfSelection(node, level.alias)));
   const write: WriteNode = { ...base, with: undefined };
-  const written = cte(WRITTEN, parens(write));
+  const written = cte(WRITTEN, write);
   return {
     select: select(columns, { from: table(WRITTEN) }),
     with: {
