@@ -9,7 +9,7 @@ export interface DB {
   posts: { id: Id; userId: number; title: string };
   comments: { id: Id; postId: number };
   tags: { id: Id; name: string };
-  postTags: { postId: number; tagId: number };
+  taggings: { postId: number; tagId: number };
   jobs: { id: Id; userId: number; done: boolean };
   employees: { id: Id; managerId: number | null };
 }
@@ -19,13 +19,13 @@ export const SCHEMA = `
   create table posts (id serial primary key, "userId" integer, title text);
   create table comments (id serial primary key, "postId" integer);
   create table tags (id serial primary key, name text);
-  create table "postTags" ("postId" integer, "tagId" integer);
+  create table "taggings" ("postId" integer, "tagId" integer);
   create table jobs (id serial primary key, "userId" integer, done boolean);
   create table employees (id serial primary key, "managerId" integer);
   insert into users (name, score) values ('Ada', 2), ('Grace', 1);
   insert into posts ("userId", title) values (1, 'Joins'), (1, 'Indexes');
   insert into tags (name) values ('sql');
-  insert into "postTags" values (1, 1);
+  insert into "taggings" values (1, 1);
   insert into jobs ("userId", done) values (1, false);
   insert into employees ("managerId") values (null), (1);
 `;
