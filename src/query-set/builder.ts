@@ -1,6 +1,6 @@
-import { expressionBuilder, type CompiledQuery, type RootOperationNode } from "kysely";
+import { expressionBuilder } from "kysely";
 import { InvalidJoinedQuerySetError, UnsupportedOperationError } from "../errors.ts";
-import { checkBoolean, checkFunction, checkName, invalidArgument } from "../hydrator/arguments.ts";
+import { checkBoolean, checkFunction, checkName } from "../hydrator/arguments.ts";
 import { shapeOf } from "../hydrator/create-hydrator.ts";
 import {
   addAttached,
@@ -23,28 +23,12 @@ import {
   unload,
 } from "../record/collections.ts";
 import { RecordHolder } from "../record/holder.ts";
-import type { BaseQuery, Level } from "../record/level.ts";
-import { executeCursorPage } from "../run/cursor-page.ts";
-import {
-  fetchCount,
-  fetchExists,
-  hydrateInput,
-  readAll,
-  readFirst,
-  takeFirst,
-  takeFirstOrThrow,
-} from "../run/execute.ts";
-import { executePage } from "../run/page.ts";
-import { createParams, PreparedImpl } from "../run/prepared.ts";
-import { resolveNow, runContext } from "../run/read.ts";
-import { stream } from "../run/stream.ts";
+import type { Level } from "../record/level.ts";
 import { writes } from "../sql/kysely/inspect.ts";
-import { toBuilder } from "../sql/kysely/internals.ts";
-import type { Resolved } from "../sql/resolve/resolve.ts";
 import { cannotJoinWrite } from "../sql/resolve/tree.ts";
-import { countStatement, existsStatement, rowsStatement } from "../sql/statement.ts";
 import { toCondition, toNode, toOrder, toWriteBase } from "./arguments.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
+import { RunnableImpl } from "./runnable.ts";
 
 // The untyped bodies behind the interfaces in `types/`, which hold the documentation.
 
@@ -54,7 +38,7 @@ export function toSet(level: Level): MappedQuerySetImpl {
   return level.shape.maps.length > 0 ? new MappedQuerySetImpl(level) : new QuerySetImpl(level);
 }
 
-class MappedQuerySetImpl extends RecordHolder {
+class MappedQuerySetImpl extends RunnableImpl {
   where(...args: unknown[]): unknown {
     const { base, alias } = read(this);
     if (base.where) return this.#change({ base: base.where(...args) });
@@ -158,89 +142,6 @@ class MappedQuerySetImpl extends RecordHolder {
     return this;
   }
 
-  async execute(options?: unknown): Promise<unknown[]> {
-    return readAll(this.#resolve()).execute(runContext(read(this), options));
-  }
-
-  async executeTakeFirst(options?: unknown): Promise<unknown> {
-    const first = readFirst(this.#resolve());
-    const [entity] = await takeFirst(first, first.query, runContext(read(this), options));
-    return entity;
-  }
-
-  async executeTakeFirstOrThrow(error?: unknown, options?: unknown): Promise<unknown> {
-    const first = readFirst(this.#resolve());
-    return takeFirstOrThrow(first, first.query, read(this), error, options);
-  }
-
-  async executeCount(cast?: unknown, options?: unknown): Promise<unknown> {
-    const context = runContext(
-      read(this),
-      typeof cast === "function" ? options : (cast ?? options),
-    );
-    const count = await fetchCount(this.#resolve(), context);
-    return typeof cast === "function" ? cast(count) : count;
-  }
-
-  async executeExists(options?: unknown): Promise<boolean> {
-    return fetchExists(this.#resolve(), runContext(read(this), options));
-  }
-
-  executePage(options: unknown): Promise<unknown> {
-    return executePage(read(this), options);
-  }
-
-  executeCursorPage(options: unknown): Promise<unknown> {
-    return executeCursorPage(read(this), options);
-  }
-
-  stream(chunkSize?: unknown, options?: unknown): AsyncIterableIterator<unknown> {
-    return stream(read(this), chunkSize, options);
-  }
-
-  prepare(build: unknown = keep): PreparedImpl {
-    const callback = checkFunction<(...args: unknown[]) => unknown>(
-      "the argument of prepare()",
-      build,
-    );
-    const built = callback(this, createParams());
-    if (built instanceof RecordHolder) return new PreparedImpl(read(built));
-    throw invalidArgument("what the callback of prepare() returns", "a query set", built);
-  }
-
-  hydrate(input: unknown, options?: unknown): Promise<unknown> {
-    return hydrateInput(read(this), input, options);
-  }
-
-  compile(): CompiledQuery {
-    return readAll(this.#resolve()).query;
-  }
-
-  toOperationNode(): RootOperationNode {
-    return rowsStatement(this.#resolve(), read(this)).node;
-  }
-
-  toQuery(): unknown {
-    return this.#toBuilder((resolved) => rowsStatement(resolved, read(this)).node);
-  }
-
-  toJoinedQuery(): unknown {
-    const request = { limit: undefined, offset: undefined, form: "joined" } as const;
-    return this.#toBuilder((resolved) => rowsStatement(resolved, request).node);
-  }
-
-  toCountQuery(): unknown {
-    return this.#toBuilder(countStatement);
-  }
-
-  toExistsQuery(): unknown {
-    return this.#toBuilder(existsStatement);
-  }
-
-  toBaseQuery(): BaseQuery {
-    return read(this).base;
-  }
-
   #change(changes: Partial<Level>): MappedQuerySetImpl {
     return toSet({ ...read(this), ...changes });
   }
@@ -248,15 +149,6 @@ class MappedQuerySetImpl extends RecordHolder {
   #swap(kind: BaseKind, query: unknown): MappedQuerySetImpl {
     const level = read(this);
     return toSet({ ...rebase(level, toBase(kind, query, level.origin.home)), sharesCtes: true });
-  }
-
-  #resolve(): Resolved {
-    return resolveNow(read(this));
-  }
-
-  #toBuilder(compose: (resolved: Resolved) => RootOperationNode): unknown {
-    const resolved = this.#resolve();
-    return toBuilder(read(this).db, compose(resolved), resolved.queryId);
   }
 }
 

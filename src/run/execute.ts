@@ -6,7 +6,7 @@ import type { Row } from "../hydrator/shape.ts";
 import { atMostOne } from "../record/amount.ts";
 import type { Level } from "../record/level.ts";
 import type { Resolved } from "../sql/resolve/resolve.ts";
-import { countStatement, existsStatement } from "../sql/statement.ts";
+import { countStatement, existsStatement } from "../sql/totals.ts";
 import { sliceRoots, type RunContext } from "./hydration.ts";
 import { compile, fetchRows, Read, resolveNow, runContext } from "./read.ts";
 

@@ -1,55 +1,29 @@
-import type {
-  CommonTableExpressionNode,
-  OperationNode,
-  RootOperationNode,
-  SelectQueryNode,
-} from "kysely";
+import type { RootOperationNode, SelectQueryNode } from "kysely";
 import { chainOf, type Chain } from "./compose/chain.ts";
-import type { Context } from "./compose/context.ts";
-import {
-  isLimited,
-  orderOf,
-  reversed,
-  termColumn,
-  termsOf,
-  totalTermsOf,
-  type Range,
-} from "./compose/order.ts";
+import { contextOf, type Context } from "./compose/context.ts";
+import { isLimited, orderOf, termColumn, termsOf, totalTermsOf } from "./compose/order.ts";
 import { outputOf, repeats, selectCompact, selectOutput, type Output } from "./compose/output.ts";
+import { keepsBaseOrder, mergedPage, RANK } from "./compose/page.ts";
 import {
-  keepingOrder,
-  keepsBaseOrder,
-  mergedPage,
-  pageOf,
-  RANK,
-  type Choice,
-} from "./compose/page.ts";
-import { pageAfter, type Position } from "./compose/seek.ts";
-import { baseSource, columnsOf, filtersOf, keysOf } from "./compose/sources.ts";
-import { hasOwnLimit, isLocked, withoutLocks } from "./kysely/inspect.ts";
-import {
-  aliased,
-  allColumns,
-  cte,
-  literal,
-  modified,
-  ordered,
-  raw,
-  select,
-  table,
-  unionAll,
-} from "./kysely/nodes.ts";
+  choiceOf,
+  ORDINAL,
+  rootPage,
+  sharedPage,
+  sharePage,
+  withOrdinal,
+  type RootRange,
+} from "./compose/roots.ts";
+import { baseSource, filtersOf } from "./compose/sources.ts";
+import { isLocked } from "./kysely/inspect.ts";
+import { aliased, modified, ordered, select, withCtes } from "./kysely/nodes.ts";
 import { Memo } from "./memo.ts";
 import type { Relation, Term } from "./relation.ts";
 import type { Resolved } from "./resolve/resolve.ts";
-import { refuseOnPlainWrite } from "./resolve/write.ts";
 
 /** Which root entities to read, and in what form. */
-export interface Request extends Range {
+export interface Request extends RootRange {
   /** `"joined"` multiplies siblings, as plain joins do. `"runs"` keeps each root's rows together. */
   readonly form?: "joined" | "runs";
-  /** Selects each root's exact position, and starts from one if given. */
-  readonly seek?: { readonly from: Position | undefined; readonly backward: boolean };
 }
 
 export interface Statement {
@@ -58,9 +32,6 @@ export interface Statement {
   /** The result columns that hold a root's position, one for each term. */
   readonly position: readonly string[];
 }
-
-const PAGE = "$$page";
-const ORDINAL = "$$ordinal";
 
 /** Columns of ours that a root `*` lets through. */
 export const HELPER_COLUMNS: readonly string[] = [RANK, ORDINAL];
@@ -96,11 +67,9 @@ export function rowsStatement(resolved: Resolved, request: Request): Statement {
     !seek &&
     output.columns.every((each) => each.alias === each.column);
   const merged = alone && mergedPage(context, root, choiceOf(context, root, request, terms));
-  const { node, ctes } = merged
-    ? { node: merged, ctes: [] }
-    : joinedSelect(context, root, request, frame);
+  const node = merged || joinedSelect(context, root, request, frame);
   return {
-    node: withCtes(resolved, modified(node, resolved.front, resolved.end), ctes),
+    node: withCtes(resolved.with, modified(node, resolved.front, resolved.end)),
     output: { ...output, relation: root },
     position,
   };
@@ -125,116 +94,25 @@ function frameOf(context: Context, root: Relation, request: Request, compact: bo
   return { output, position, terms, chain, select: node };
 }
 
-function sharedPage({ alias }: Relation): OperationNode {
-  return aliased(table(PAGE), alias);
-}
-
 function joinedSelect(
   context: Context,
   root: Relation,
   request: Request,
   { output, terms, chain, select: frame }: Frame,
-): { node: SelectQueryNode; ctes: readonly CommonTableExpressionNode[] } {
+): SelectQueryNode {
   const numbered = keepsBaseOrder(root, terms);
-  const sharesPage = chain.ctes.length > 0;
+  const shared = chain.ctes.length > 0;
   const paged = isLimited(request) || request.seek || root.counts.length > 0 || isLocked(root.base);
-  if (!paged && !sharesPage && !numbered) {
+  if (!paged && !shared && !numbered) {
     const where = filtersOf(context, root, chain.inner);
-    return {
-      node: { ...select([], { from: baseSource(context, root), where }), ...frame },
-      ctes: [],
-    };
+    return { ...select([], { from: baseSource(context, root), where }), ...frame };
   }
 
   // A page that is read twice must not depend on how ties fall.
-  const pageTerms = sharesPage && !numbered ? totalTermsOf(root) : terms;
+  const pageTerms = shared && !numbered ? totalTermsOf(root) : terms;
   let page = rootPage(context, root, request, pageTerms, repeats(output));
   if (numbered) page = withOrdinal(context, root, page);
-  const from = sharesPage ? sharedPage(root) : aliased(page, root.alias);
-  const ctes = sharesPage ? [cte(PAGE, runOnce(context, root, page)), ...chain.ctes] : [];
-  return { node: { ...select([], { from }), ...frame }, ctes };
-}
-
-function choiceOf(context: Context, root: Relation, range: Range, terms: readonly Term[]): Choice {
-  return { limit: range.limit, offset: range.offset, where: filtersOf(context, root), terms };
-}
-
-function rootPage(
-  context: Context,
-  root: Relation,
-  request: Request,
-  terms: readonly Term[],
-  spread: boolean,
-): SelectQueryNode {
-  const { seek } = request;
-  if (!isLimited(request)) {
-    // `offset 0` has counts worked out once for each entity, not once for each flat row.
-    const offset = root.counts.length > 0 && spread ? 0 : undefined;
-    return pageOf(context, root, choiceOf(context, root, { limit: undefined, offset }, []));
-  }
-  const choice = choiceOf(context, root, request, seek?.backward ? terms.map(reversed) : terms);
-  return seek?.from ? pageAfter(context, root, choice, seek.from) : pageOf(context, root, choice);
-}
-
-/** Numbers the page's rows, so that the base query's own order outlasts the joins. */
-function withOrdinal(context: Context, root: Relation, page: SelectQueryNode): SelectQueryNode {
-  const ordinal = aliased(context.dialect.ordinal, ORDINAL);
-  const from = aliased(keepingOrder(context, page), root.alias);
-  return select([...columnsOf(root), ordinal], { from });
-}
-
-/** Makes the page's CTE recursive, where running it again might give other rows. */
-function runOnce({ dialect }: Context, root: Relation, page: SelectQueryNode): SelectQueryNode {
-  if (!mustRunOnce(dialect.rerunsCtes, root)) return page;
-  return unionAll([
-    select([allColumns("once")], { from: aliased(page, "once") }),
-    select([allColumns(PAGE)], { from: table(PAGE), where: [raw`1 = 0`] }),
-  ]);
-}
-
-function mustRunOnce(rerunsCtes: boolean, { base }: Relation): boolean {
-  return rerunsCtes && (hasOwnLimit(base) || isLocked(base) || base.orderBy !== undefined);
-}
-
-export function countStatement(resolved: Resolved): RootOperationNode {
-  const { root } = resolved;
-  const count = aliased(raw`count(*)`, "count");
-  if (root.unique) return withCtes(resolved, overRoots(resolved, "count", [count]), []);
-  const keys = overRoots(resolved, "count", keysOf(root), true);
-  return withCtes(resolved, select([count], { from: aliased(keys, root.alias) }), []);
-}
-
-export function existsStatement(resolved: Resolved): RootOperationNode {
-  const any = overRoots(resolved, "test for rows of", [literal(1)]);
-  return withCtes(resolved, select([aliased(raw`exists ${any}`, "exists")]), []);
-}
-
-/** Selects over every root entity. It takes no locks: those are for the page. */
-function overRoots(
-  resolved: Resolved,
-  action: string,
-  columns: OperationNode[],
-  distinct = false,
-): SelectQueryNode {
-  const { root, dialect } = resolved;
-  if (resolved.plainWrite) throw refuseOnPlainWrite(dialect, root.level, action);
-  const context = contextOf(resolved);
-  const from = baseSource(context, { ...root, base: withoutLocks(root.base) });
-  return select(columns, { from, where: filtersOf(context, root), distinct });
-}
-
-function contextOf({ dialect, opaque }: Resolved): Context {
-  return { dialect, inline: !opaque, tables: 0 };
-}
-
-function withCtes(
-  resolved: Resolved,
-  node: SelectQueryNode,
-  ctes: readonly CommonTableExpressionNode[],
-): SelectQueryNode {
-  const expressions = [...(resolved.with?.expressions ?? []), ...ctes];
-  if (expressions.length === 0) return node;
-  const once = ctes.length > 0 && mustRunOnce(resolved.dialect.rerunsCtes, resolved.root);
-  const recursive = once || (resolved.with?.recursive ?? false);
-  return { ...node, with: { kind: "WithNode", expressions, recursive } };
+  if (!shared) return { ...select([], { from: aliased(page, root.alias) }), ...frame };
+  const ctes = sharePage(context, root, page, chain.ctes);
+  return { ...select([], { from: sharedPage(root) }), ...frame, with: ctes };
 }

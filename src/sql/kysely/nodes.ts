@@ -13,6 +13,7 @@ import type {
   SelectQueryNode,
   TableNode,
   ValueNode,
+  WithNode,
 } from "kysely";
 
 // Kysely's node interfaces are public but its factories are not, so nodes are built here.
@@ -90,7 +91,7 @@ export function cte(name: string, expression: OperationNode): CommonTableExpress
   };
 }
 
-export function modifier(rawModifier: OperationNode): SelectModifierNode {
+function modifier(rawModifier: OperationNode): SelectModifierNode {
   return { kind: "SelectModifierNode", rawModifier };
 }
 
@@ -146,4 +147,12 @@ export function modified(
     frontModifiers: [...front.map(modifier), ...(node.frontModifiers ?? [])],
     endModifiers: [...(node.endModifiers ?? []), ...end.map(modifier)],
   };
+}
+
+/** Puts CTEs ahead of a select's own. */
+export function withCtes(first: WithNode | undefined, node: SelectQueryNode): SelectQueryNode {
+  if (!first) return node;
+  const expressions = [...first.expressions, ...(node.with?.expressions ?? [])];
+  const recursive = Boolean(first.recursive || node.with?.recursive);
+  return { ...node, with: { kind: "WithNode", expressions, recursive } };
 }
