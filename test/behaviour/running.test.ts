@@ -7,7 +7,7 @@ import {
 } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { collect, isPostgres, walkCursors } from "../support/database.ts";
+import { collect, dialect, isPostgres, walkCursors } from "../support/database.ts";
 
 const { db, bare, sent, users, posts, tags, withPosts } = await openBlog();
 const writers = withPosts.where("id", ">", 2);
@@ -124,7 +124,9 @@ test("any SQL can be the base", async () => {
 });
 
 describe("selectAll()", async () => {
-  const tables = await bare.introspection.getTables();
+  const listed = await bare.introspection.getTables();
+  // The MySQL dialect lists only the connection's own database, so the tenant's is not there.
+  const tables = dialect === "mysql" ? listed.map(({ schema: _, ...table }) => table) : listed;
   const nest = (start: ReturnType<typeof querySet<any>>, select: (eb: any) => any): any =>
     start
       .selectAs("user", db.selectFrom("users").selectAll())
@@ -167,6 +169,14 @@ describe("selectAll()", async () => {
     expect(user.posts[0]).toEqual({ id: 1, userId: 3, title: "b", authorName: "Cy" });
     await expect(nest(querySet(db, { tables: [] }), all).execute()).rejects.toThrow(
       '"posts" is not among the given tables',
+    );
+  });
+
+  test("does not take a table's columns from another schema", async () => {
+    const others = tables.map((table) => ({ ...table, schema: "other" }));
+    const select = (eb: any) => eb.selectFrom("archive.posts").selectAll();
+    await expect(nest(querySet(db, { tables: others }), select).execute()).rejects.toThrow(
+      '"posts" is not among the given tables of the schema "archive"',
     );
   });
 });

@@ -91,7 +91,10 @@ function columnsOf(source: OperationNode, catalog: Catalog): string[] {
     .filter((each) => each.name === name && (!schema || (each.schema ?? schema) === schema))
     .map((each) => each.columns.map((metadata) => metadata.name));
   const [first] = candidates;
-  if (!first) throw cannotList(catalog, `"${name}" is not among the given tables`);
+  if (!first) {
+    const place = schema === undefined ? "" : ` of the schema "${schema}"`;
+    throw cannotList(catalog, `"${name}" is not among the given tables${place}`);
+  }
   if (new Set(candidates.map((names) => JSON.stringify(names.toSorted()))).size > 1) {
     throw cannotList(catalog, `"${name}" has different columns in several schemas of the tables`);
   }
