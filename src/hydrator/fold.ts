@@ -54,9 +54,11 @@ function requireKeys(plan: Plan, rows: readonly Row[]): void {
 
 function foldLevel(plan: Plan, groups: Groups, attachments: Attachments | undefined): unknown[] {
   const { rows, bounds } = plan.sortKeys.length > 0 ? sortGroups(groups, plan.sortKeys) : groups;
-  const entities: unknown[] = [];
-  for (let i = 0; i < bounds.length; i += 2) {
-    entities.push(buildEntity(plan, rows, bounds[i]!, bounds[i + 1]!, attachments));
+  // Pushing would leave every small collection holding unused room.
+  // oxlint-disable-next-line unicorn/no-new-array
+  const entities = new Array<unknown>(bounds.length / 2);
+  for (let i = 0; i < entities.length; i++) {
+    entities[i] = buildEntity(plan, rows, bounds[2 * i]!, bounds[2 * i + 1]!, attachments);
   }
   return entities;
 }
