@@ -126,7 +126,8 @@ test("any SQL can be the base", async () => {
 describe("selectAll()", async () => {
   const listed = await bare.introspection.getTables();
   // The MySQL dialect lists only the connection's own database, so the tenant's is not there.
-  const tables = dialect === "mysql" ? listed.map(({ schema: _, ...table }) => table) : listed;
+  const tables =
+    dialect === "mysql" ? listed.map((table) => ({ ...table, schema: undefined })) : listed;
   const nest = (start: ReturnType<typeof querySet<any>>, select: (eb: any) => any): any =>
     start
       .selectAs("user", db.selectFrom("users").selectAll())
