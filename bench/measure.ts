@@ -15,7 +15,7 @@ export async function medians<Name extends string>(
   }));
   const random = seeded(1);
   const start = performance.now();
-  for (let round = 0; round < 12 || performance.now() - start < seconds * 1000; round++) {
+  for (let round = 0; round < 40 || performance.now() - start < seconds * 1000; round++) {
     for (const { run, times } of shuffled(entries, random)) {
       const before = performance.now();
       await run();
