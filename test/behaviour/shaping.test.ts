@@ -1,3 +1,4 @@
+import type { NotNull } from "kysely";
 import { createHydrator, KeyByMismatchError, querySet } from "kysely-queryset";
 import { describe, expect, test, vi } from "vitest";
 import { ids, openBlog, postIds } from "../support/blog.ts";
@@ -31,6 +32,30 @@ test("map runs children first, chains, and ends joining and reshaping", async ()
   ]);
   expect("leftJoinMany" in mapped || "extras" in mapped).toBe(false);
   expect(await users.map(() => undefined).executeTakeFirstOrThrow()).toBeUndefined();
+});
+
+test("$call applies a function, and the type helpers change nothing", async () => {
+  const set = users
+    .$call((set) => set.where("id", "=", 2))
+    .$narrowType<{ score: NotNull }>()
+    .$assertType<{ id: number; name: string; score: number }>()
+    .$castTo<{ id: number }>();
+  expect(await set.execute()).toStrictEqual([{ id: 2, name: "Bo", score: 1 }]);
+});
+
+test("attachOne gives a child or null, fetched in batches", async () => {
+  const set = users.attachOne(
+    "post",
+    (parents) =>
+      posts.where("id", "in", [1, 4]).where(
+        "userId",
+        "in",
+        parents.map(({ id }) => id),
+      ),
+    { matchChild: "userId", batchSize: 3 },
+  );
+  expect((await set.execute()).map(({ post }) => post && post.id)).toEqual([null, null, 1, 4]);
+  expect(sent).toHaveLength(3);
 });
 
 test("selections added by modify appear, unless the set is mapped", async () => {

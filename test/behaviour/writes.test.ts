@@ -59,6 +59,14 @@ describe("on every database", () => {
     expect(ids(await users.execute())).toEqual([1, 2, 4, 5]);
   });
 
+  test("updateAs returns the changed entities, except on MariaDB, which refuses it", async () => {
+    const result = querySet(db).updateAs("user", bump).where("id", "=", 2).omit(["name"]).execute();
+    if (dialect === "mysql") {
+      await expect(result).rejects.toThrow(UnsupportedOperationError);
+      expect(sent).toEqual([]);
+    } else expect(await result).toStrictEqual([{ id: 2, score: 11 }]);
+  });
+
   test("a swap keeps the shaping, and further columns appear unless omitted or mapped", async () => {
     const names = querySet(db)
       .selectAs("user", db.selectFrom("users").select(["id", "name"]))
