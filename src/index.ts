@@ -1,24 +1,23 @@
 export {
   AmbiguousNameError,
+  CardinalityViolationError,
+  CycleError,
+  ExpectedOneItemError,
+  InvalidArgumentError,
   InvalidCursorError,
   InvalidJoinedQuerySetError,
+  KeyByMismatchError,
+  KyselyHydrateError,
+  MissingColumnError,
   MissingParameterError,
+  NullKeyError,
   QueryTooComplexError,
   UnexpectedComplexAliasError,
   UnexpectedSelectAllError,
   UnknownCollectionError,
   UnsupportedOperationError,
-} from "./errors.ts";
+} from "./shared/errors.ts";
 export { createHydrator, hydrate, isFullHydrator } from "./hydrator/create-hydrator.ts";
-export {
-  CardinalityViolationError,
-  ExpectedOneItemError,
-  InvalidArgumentError,
-  KeyByMismatchError,
-  KyselyHydrateError,
-  MissingColumnError,
-  NullKeyError,
-} from "./hydrator/errors.ts";
 export type { FullHydrator, Hydrator, MappedHydrator } from "./hydrator/hydrator.ts";
 export { querySet } from "./query-set/create-query-set.ts";
 export type { QuerySetCreator, QuerySetOptions } from "./query-set/types/creator.ts";

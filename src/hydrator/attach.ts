@@ -1,4 +1,4 @@
-import { invalidArgument, isIterable, isObject } from "./arguments.ts";
+import { invalidArgument, isIterable, isObject } from "../shared/arguments.ts";
 import { Columns } from "./columns.ts";
 import { groupRows, type Groups } from "./groups.ts";
 import { encode, matchKey, type KeyId } from "./keys.ts";

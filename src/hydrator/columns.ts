@@ -1,4 +1,4 @@
-import { missingColumn } from "./errors.ts";
+import { missingColumn } from "../shared/errors.ts";
 import type { Row } from "./shape.ts";
 
 /** How rows differ from the names a shape uses, as when a database shortened some. */

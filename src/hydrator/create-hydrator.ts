@@ -1,4 +1,4 @@
-import { checkBoolean, checkObject, checkOneOf, invalidArgument } from "./arguments.ts";
+import { checkBoolean, checkObject, checkOneOf, invalidArgument } from "../shared/arguments.ts";
 import { foldInput, foldRoots, groupRoots } from "./fold.ts";
 import type { FullHydrator, Hydrator, HydratorFactory, TypedHydrator } from "./hydrator.ts";
 import { createPlan } from "./plan.ts";
@@ -13,7 +13,7 @@ import {
   addOrdering,
   createShape,
   merge,
-  type Shape,
+  type RecordedShape,
 } from "./shape.ts";
 import type { KeyByArgument } from "./types.ts";
 
@@ -62,24 +62,24 @@ export function isFullHydrator<Input, Output>(
 }
 
 /** Reads a hydrator, or the one that a factory builds. */
-export function shapeOf(hydrator: unknown): Shape {
+export function shapeOf(hydrator: unknown): RecordedShape {
   const built: unknown = typeof hydrator === "function" ? hydrator(createHydrator) : hydrator;
   if (built instanceof MappedHydratorImpl) return MappedHydratorImpl.shapeOf(built);
   throw invalidArgument("the hydrator", "a hydrator, or a function that returns one", built);
 }
 
-function fromShape(shape: Shape): MappedHydratorImpl {
+function fromShape(shape: RecordedShape): MappedHydratorImpl {
   return shape.maps.length > 0 ? new MappedHydratorImpl(shape) : new FullHydratorImpl(shape);
 }
 
 class MappedHydratorImpl {
-  readonly #shape: Shape;
+  readonly #shape: RecordedShape;
 
-  constructor(shape: Shape) {
+  constructor(shape: RecordedShape) {
     this.#shape = shape;
   }
 
-  static shapeOf(hydrator: MappedHydratorImpl): Shape {
+  static shapeOf(hydrator: MappedHydratorImpl): RecordedShape {
     return hydrator.#shape;
   }
 

@@ -1,7 +1,7 @@
-import { checkObject, invalidArgument, isIterable, isObject } from "./arguments.ts";
+import { checkObject, invalidArgument, isIterable, isObject } from "../shared/arguments.ts";
 import { fetchAttachments, hasAttaches, type Attachments, type AttachOptions } from "./attach.ts";
 import { hasColumn, setOwn } from "./columns.ts";
-import { CardinalityViolationError, ExpectedOneItemError } from "./errors.ts";
+import { CardinalityViolationError, ExpectedOneItemError } from "../shared/errors.ts";
 import { groupRows, type Groups } from "./groups.ts";
 import type { Plan } from "./plan.ts";
 import type { Row } from "./shape.ts";

@@ -1,6 +1,6 @@
 import { Columns, type Layout } from "./columns.ts";
 import { entityKey, matchKey, type KeyReader } from "./keys.ts";
-import type { Attached, Callback, Nested, Ordering, Output, Row, Shape } from "./shape.ts";
+import type { Attached, Callback, Nested, Ordering, Output, Row, RecordedShape } from "./shape.ts";
 import type { SortKey } from "./sort.ts";
 import type { Sort } from "./types.ts";
 
@@ -30,11 +30,11 @@ export interface AttachStep extends Attached {
   readonly parentKeyOf: KeyReader;
 }
 
-export function createPlan(shape: Shape, path: string, sort: Sort, layout?: Layout): Plan {
+export function createPlan(shape: RecordedShape, path: string, sort: Sort, layout?: Layout): Plan {
   return planLevel(shape, path, new Columns("", layout), sort);
 }
 
-function planLevel(shape: Shape, path: string, columns: Columns, sort: Sort): Plan {
+function planLevel(shape: RecordedShape, path: string, columns: Columns, sort: Sort): Plan {
   const sourcesOf = (names: readonly string[]): string[] => names.map((n) => columns.source(n));
   const sortBelow = sort === "none" ? sort : "all";
   const names: string[] = [];
@@ -74,7 +74,7 @@ function planLevel(shape: Shape, path: string, columns: Columns, sort: Sort): Pl
   };
 }
 
-function orderingsOf({ orderings, orderByKeys, keyBy }: Shape): readonly Ordering[] {
+function orderingsOf({ orderings, orderByKeys, keyBy }: RecordedShape): readonly Ordering[] {
   if (!orderByKeys) return orderings;
   return [...orderings, ...keyBy.map((by) => ({ by, descending: false, nullsFirst: false }))];
 }

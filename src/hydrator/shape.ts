@@ -7,15 +7,15 @@ import {
   checkOneOf,
   checkPositiveInteger,
   invalidArgument,
-} from "./arguments.ts";
-import { InvalidArgumentError, KeyByMismatchError, quoteAll } from "./errors.ts";
+} from "../shared/arguments.ts";
+import { InvalidArgumentError, KeyByMismatchError, quoteAll } from "../shared/errors.ts";
 import type { Mode } from "./types.ts";
 
 export type Row = Record<string, unknown>;
 export type Callback = (input: unknown) => unknown;
 
 /** What one level of entities looks like. The builders only record it; `plan.ts` runs it. */
-export interface Shape {
+export interface RecordedShape {
   readonly keyBy: readonly string[];
   /** In the order they were defined, with at most one for each name. */
   readonly outputs: readonly Output[];
@@ -37,7 +37,7 @@ export interface Nested {
   readonly name: string;
   readonly mode: Mode;
   readonly prefix: string;
-  readonly shape: Shape;
+  readonly shape: RecordedShape;
 }
 
 export interface Attached {
@@ -56,18 +56,18 @@ export interface Ordering {
   readonly nullsFirst: boolean;
 }
 
-export function createShape(keyBy: unknown = "id"): Shape {
+export function createShape(keyBy: unknown = "id"): RecordedShape {
   return { keyBy: checkKey("keyBy", keyBy), outputs: [], orderings: [], maps: [] };
 }
 
 /** Adds outputs. Each replaces an earlier one of the same name, of whichever kind. */
-export function define(shape: Shape, outputs: readonly Output[]): Shape {
+export function define(shape: RecordedShape, outputs: readonly Output[]): RecordedShape {
   const names = new Set(outputs.map((output) => output.name));
   const kept = shape.outputs.filter(({ name }) => name === undefined || !names.has(name));
   return { ...shape, outputs: [...kept, ...outputs] };
 }
 
-export function addFields(shape: Shape, fields: unknown): Shape {
+export function addFields(shape: RecordedShape, fields: unknown): RecordedShape {
   const entries: [string, unknown][] = Array.isArray(fields)
     ? checkNames("the fields", fields).map((name) => [name, true])
     : Object.entries(checkObject("the fields", fields));
@@ -80,7 +80,7 @@ export function addFields(shape: Shape, fields: unknown): Shape {
   );
 }
 
-export function addExtras(shape: Shape, extras: unknown): Shape {
+export function addExtras(shape: RecordedShape, extras: unknown): RecordedShape {
   return define(
     shape,
     Object.entries(checkObject("the extras", extras)).map(([name, compute]) => ({
@@ -91,13 +91,13 @@ export function addExtras(shape: Shape, extras: unknown): Shape {
   );
 }
 
-export function addExtension(shape: Shape, compute: unknown): Shape {
+export function addExtension(shape: RecordedShape, compute: unknown): RecordedShape {
   return define(shape, [
     { kind: "extension", compute: checkFunction("the argument of extend()", compute) },
   ]);
 }
 
-export function addOmissions(shape: Shape, names: unknown): Shape {
+export function addOmissions(shape: RecordedShape, names: unknown): RecordedShape {
   return define(
     shape,
     checkNames("the columns to omit", names).map((name) => ({ kind: "omitted", name })),
@@ -105,23 +105,23 @@ export function addOmissions(shape: Shape, names: unknown): Shape {
 }
 
 export function addNested(
-  shape: Shape,
+  shape: RecordedShape,
   mode: unknown,
   key: unknown,
   prefix: unknown,
-  child: Shape,
-): Shape {
+  child: RecordedShape,
+): RecordedShape {
   if (typeof prefix !== "string") throw invalidArgument("the prefix", "a string", prefix);
   return define(shape, [{ kind: "nested", ...collection(mode, key), prefix, shape: child }]);
 }
 
 export function addAttached(
-  shape: Shape,
+  shape: RecordedShape,
   mode: unknown,
   key: unknown,
   fetch: unknown,
   match: unknown,
-): Shape {
+): RecordedShape {
   const { matchChild, toParent, batchSize } = checkObject(`the match of "${key}"`, match);
   const attached: Attached = {
     kind: "attached",
@@ -148,11 +148,11 @@ function collection(mode: unknown, key: unknown): { mode: Mode; name: string } {
 }
 
 export function addOrdering(
-  shape: Shape,
+  shape: RecordedShape,
   by: unknown,
   direction: unknown = "asc",
   nulls: unknown = direction === "asc" ? "last" : "first",
-): Shape {
+): RecordedShape {
   const ordering: Ordering = {
     by: typeof by === "function" ? (by as Callback) : checkName("the order column", by),
     descending: checkOneOf("the order direction", direction, ["asc", "desc"]) === "desc",
@@ -161,11 +161,11 @@ export function addOrdering(
   return { ...shape, orderings: [...shape.orderings, ordering] };
 }
 
-export function addMap(shape: Shape, map: unknown): Shape {
+export function addMap(shape: RecordedShape, map: unknown): RecordedShape {
   return { ...shape, maps: [...shape.maps, checkFunction("the argument of map()", map)] };
 }
 
-export function merge(shape: Shape, other: Shape): Shape {
+export function merge(shape: RecordedShape, other: RecordedShape): RecordedShape {
   if (JSON.stringify(shape.keyBy) !== JSON.stringify(other.keyBy)) {
     throw new KeyByMismatchError(
       `Expected with() to get a hydrator keyed by ${quoteAll(shape.keyBy)}, but it is keyed by ` +

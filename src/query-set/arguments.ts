@@ -5,9 +5,9 @@ import {
   checkOneOf,
   invalidArgument,
   isObject,
-} from "../hydrator/arguments.ts";
+} from "../shared/arguments.ts";
 import { toBase } from "../record/base.ts";
-import type { BaseQuery, Db, Order } from "../record/level.ts";
+import type { BaseQuery, Db, RecordedOrder } from "../record/level.ts";
 import { is } from "../sql/kysely/inspect.ts";
 import { column } from "../sql/kysely/nodes.ts";
 
@@ -54,7 +54,7 @@ function toReference(names: readonly string[], reference: unknown): OperationNod
   return dot < 0 ? column(undefined, text) : column(text.slice(0, dot), text.slice(dot + 1));
 }
 
-export function toOrder(name: unknown, how: unknown = "asc"): Order {
+export function toOrder(name: unknown, how: unknown = "asc"): RecordedOrder {
   const order = {
     column: checkName("the order column", name),
     nulls: undefined,

@@ -1,6 +1,6 @@
 import { expressionBuilder } from "kysely";
-import { InvalidJoinedQuerySetError, UnsupportedOperationError } from "../errors.ts";
-import { checkBoolean, checkFunction, checkName } from "../hydrator/arguments.ts";
+import { InvalidJoinedQuerySetError, UnsupportedOperationError } from "../shared/errors.ts";
+import { checkBoolean, checkFunction, checkName } from "../shared/arguments.ts";
 import { shapeOf } from "../hydrator/create-hydrator.ts";
 import {
   addAttached,
@@ -10,7 +10,7 @@ import {
   addMap,
   addOmissions,
   merge,
-  type Shape,
+  type RecordedShape,
 } from "../hydrator/shape.ts";
 import { toAmount } from "../record/amount.ts";
 import { checkDb, createLevel, kindOf, rebase, toBase, type BaseKind } from "../record/base.ts";
@@ -23,7 +23,7 @@ import {
   unload,
 } from "../record/collections.ts";
 import { RecordHolder } from "../record/holder.ts";
-import type { Level } from "../record/level.ts";
+import type { RecordedLevel } from "../record/level.ts";
 import { writes } from "../sql/kysely/inspect.ts";
 import { cannotJoinWrite } from "../sql/resolve/tree.ts";
 import { toCondition, toNode, toOrder, toWriteBase } from "./arguments.ts";
@@ -34,7 +34,7 @@ import { RunnableImpl } from "./runnable.ts";
 
 const { read } = RecordHolder;
 
-export function toSet(level: Level): MappedQuerySetImpl {
+export function toSet(level: RecordedLevel): MappedQuerySetImpl {
   return level.shape.maps.length > 0 ? new MappedQuerySetImpl(level) : new QuerySetImpl(level);
 }
 
@@ -142,7 +142,7 @@ class MappedQuerySetImpl extends RunnableImpl {
     return this;
   }
 
-  #change(changes: Partial<Level>): MappedQuerySetImpl {
+  #change(changes: Partial<RecordedLevel>): MappedQuerySetImpl {
     return toSet({ ...read(this), ...changes });
   }
 
@@ -209,12 +209,16 @@ class QuerySetImpl extends MappedQuerySetImpl {
     return this.#reshape((shape) => addAttached(shape, "oneOrThrow", key, fetch, match));
   }
 
-  #reshape(change: (shape: Shape) => Shape): MappedQuerySetImpl {
+  #reshape(change: (shape: RecordedShape) => RecordedShape): MappedQuerySetImpl {
     return toSet(reshape(read(this), change(read(this).shape)));
   }
 }
 
-function join(parent: Level, name: JoinName, [given, nested, ...condition]: unknown[]): Level {
+function join(
+  parent: RecordedLevel,
+  name: JoinName,
+  [given, nested, ...condition]: unknown[],
+): RecordedLevel {
   const key = checkName("the collection key", given);
   const eb = expressionBuilder();
   const qs = (select: unknown, keyBy?: unknown): MappedQuerySetImpl =>
@@ -226,12 +230,16 @@ function join(parent: Level, name: JoinName, [given, nested, ...condition]: unkn
 }
 
 /** Turns a user's `(nested) => nested...` into a change of the nested record. */
-function nestedChange(parent: Level, key: string, callback: unknown): (child: Level) => Level {
+function nestedChange(
+  parent: RecordedLevel,
+  key: string,
+  callback: unknown,
+): (child: RecordedLevel) => RecordedLevel {
   const change = checkFunction(`the callback for "${key}"`, callback);
   return (child) => toChild(parent, key, change(toSet(child)));
 }
 
-function toChild(parent: Level, key: string, set: unknown): Level {
+function toChild(parent: RecordedLevel, key: string, set: unknown): RecordedLevel {
   const path = `${parent.alias}.${key}`;
   if (!(set instanceof RecordHolder)) {
     throw new InvalidJoinedQuerySetError(

@@ -1,5 +1,5 @@
 import type { TableMetadata } from "kysely";
-import { checkName, checkObject, checkOneOf, invalidArgument } from "../hydrator/arguments.ts";
+import { checkName, checkObject, checkOneOf, invalidArgument } from "../shared/arguments.ts";
 import { checkDb, createLevel, toBase, type BaseKind } from "../record/base.ts";
 import type { Origin } from "../record/level.ts";
 import { toWriteBase } from "./arguments.ts";

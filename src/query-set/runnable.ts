@@ -1,5 +1,5 @@
 import type { CompiledQuery, RootOperationNode } from "kysely";
-import { checkFunction, invalidArgument } from "../hydrator/arguments.ts";
+import { checkFunction, invalidArgument } from "../shared/arguments.ts";
 import { RecordHolder } from "../record/holder.ts";
 import type { BaseQuery } from "../record/level.ts";
 import { executeCursorPage } from "../run/cursor-page.ts";

@@ -1,4 +1,4 @@
-import { invalidArgument } from "../hydrator/arguments.ts";
+import { invalidArgument } from "../shared/arguments.ts";
 import { Placeholder } from "./placeholder.ts";
 
 /** A limit or an offset. */

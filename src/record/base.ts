@@ -1,6 +1,6 @@
-import { invalidArgument, isObject } from "../hydrator/arguments.ts";
+import { invalidArgument, isObject } from "../shared/arguments.ts";
 import { createShape } from "../hydrator/shape.ts";
-import type { BaseQuery, Db, Level, Origin } from "./level.ts";
+import type { BaseQuery, Db, RecordedLevel, Origin } from "./level.ts";
 
 export type BaseKind = "select" | "insert" | "update" | "delete";
 
@@ -30,7 +30,7 @@ export function createLevel(
   base: BaseQuery,
   keyBy: unknown,
   sharesCtes: boolean,
-): Level {
+): RecordedLevel {
   return {
     origin,
     db: origin.home,
@@ -53,7 +53,7 @@ export function createLevel(
 }
 
 /** Swaps in a base that may select other columns. */
-export function rebase(level: Level, base: BaseQuery): Level {
+export function rebase(level: RecordedLevel, base: BaseQuery): RecordedLevel {
   const mapped = level.shape.maps.length > 0;
   return { ...level, base, mappedBase: mapped ? (level.mappedBase ?? level.base) : undefined };
 }

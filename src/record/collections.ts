@@ -1,20 +1,22 @@
-import { QueryTooComplexError, UnknownCollectionError } from "../errors.ts";
-import { quoteAll } from "../hydrator/errors.ts";
-import { define, type Attached, type Shape } from "../hydrator/shape.ts";
-import { joinsUsedBy, type Join, type Level } from "./level.ts";
+import { QueryTooComplexError, quoteAll, UnknownCollectionError } from "../shared/errors.ts";
+import { define, type Attached, type RecordedShape } from "../hydrator/shape.ts";
+import { joinsUsedBy, type RecordedJoin, type RecordedLevel } from "./level.ts";
 
 const MAX_DEPTH = 32;
 
 /** Declares a join, in place of anything else of its name. */
-export function addJoin(level: Level, declared: Omit<Join, "depth" | "loaded">): Level {
+export function addJoin(
+  level: RecordedLevel,
+  declared: Omit<RecordedJoin, "depth" | "loaded">,
+): RecordedLevel {
   const { key, child } = declared;
-  const join: Join = { ...declared, loaded: true, depth: depthThrough(key, child) };
+  const join: RecordedJoin = { ...declared, loaded: true, depth: depthThrough(key, child) };
   const rest = forget(level, key);
   return { ...rest, joins: [...rest.joins, join] };
 }
 
 /** Takes on a new shape, whose collections replace joins of the same key. */
-export function reshape(level: Level, shape: Shape): Level {
+export function reshape(level: RecordedLevel, shape: RecordedShape): RecordedLevel {
   const replaced = (key: string): boolean =>
     shape.outputs.some(({ kind, name }) => name === key && ["nested", "attached"].includes(kind));
   return { ...level, shape, joins: level.joins.filter(({ key }) => !replaced(key)) };
@@ -22,11 +24,11 @@ export function reshape(level: Level, shape: Shape): Level {
 
 /** Changes a joined set, or what an attach's fetch returns. */
 export function modifyCollection(
-  level: Level,
+  level: RecordedLevel,
   key: string,
-  changeSet: (child: Level) => Level,
+  changeSet: (child: RecordedLevel) => RecordedLevel,
   changeFetched: (fetched: unknown) => unknown,
-): Level {
+): RecordedLevel {
   const attached = findAttached(level, key);
   if (!attached) {
     const join = findJoin(level, key, "modify");
@@ -36,30 +38,30 @@ export function modifyCollection(
   return { ...level, shape: define(level.shape, [{ ...attached, fetch }]) };
 }
 
-export function unload(level: Level, key: string): Level {
+export function unload(level: RecordedLevel, key: string): RecordedLevel {
   if (findAttached(level, key)) return forget(level, key);
   const join = findJoin(level, key, "without");
   return replaceJoin(level, join, { ...join, loaded: false });
 }
 
 export function addFilter(
-  level: Level,
+  level: RecordedLevel,
   key: string,
   negated: boolean,
-  narrow: (child: Level) => Level,
-): Level {
+  narrow: (child: RecordedLevel) => RecordedLevel,
+): RecordedLevel {
   const declared = findJoin(level, key, negated ? "whereHasNot" : "whereHas");
   const join = withChild(declared, narrow(declared.child));
   return { ...level, filters: [...level.filters, { declared, narrow, join, negated }] };
 }
 
-export function addCount(level: Level, key: string, name: string): Level {
+export function addCount(level: RecordedLevel, key: string, name: string): RecordedLevel {
   const join = findJoin(level, key, "withCount");
   const rest = forget(level, name);
   return { ...rest, counts: [...rest.counts, { name, join }] };
 }
 
-function forget(level: Level, name: string): Level {
+function forget(level: RecordedLevel, name: string): RecordedLevel {
   const outputs = level.shape.outputs.filter((output) => output.name !== name);
   return {
     ...level,
@@ -70,7 +72,7 @@ function forget(level: Level, name: string): Level {
 }
 
 /** Filters and counts follow the join they were declared on, so call order does not matter. */
-function replaceJoin(level: Level, old: Join, join: Join): Level {
+function replaceJoin(level: RecordedLevel, old: RecordedJoin, join: RecordedJoin): RecordedLevel {
   return {
     ...level,
     joins: level.joins.map((each) => (each === old ? join : each)),
@@ -83,11 +85,11 @@ function replaceJoin(level: Level, old: Join, join: Join): Level {
   };
 }
 
-function withChild(join: Join, child: Level): Join {
+function withChild(join: RecordedJoin, child: RecordedLevel): RecordedJoin {
   return { ...join, child, depth: depthThrough(join.key, child) };
 }
 
-function depthThrough(key: string, child: Level): number {
+function depthThrough(key: string, child: RecordedLevel): number {
   const depth = 1 + Math.max(0, ...joinsUsedBy(child).map((join) => join.depth));
   if (depth <= MAX_DEPTH) return depth;
   throw new QueryTooComplexError(
@@ -96,12 +98,12 @@ function depthThrough(key: string, child: Level): number {
   );
 }
 
-function findAttached(level: Level, key: string): Attached | undefined {
+function findAttached(level: RecordedLevel, key: string): Attached | undefined {
   const output = level.shape.outputs.find(({ name }) => name === key);
   return output?.kind === "attached" ? output : undefined;
 }
 
-function findJoin(level: Level, key: string, method: string): Join {
+function findJoin(level: RecordedLevel, key: string, method: string): RecordedJoin {
   const join = level.joins.find((each) => each.key === key);
   if (join) return join;
   throw new UnknownCollectionError(

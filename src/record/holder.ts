@@ -1,14 +1,14 @@
-import type { Level } from "./level.ts";
+import type { RecordedLevel } from "./level.ts";
 
 /** The base of the builder classes. It keeps a set's record out of users' reach, and within ours. */
 export class RecordHolder {
-  readonly #level: Level;
+  readonly #level: RecordedLevel;
 
-  constructor(level: Level) {
+  constructor(level: RecordedLevel) {
     this.#level = level;
   }
 
-  static read(holder: RecordHolder): Level {
+  static read(holder: RecordHolder): RecordedLevel {
     return holder.#level;
   }
 }

@@ -1,5 +1,5 @@
 import type { Kysely, OperationNode, RootOperationNode, TableMetadata } from "kysely";
-import type { Shape } from "../hydrator/shape.ts";
+import type { RecordedShape } from "../hydrator/shape.ts";
 import type { Mode } from "../hydrator/types.ts";
 import type { Amount } from "./amount.ts";
 
@@ -27,7 +27,7 @@ export interface Origin {
  * What was asked of one level of entities, in the user's own names. Both the
  * SQL and the hydration plan are derived from this tree.
  */
-export interface Level {
+export interface RecordedLevel {
   readonly origin: Origin;
   /** The handle it runs on. Like `compact`, this counts only at the root. */
   readonly db: Db;
@@ -39,11 +39,11 @@ export interface Level {
   /** The base that `map` was written for, once it has been replaced: its columns are all `map` gets. */
   readonly mappedBase: BaseQuery | undefined;
   /** The key, the attaches and all reshaping. */
-  readonly shape: Shape;
-  readonly joins: readonly Join[];
+  readonly shape: RecordedShape;
+  readonly joins: readonly RecordedJoin[];
   readonly filters: readonly Filter[];
   readonly counts: readonly Count[];
-  readonly orders: readonly Order[];
+  readonly orders: readonly RecordedOrder[];
   readonly orderByKeys: boolean;
   readonly limit: Amount | undefined;
   readonly offset: Amount | undefined;
@@ -58,9 +58,9 @@ export interface JoinKind {
   readonly lateral: boolean;
 }
 
-export interface Join extends JoinKind {
+export interface RecordedJoin extends JoinKind {
   readonly key: string;
-  readonly child: Level;
+  readonly child: RecordedLevel;
   readonly on: OperationNode | undefined;
   /** False after `without`. */
   readonly loaded: boolean;
@@ -70,19 +70,19 @@ export interface Join extends JoinKind {
 
 /** A `whereHas` or `whereHasNot`. */
 export interface Filter {
-  readonly declared: Join;
-  readonly narrow: (child: Level) => Level;
+  readonly declared: RecordedJoin;
+  readonly narrow: (child: RecordedLevel) => RecordedLevel;
   /** `declared`, with `narrow` applied to its child. */
-  readonly join: Join;
+  readonly join: RecordedJoin;
   readonly negated: boolean;
 }
 
 export interface Count {
   readonly name: string;
-  readonly join: Join;
+  readonly join: RecordedJoin;
 }
 
-export interface Order {
+export interface RecordedOrder {
   readonly column: string;
   readonly descending: boolean;
   readonly nulls: "first" | "last" | undefined;
@@ -93,6 +93,6 @@ export interface Order {
 export const SEPARATOR = "$$";
 
 /** Every join that a level's SQL may use, loaded or not. */
-export function joinsUsedBy(level: Level): Join[] {
+export function joinsUsedBy(level: RecordedLevel): RecordedJoin[] {
   return [...level.joins, ...[...level.filters, ...level.counts].map(({ join }) => join)];
 }

@@ -1,7 +1,6 @@
 import type { ValueNode } from "kysely";
-import { MissingParameterError } from "../errors.ts";
+import { InvalidArgumentError, MissingParameterError } from "../shared/errors.ts";
 import { hasColumn } from "../hydrator/columns.ts";
-import { InvalidArgumentError } from "../hydrator/errors.ts";
 
 /** Stands for a value of a prepared set. Kysely takes it for an expression and compiles a parameter. */
 export class Placeholder {

@@ -1,7 +1,7 @@
-import { checkObject, checkPositiveInteger } from "../hydrator/arguments.ts";
-import { InvalidArgumentError } from "../hydrator/errors.ts";
+import { checkObject, checkPositiveInteger } from "../shared/arguments.ts";
+import { InvalidArgumentError } from "../shared/errors.ts";
 import type { Row } from "../hydrator/shape.ts";
-import type { Level } from "../record/level.ts";
+import type { RecordedLevel } from "../record/level.ts";
 import { nullsComeFirst, totalTermsOf } from "../sql/compose/order.ts";
 import type { Position } from "../sql/compose/seek.ts";
 import type { Resolved } from "../sql/resolve/resolve.ts";
@@ -17,7 +17,7 @@ export interface CursorPage<T> {
 }
 
 export async function executeCursorPage(
-  level: Level,
+  level: RecordedLevel,
   options: unknown,
 ): Promise<CursorPage<unknown>> {
   const given = checkObject("the options of executeCursorPage()", options);

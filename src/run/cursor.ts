@@ -1,4 +1,4 @@
-import { InvalidCursorError } from "../errors.ts";
+import { InvalidCursorError } from "../shared/errors.ts";
 import type { Position } from "../sql/compose/seek.ts";
 import { isExactValue } from "../sql/exact-values.ts";
 import { hash } from "../sql/names.ts";

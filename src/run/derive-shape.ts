@@ -1,6 +1,6 @@
 import type { Layout } from "../hydrator/columns.ts";
-import type { Output as ShapeOutput, Row, Shape } from "../hydrator/shape.ts";
-import { SEPARATOR, type Level } from "../record/level.ts";
+import type { Output as ShapeOutput, Row, RecordedShape } from "../hydrator/shape.ts";
+import { SEPARATOR, type RecordedLevel } from "../record/level.ts";
 import type { Output } from "../sql/compose/output.ts";
 import { exposedName, isStar, selectionsOf, type QueryNode } from "../sql/kysely/inspect.ts";
 import { HELPER_COLUMNS, type Statement } from "../sql/statement.ts";
@@ -27,12 +27,12 @@ export function deriveShape(
   statement: Statement,
   rename: Rename,
   sample: Row,
-): { shape: Shape; layout: Layout } {
+): { shape: RecordedShape; layout: Layout } {
   const hidden = new Set([...statement.position, ...HELPER_COLUMNS].map(rename));
   const renamed = new Map<string, string>();
   const claimed = new Set(hidden);
 
-  const derive = ({ relation, columns, children }: Output, prefix: string): Shape => {
+  const derive = ({ relation, columns, children }: Output, prefix: string): RecordedShape => {
     const { level, counts } = relation;
     const joined = children.map(({ link: { join }, output }): ShapeOutput => {
       const below = join.key + SEPARATOR;
@@ -68,7 +68,7 @@ export function deriveShape(
 }
 
 /** The columns that `map` was written for, where a later base may have added to them. */
-function mappedColumns({ mappedBase }: Level): string[] | undefined {
+function mappedColumns({ mappedBase }: RecordedLevel): string[] | undefined {
   const selections = mappedBase && selectionsOf(mappedBase.toOperationNode() as QueryNode);
   if (!selections || selections.some(isStar)) return undefined;
   return selections.flatMap((node) => exposedName(node) ?? []);

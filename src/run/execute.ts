@@ -1,10 +1,10 @@
 import { NoResultError, type CompiledQuery, type QueryNode } from "kysely";
-import { checkFunction, checkObject } from "../hydrator/arguments.ts";
+import { checkFunction, checkObject } from "../shared/arguments.ts";
 import { foldInput } from "../hydrator/fold.ts";
 import type { Plan } from "../hydrator/plan.ts";
 import type { Row } from "../hydrator/shape.ts";
 import { atMostOne } from "../record/amount.ts";
-import type { Level } from "../record/level.ts";
+import type { RecordedLevel } from "../record/level.ts";
 import type { Resolved } from "../sql/resolve/resolve.ts";
 import { countStatement, existsStatement } from "../sql/totals.ts";
 import { sliceRoots, type RunContext } from "./hydration.ts";
@@ -33,7 +33,7 @@ export async function takeFirst(
 export async function takeFirstOrThrow(
   read: Read,
   query: CompiledQuery,
-  level: Pick<Level, "db">,
+  level: Pick<RecordedLevel, "db">,
   argument: unknown = {},
   options: unknown = typeof argument === "function" ? {} : argument,
 ): Promise<unknown> {
@@ -70,7 +70,7 @@ async function fetchValue(query: CompiledQuery, context: RunContext): Promise<un
 }
 
 export async function hydrateInput(
-  level: Level,
+  level: RecordedLevel,
   input: unknown,
   options: unknown,
 ): Promise<unknown> {

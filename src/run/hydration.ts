@@ -1,7 +1,7 @@
 import type { QueryId } from "kysely";
 import type { Executable } from "../hydrator/attach.ts";
 import { hasColumn } from "../hydrator/columns.ts";
-import { NullKeyError, quoteAll } from "../hydrator/errors.ts";
+import { NullKeyError, quoteAll } from "../shared/errors.ts";
 import { foldRoots, groupRoots } from "../hydrator/fold.ts";
 import type { Groups } from "../hydrator/groups.ts";
 import { createPlan, type Plan } from "../hydrator/plan.ts";

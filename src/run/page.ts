@@ -1,6 +1,6 @@
-import { checkObject, checkPositiveInteger } from "../hydrator/arguments.ts";
+import { checkObject, checkPositiveInteger } from "../shared/arguments.ts";
 import { UNLIMITED } from "../record/amount.ts";
-import type { Level } from "../record/level.ts";
+import type { RecordedLevel } from "../record/level.ts";
 import { fetchCount } from "./execute.ts";
 import { Read, resolveRead, runContext } from "./read.ts";
 
@@ -13,7 +13,7 @@ export interface Page<T> {
   pageCount: number;
 }
 
-export async function executePage(level: Level, options: unknown): Promise<Page<unknown>> {
+export async function executePage(level: RecordedLevel, options: unknown): Promise<Page<unknown>> {
   const given = checkObject("the options of executePage()", options);
   const page = checkPositiveInteger("page", given["page"]);
   const perPage = checkPositiveInteger("perPage", given["perPage"]);

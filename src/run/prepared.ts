@@ -1,7 +1,7 @@
 import type { CompiledQuery } from "kysely";
-import { checkObject } from "../hydrator/arguments.ts";
+import { checkObject } from "../shared/arguments.ts";
 import { checkDb } from "../record/base.ts";
-import type { Db, Level } from "../record/level.ts";
+import type { Db, RecordedLevel } from "../record/level.ts";
 import { Placeholder } from "../record/placeholder.ts";
 import { dialectIdentity, pluginsOf } from "../sql/kysely/internals.ts";
 import { readAll, readFirst, takeFirst, takeFirstOrThrow } from "./execute.ts";
@@ -21,10 +21,10 @@ interface Reads {
 }
 
 export class PreparedImpl {
-  readonly #level: Level;
+  readonly #level: RecordedLevel;
   readonly #reads: Reads;
 
-  constructor(level: Level, reads: Reads = compileReads(level)) {
+  constructor(level: RecordedLevel, reads: Reads = compileReads(level)) {
     this.#level = level;
     this.#reads = reads;
   }
@@ -57,7 +57,7 @@ export class PreparedImpl {
   }
 }
 
-function compileReads(level: Level): Reads {
+function compileReads(level: RecordedLevel): Reads {
   const resolved = resolveNow(level);
   return { all: readAll(resolved), first: readFirst(resolved) };
 }

@@ -1,21 +1,21 @@
 import { createQueryId, type CompiledQuery, type RootOperationNode } from "kysely";
-import { UnsupportedOperationError } from "../errors.ts";
-import { checkObject, invalidArgument, isObject } from "../hydrator/arguments.ts";
+import { UnsupportedOperationError } from "../shared/errors.ts";
+import { checkObject, invalidArgument, isObject } from "../shared/arguments.ts";
 import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/shape.ts";
-import type { Level } from "../record/level.ts";
+import type { RecordedLevel } from "../record/level.ts";
 import { compileNode, executeCompiled } from "../sql/kysely/internals.ts";
 import { resolve, type Resolved } from "../sql/resolve/resolve.ts";
 import { rowsStatement, type Request, type Statement } from "../sql/statement.ts";
 import { Hydration, type RunContext } from "./hydration.ts";
 
 /** Plugins run again for each execution: they may read ambient state, such as a tenant. */
-export function resolveNow(level: Level): Resolved {
+export function resolveNow(level: RecordedLevel): Resolved {
   return resolve(level, createQueryId());
 }
 
 /** For calls that may send several statements, or none to the end: a write cannot allow that. */
-export function resolveRead(level: Level, method: string): Resolved {
+export function resolveRead(level: RecordedLevel, method: string): Resolved {
   const resolved = resolveNow(level);
   if (!resolved.writes) return resolved;
   throw new UnsupportedOperationError(
@@ -24,7 +24,7 @@ export function resolveRead(level: Level, method: string): Resolved {
   );
 }
 
-export function runContext({ db }: Pick<Level, "db">, options: unknown = {}): RunContext {
+export function runContext({ db }: Pick<RecordedLevel, "db">, options: unknown = {}): RunContext {
   const { signal } = checkObject("the options", options);
   if (signal === undefined || (isObject(signal) && "throwIfAborted" in signal)) {
     return { db, signal: signal as AbortSignal | undefined };

@@ -1,7 +1,7 @@
-import { checkPositiveInteger, isObject } from "../hydrator/arguments.ts";
+import { checkPositiveInteger, isObject } from "../shared/arguments.ts";
 import type { KeyId, KeyReader } from "../hydrator/keys.ts";
-import type { Row, Shape } from "../hydrator/shape.ts";
-import type { Level } from "../record/level.ts";
+import type { Row, RecordedShape } from "../hydrator/shape.ts";
+import type { RecordedLevel } from "../record/level.ts";
 import type { Position } from "../sql/compose/seek.ts";
 import type { Resolved } from "../sql/resolve/resolve.ts";
 import { readSlice } from "./cursor-page.ts";
@@ -11,7 +11,7 @@ import { Read, resolveRead, runContext } from "./read.ts";
 
 /** Takes Kysely's arguments: a chunk size, or options that may hold one. */
 export async function* stream(
-  level: Level,
+  level: RecordedLevel,
   argument: unknown,
   options: unknown = isObject(argument) ? argument : {},
 ): AsyncIterableIterator<unknown> {
@@ -81,10 +81,10 @@ async function* chunksByPage(
   }
 }
 
-function hasAttach({ shape, joins }: Level): boolean {
+function hasAttach({ shape, joins }: RecordedLevel): boolean {
   return attaches(shape) || joins.some(({ loaded, child }) => loaded && hasAttach(child));
 }
 
-function attaches({ outputs }: Shape): boolean {
+function attaches({ outputs }: RecordedShape): boolean {
   return outputs.some((o) => o.kind === "attached" || (o.kind === "nested" && attaches(o.shape)));
 }

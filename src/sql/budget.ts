@@ -1,4 +1,4 @@
-import { QueryTooComplexError } from "../errors.ts";
+import { QueryTooComplexError } from "../shared/errors.ts";
 
 const MAX_TABLES = 5000;
 

@@ -1,5 +1,5 @@
 import { createQueryId, type OperationNode } from "kysely";
-import { UnsupportedOperationError } from "../errors.ts";
+import { UnsupportedOperationError } from "../shared/errors.ts";
 import type { Db, DialectName } from "../record/level.ts";
 import { mysqlCodec, postgresCodec, sqliteCodec, type ExactCodec } from "./exact-values.ts";
 import { compileNode, dialectIdentity } from "./kysely/internals.ts";

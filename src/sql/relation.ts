@@ -1,9 +1,9 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import type { Join, Level, Order } from "../record/level.ts";
+import type { RecordedJoin, RecordedLevel, RecordedOrder } from "../record/level.ts";
 
 /** A level that has been checked, with every name as the database knows it. */
 export interface Relation {
-  readonly level: Level;
+  readonly level: RecordedLevel;
   /** Where it is, for errors: `albums.tracks`. */
   readonly path: string;
   /** Its table alias, unique in the statement. */
@@ -27,7 +27,7 @@ export interface Relation {
 }
 
 export interface Link {
-  readonly join: Join;
+  readonly join: RecordedJoin;
   /** The join's key, as it appears in column names. */
   readonly key: string;
   readonly child: Relation;
@@ -40,7 +40,7 @@ export interface Link {
   readonly strict: boolean;
 }
 
-export interface Term extends Order {
+export interface Term extends RecordedOrder {
   /** The to-one joins that lead to the column. */
   readonly via: readonly Link[];
 }

@@ -1,5 +1,5 @@
 import type { OperationNode, OrderByItemNode } from "kysely";
-import { AmbiguousNameError } from "../../errors.ts";
+import { AmbiguousNameError } from "../../shared/errors.ts";
 import { SEPARATOR } from "../../record/level.ts";
 import type { Dialect } from "../dialect.ts";
 import { aliased, allColumns, column, list, raw } from "../kysely/nodes.ts";

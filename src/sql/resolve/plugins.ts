@@ -5,8 +5,8 @@ import {
   type QueryId,
   type SelectModifierNode,
 } from "kysely";
-import { UnsupportedOperationError } from "../../errors.ts";
-import { joinsUsedBy, SEPARATOR, type Level } from "../../record/level.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { joinsUsedBy, SEPARATOR, type RecordedLevel } from "../../record/level.ts";
 import { exposedName, is, selectionsOf, unaliased, type QueryNode } from "../kysely/inspect.ts";
 import { pluginsOf } from "../kysely/internals.ts";
 import { aliased, column, raw, select } from "../kysely/nodes.ts";
@@ -19,16 +19,16 @@ import { isSchemaPlugin, moveToSchema, schemaOf } from "./schema.ts";
  */
 export interface Translation {
   name(name: string): string;
-  base(level: Level): QueryNode;
+  base(level: RecordedLevel): QueryNode;
   /** A join condition or modifier of `level`. */
-  fragment(level: Level, node: OperationNode): OperationNode;
+  fragment(level: RecordedLevel, node: OperationNode): OperationNode;
   /** With no plugins to run, the nested sets' queries: all that may change between executions. */
   readonly nested?: readonly OperationNode[];
 }
 
 const MARKER = "/* kysely-queryset */";
 
-export function translate(root: Level, queryId: QueryId): Translation {
+export function translate(root: RecordedLevel, queryId: QueryId): Translation {
   const levels = new Set([root]);
   for (const level of levels) for (const { child } of joinsUsedBy(level)) levels.add(child);
   const plugins = pluginsOf(root.db);
@@ -52,12 +52,12 @@ export function translate(root: Level, queryId: QueryId): Translation {
 
   const name = (original: string): string =>
     exposedName(passed.get(nameNodes.get(original)!)!) ?? original;
-  const schema = (db: Level["db"]): string | undefined => {
+  const schema = (db: RecordedLevel["db"]): string | undefined => {
     const original = schemas.get(db);
     return original === undefined ? undefined : name(original);
   };
 
-  const translated = new Map<Level, QueryNode>();
+  const translated = new Map<RecordedLevel, QueryNode>();
   for (const [level, { node, bound }] of bases) {
     const result = bound ? runPlugins(pluginsUnseenBy(level, plugins), queryId, [node]) : passed;
     translated.set(level, result.get(node) as QueryNode);
@@ -65,7 +65,11 @@ export function translate(root: Level, queryId: QueryId): Translation {
 
   const shared = root.sharesCtes ? translated.get(root)!.with?.expressions : undefined;
   const ctes = new Set(shared?.map((cte) => cte.name.table.table.identifier.name));
-  const place = <Node extends OperationNode>(level: Level, node: Node, bound: boolean): Node => {
+  const place = <Node extends OperationNode>(
+    level: RecordedLevel,
+    node: Node,
+    bound: boolean,
+  ): Node => {
     const own = schema(level.origin.home);
     // A set joined in from another schema stays there; the rest follow `withDb`.
     const foreign = own !== undefined && own !== schema(root.origin.home);
@@ -83,8 +87,8 @@ export function translate(root: Level, queryId: QueryId): Translation {
 }
 
 /** Each query is still read anew, since it may have been made from a handle that has plugins. */
-function untranslated(levels: ReadonlySet<Level>): Translation {
-  const bases = new Map<Level, QueryNode>();
+function untranslated(levels: ReadonlySet<RecordedLevel>): Translation {
+  const bases = new Map<RecordedLevel, QueryNode>();
   for (const level of levels) bases.set(level, level.base.toOperationNode() as QueryNode);
   return {
     name: (name) => name,
@@ -98,7 +102,7 @@ function untranslated(levels: ReadonlySet<Level>): Translation {
  * A query made from a handle comes with that handle's plugins applied, and one
  * made from `eb` comes bare. A marker tells which: a plugin would have copied it.
  */
-function readBase({ base }: Level): { node: QueryNode; bound: boolean } {
+function readBase({ base }: RecordedLevel): { node: QueryNode; bound: boolean } {
   const marker = raw([MARKER]);
   const expression = { expressionType: undefined, toOperationNode: () => marker };
   const marked = base.modifyEnd(expression).toOperationNode() as QueryNode;
@@ -113,7 +117,7 @@ function readBase({ base }: Level): { node: QueryNode; bound: boolean } {
 }
 
 /** The running plugins that a query made from `level`'s own handle has yet to meet. */
-function pluginsUnseenBy(level: Level, running: readonly KyselyPlugin[]): KyselyPlugin[] {
+function pluginsUnseenBy(level: RecordedLevel, running: readonly KyselyPlugin[]): KyselyPlugin[] {
   const seen = pluginsOf(level.origin.home);
   const renamed = seen.some((plugin) => plugin instanceof CamelCasePlugin);
   return running.filter(
@@ -146,12 +150,12 @@ function runPlugins(
   return new Map(distinct.map((node, i) => [node, unaliased(results[i]!)]));
 }
 
-function fragmentsOf(level: Level): OperationNode[] {
+function fragmentsOf(level: RecordedLevel): OperationNode[] {
   const conditions = joinsUsedBy(level).flatMap(({ on }) => on ?? []);
   return [...conditions, ...level.front, ...level.end];
 }
 
-function namesOf(level: Level): string[] {
+function namesOf(level: RecordedLevel): string[] {
   // Which part of "artist$$name" is the column depends on the joins, so every ending is included.
   const ordered = level.orders.flatMap(({ column: name, collation }) => [
     ...name.split(SEPARATOR).map((_, i, parts) => parts.slice(i).join(SEPARATOR)),
@@ -168,7 +172,7 @@ function namesOf(level: Level): string[] {
 
 export function modifiersOf(
   translation: Translation,
-  level: Level,
+  level: RecordedLevel,
 ): Record<"front" | "end", OperationNode[]> {
   const translated = (node: OperationNode): OperationNode => translation.fragment(level, node);
   return { front: level.front.map(translated), end: level.end.map(translated) };

@@ -1,6 +1,5 @@
 import type { OperationNode, ReferenceNode, TableNode } from "kysely";
-import { AmbiguousNameError } from "../../errors.ts";
-import { InvalidArgumentError, missingColumn } from "../../hydrator/errors.ts";
+import { AmbiguousNameError, InvalidArgumentError, missingColumn } from "../../shared/errors.ts";
 import {
   columnName,
   exposedName,

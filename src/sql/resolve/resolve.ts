@@ -1,5 +1,5 @@
 import type { OperationNode, QueryId, SelectQueryNode } from "kysely";
-import type { Level } from "../../record/level.ts";
+import type { RecordedLevel } from "../../record/level.ts";
 import { dialectOf, type Dialect } from "../dialect.ts";
 import { writes, type QueryNode } from "../kysely/inspect.ts";
 import { Memo } from "../memo.ts";
@@ -18,7 +18,7 @@ export interface Resolved extends Tree, Omit<SplitBase, "select"> {
 
 const trees: Memo<Tree> = new Memo();
 
-export function resolve(level: Level, queryId: QueryId): Resolved {
+export function resolve(level: RecordedLevel, queryId: QueryId): Resolved {
   const dialect = dialectOf(level.db, level.origin.dialect);
   const translation = translate(level, queryId);
   const base = translation.base(level);

@@ -5,7 +5,7 @@ import type {
   TableMetadata,
   TableNode,
 } from "kysely";
-import { UnexpectedComplexAliasError, UnexpectedSelectAllError } from "../../errors.ts";
+import { UnexpectedComplexAliasError, UnexpectedSelectAllError } from "../../shared/errors.ts";
 import {
   columnName,
   exposedName,

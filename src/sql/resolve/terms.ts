@@ -1,12 +1,16 @@
-import { missingColumn } from "../../hydrator/errors.ts";
-import { SEPARATOR, type Order } from "../../record/level.ts";
+import { missingColumn } from "../../shared/errors.ts";
+import { SEPARATOR, type RecordedOrder } from "../../record/level.ts";
 import type { Link, Relation, Term } from "../relation.ts";
 import type { Translation } from "./plugins.ts";
 
 type Orderable = Pick<Relation, "columns" | "counts" | "links" | "path" | "star">;
 
 /** Finds the column an `orderBy` names: the level's own, or one reached through to-one joins. */
-export function resolveTerm(relation: Orderable, order: Order, translation: Translation): Term {
+export function resolveTerm(
+  relation: Orderable,
+  order: RecordedOrder,
+  translation: Translation,
+): Term {
   const found = find(relation, order.column, translation);
   if (!found) throw missingColumn("order column", order.column, relation.path, orderable(relation));
   const collation = order.collation === undefined ? undefined : translation.name(order.collation);

@@ -2,10 +2,10 @@ import type { CommonTableExpressionNode, OperationNode, SelectQueryNode } from "
 import {
   AmbiguousNameError,
   InvalidJoinedQuerySetError,
+  missingColumn,
   UnsupportedOperationError,
-} from "../../errors.ts";
-import { missingColumn } from "../../hydrator/errors.ts";
-import { joinsUsedBy, type Join, type Level } from "../../record/level.ts";
+} from "../../shared/errors.ts";
+import { joinsUsedBy, type RecordedJoin, type RecordedLevel } from "../../record/level.ts";
 import { spendTable } from "../budget.ts";
 import type { Dialect } from "../dialect.ts";
 import { is, isStar, selectionsOf, tableName, writes, type QueryNode } from "../kysely/inspect.ts";
@@ -25,7 +25,7 @@ import { resolveTerm } from "./terms.ts";
 import { hasUniqueKey } from "./uniqueness.ts";
 
 export interface Scope {
-  readonly root: Level;
+  readonly root: RecordedLevel;
   readonly dialect: Dialect;
   readonly translation: Translation;
   readonly ctes: readonly CommonTableExpressionNode[];
@@ -38,7 +38,7 @@ interface Context extends Scope {
 
 /** A join with its fragments translated, before its child has an alias. */
 interface Pending {
-  readonly join: Join;
+  readonly join: RecordedJoin;
   readonly base: QueryNode;
   readonly on: OperationNode | undefined;
 }
@@ -78,7 +78,7 @@ export function resolveTree(scope: Scope, base: QueryNode, select: SelectQueryNo
 
 function resolveLevel(
   context: Context,
-  level: Level,
+  level: RecordedLevel,
   base: SelectQueryNode,
   place: Place,
 ): Relation {
@@ -107,7 +107,7 @@ function resolveLevel(
     resolveLink(context, self, pending.get(join)!, place.taken, above),
   );
   // Filters and counts are subqueries, whose aliases need only differ from those above them.
-  const inSubquery = (join: Join): Link =>
+  const inSubquery = (join: RecordedJoin): Link =>
     links.find((link) => link.join === join) ??
     resolveLink(context, self, pending.get(join)!, new Set(above), above);
 
@@ -126,7 +126,7 @@ function resolveLevel(
   return { ...relation, terms, unique: place.unique(keys) };
 }
 
-function prepare({ translation }: Context, parent: Level, join: Join): Pending {
+function prepare({ translation }: Context, parent: RecordedLevel, join: RecordedJoin): Pending {
   const on = join.on && translation.fragment(parent, join.on);
   return { join, base: translation.base(join.child), on };
 }

@@ -1,7 +1,6 @@
 import type { SelectQueryNode, WithNode } from "kysely";
-import { UnsupportedOperationError } from "../../errors.ts";
-import { InvalidArgumentError } from "../../hydrator/errors.ts";
-import { joinsUsedBy, type Level } from "../../record/level.ts";
+import { InvalidArgumentError, UnsupportedOperationError } from "../../shared/errors.ts";
+import { joinsUsedBy, type RecordedLevel } from "../../record/level.ts";
 import type { Dialect } from "../dialect.ts";
 import { isStar, selectionsOf, writes, type QueryNode, type WriteNode } from "../kysely/inspect.ts";
 import { allColumns, column, cte, select, table } from "../kysely/nodes.ts";
@@ -18,7 +17,7 @@ export interface SplitBase {
 // No table has this name, which matters because `withSchema` matches by name.
 const WRITTEN = "$$written";
 
-export function splitBase(level: Level, base: QueryNode, dialect: Dialect): SplitBase {
+export function splitBase(level: RecordedLevel, base: QueryNode, dialect: Dialect): SplitBase {
   if (dialect.returning !== "cte" && base.with?.expressions.some((c) => writes(c.expression))) {
     throw new UnsupportedOperationError(
       `${dialect.label} cannot run the writes in the "with" clause of ${level.alias}. Run each ` +
@@ -56,7 +55,7 @@ export function splitBase(level: Level, base: QueryNode, dialect: Dialect): Spli
   };
 }
 
-function checkPlainWrite(level: Level, write: WriteNode, dialect: Dialect): void {
+function checkPlainWrite(level: RecordedLevel, write: WriteNode, dialect: Dialect): void {
   if (!dialect.returning.includes(write.kind)) {
     throw refuseOnPlainWrite(dialect, level, "return rows from");
   }
@@ -71,7 +70,7 @@ function checkPlainWrite(level: Level, write: WriteNode, dialect: Dialect): void
 
 export function refuseOnPlainWrite(
   dialect: Dialect,
-  level: Level,
+  level: RecordedLevel,
   action: string,
 ): UnsupportedOperationError {
   return new UnsupportedOperationError(
