@@ -25,5 +25,5 @@ export type { MappedQuerySet } from "./query-set/types/mapped-query-set.ts";
 export type { Params, PreparedQuerySet } from "./query-set/types/prepared.ts";
 export type { AttachContext, QuerySet } from "./query-set/types/query-set.ts";
 export type { InferOutput } from "./query-set/types/tree.ts";
-export type { CursorPage } from "./run/cursor-page.ts";
+export type { CursorPage } from "./run/cursors/page.ts";
 export type { Page } from "./run/page.ts";

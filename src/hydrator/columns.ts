@@ -1,39 +1,54 @@
 import { missingColumn } from "../shared/errors.ts";
-import type { Row } from "./shape.ts";
+import type { Row } from "./recorded-shape.ts";
 
-/** How rows differ from the names a shape uses, as when a database shortened some. */
+/** Where a row holds a value: a property, or an index where the row is an array. */
+export type Source = string | number;
+
+/** How the rows of a query set differ from plain flat rows. Columns go by their full prefixed names. */
 export interface Layout {
-  /** From a full prefixed name to the property that holds it. */
-  readonly renamed: ReadonlyMap<string, string>;
-  /** Properties that no callback should see. */
+  /** The columns that are not held under their own names, as when a database shortened one. */
+  readonly sources: ReadonlyMap<string, Source>;
+  /** The properties that no callback should see. */
   readonly hidden: ReadonlySet<string>;
+  /** The joins, by full prefix. Each gives the names of its own columns. */
+  readonly joins: ReadonlyMap<string, readonly string[]>;
+  /** The joins, by full prefix, whose rows come as a list inside the parent's row. */
+  readonly lists: ReadonlyMap<string, Source>;
+  /** Whether a row may lack some columns, as under a plugin that strips nulls. */
+  readonly sparse: boolean;
 }
 
 /** The columns of one level: those that start with its prefix. */
 export class Columns {
-  readonly #prefix: string;
-  readonly #layout: Layout | undefined;
+  readonly prefix: string;
+  readonly layout: Layout | undefined;
   /** From a row property to its name here, or null, so that each is worked out once. */
   readonly #names = new Map<string, string | null>();
 
   constructor(prefix: string, layout: Layout | undefined) {
-    this.#prefix = prefix;
-    this.#layout = layout;
+    this.prefix = prefix;
+    this.layout = layout;
   }
 
   nested(prefix: string): Columns {
-    return new Columns(this.#prefix + prefix, this.#layout);
+    return new Columns(this.prefix + prefix, this.layout);
   }
 
-  /** The row property that holds a column of this level. */
-  source(name: string): string {
-    const full = this.#prefix + name;
-    return this.#layout?.renamed.get(full) ?? full;
+  /** Where a row holds a column of this level. */
+  source(name: string): Source {
+    const full = this.prefix + name;
+    return this.layout?.sources.get(full) ?? full;
   }
 
   /** A new plain row with this level's columns, prefix removed. */
   view(row: Row): Row {
     const view: Row = {};
+    if (this.layout?.lists.has(this.prefix)) {
+      for (const name of this.layout.joins.get(this.prefix)!) {
+        setOwn(view, name, row[this.source(name)]);
+      }
+      return view;
+    }
     for (const source of Object.keys(row)) {
       let name = this.#names.get(source);
       if (name === undefined) this.#names.set(source, (name = this.#nameOf(source)));
@@ -54,15 +69,15 @@ export class Columns {
   }
 
   #nameOf(source: string): string | null {
-    if (this.#layout?.hidden.has(source)) return null;
+    if (this.layout?.hidden.has(source)) return null;
     let full = source;
-    for (const [name, held] of this.#layout?.renamed ?? []) if (held === source) full = name;
-    return full.startsWith(this.#prefix) ? full.slice(this.#prefix.length) : null;
+    for (const [name, held] of this.layout?.sources ?? []) if (held === source) full = name;
+    return full.startsWith(this.prefix) ? full.slice(this.prefix.length) : null;
   }
 }
 
 /** Getters of a class count as columns; `toString` and its like do not. */
-export function hasColumn(row: object, name: string): boolean {
+export function hasColumn(row: object, name: Source): boolean {
   return name in Object.prototype ? Object.hasOwn(row, name) : name in row;
 }
 

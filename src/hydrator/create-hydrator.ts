@@ -1,7 +1,7 @@
 import { checkBoolean, checkObject, checkOneOf, invalidArgument } from "../shared/arguments.ts";
 import { foldInput, foldRoots, groupRoots } from "./fold.ts";
 import type { FullHydrator, Hydrator, HydratorFactory, TypedHydrator } from "./hydrator.ts";
-import { createPlan } from "./plan.ts";
+import { resolveShape } from "./resolved-shape.ts";
 import {
   addAttached,
   addExtension,
@@ -10,11 +10,12 @@ import {
   addMap,
   addNested,
   addOmissions,
-  addOrdering,
+  addSort,
+  addTree,
   createShape,
   merge,
   type RecordedShape,
-} from "./shape.ts";
+} from "./recorded-shape.ts";
 import type { KeyByArgument } from "./types.ts";
 
 /**
@@ -86,8 +87,8 @@ class MappedHydratorImpl {
   async hydrate(input: unknown, options: unknown = {}): Promise<unknown> {
     const { sort = "all" } = checkObject("the options", options);
     const levels = checkOneOf("sort", sort, ["all", "nested", "none"]);
-    const plan = createPlan(this.#shape, "root", levels);
-    return foldInput(input, (rows) => foldRoots(plan, groupRoots(plan, rows), {}));
+    const shape = resolveShape(this.#shape, "root", levels);
+    return foldInput(input, (rows) => foldRoots(shape, groupRoots(shape, rows), {}));
   }
 
   map(map: unknown): MappedHydratorImpl {
@@ -95,11 +96,11 @@ class MappedHydratorImpl {
   }
 
   orderBy(by: unknown, direction?: unknown, nulls?: unknown): MappedHydratorImpl {
-    return fromShape(addOrdering(this.#shape, by, direction, nulls));
+    return fromShape(addSort(this.#shape, by, direction, nulls));
   }
 
   clearOrderBy(): MappedHydratorImpl {
-    return fromShape({ ...this.#shape, orderings: [] });
+    return fromShape({ ...this.#shape, sorts: [] });
   }
 
   orderByKeys(on: unknown = true): MappedHydratorImpl {
@@ -127,6 +128,10 @@ class FullHydratorImpl extends MappedHydratorImpl {
 
   with(other: unknown): MappedHydratorImpl {
     return fromShape(merge(shapeOf(this), shapeOf(other)));
+  }
+
+  tree(key: unknown, parentColumn: unknown): MappedHydratorImpl {
+    return fromShape(addTree(shapeOf(this), key, parentColumn));
   }
 
   has(mode: unknown, key: unknown, prefix: unknown, child: unknown): MappedHydratorImpl {

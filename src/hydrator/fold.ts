@@ -1,12 +1,14 @@
 import { checkObject, invalidArgument, isIterable, isObject } from "../shared/arguments.ts";
+import { CardinalityViolationError, ExpectedOneItemError } from "../shared/errors.ts";
 import { fetchAttachments, hasAttaches, type Attachments, type AttachOptions } from "./attach.ts";
 import { hasColumn, setOwn } from "./columns.ts";
-import { CardinalityViolationError, ExpectedOneItemError } from "../shared/errors.ts";
-import { groupRows, type Groups } from "./groups.ts";
-import type { Plan } from "./plan.ts";
-import type { Row } from "./shape.ts";
+import { groupChildren, groupRows, type Groups } from "./groups.ts";
+import type { Row } from "./recorded-shape.ts";
+import type { ResolvedShape } from "./resolved-shape.ts";
 import { sortGroups } from "./sort.ts";
+import { foldTree } from "./tree.ts";
 import type { Mode } from "./types.ts";
+import { entityRow } from "./view.ts";
 
 /** Lets `fold` take what `hydrate` does: many rows give an array, one row gives one entity. */
 export async function foldInput(
@@ -33,83 +35,119 @@ export async function foldInput(
 }
 
 /** Finds the root entities, so that a caller can choose among them before any is built. */
-export function groupRoots(plan: Plan, rows: readonly Row[]): Groups {
-  requireKeys(plan, rows);
-  return groupRows(plan.keyOf, rows, 0, rows.length);
+export function groupRoots(shape: ResolvedShape, rows: readonly Row[]): Groups {
+  requireKeys(shape, rows);
+  return groupRows(shape.groupOf, rows, 0, rows.length);
 }
 
 export async function foldRoots(
-  plan: Plan,
+  shape: ResolvedShape,
   roots: Groups,
   options: AttachOptions,
 ): Promise<unknown[]> {
-  const attachments = hasAttaches(plan) ? await fetchAttachments(plan, roots, options) : undefined;
-  return foldLevel(plan, roots, attachments);
+  const attachments = hasAttaches(shape)
+    ? await fetchAttachments(shape, roots, options)
+    : undefined;
+  return foldLevel(shape, roots, attachments);
 }
 
-function requireKeys(plan: Plan, rows: readonly Row[]): void {
-  plan.columns.require(rows, plan.keyBy, "key column", plan.path);
-  for (const step of plan.steps) if (step.kind === "nested") requireKeys(step.plan, rows);
+function requireKeys(shape: ResolvedShape, rows: readonly Row[]): void {
+  const { columns, tree, path } = shape;
+  columns.require(rows, shape.keyBy, "key column", path);
+  if (tree) columns.require(rows, tree.childColumns, "parent column", path);
+  // A plugin that strips nulls takes away the key of a join that matched nothing.
+  if (columns.layout?.sparse) return;
+  for (const field of shape.fields) {
+    if (field.kind === "nested" && field.list === undefined) requireKeys(field.shape, rows);
+  }
 }
 
-function foldLevel(plan: Plan, groups: Groups, attachments: Attachments | undefined): unknown[] {
-  const { rows, bounds } = plan.sortKeys.length > 0 ? sortGroups(groups, plan.sortKeys) : groups;
+function foldLevel(
+  shape: ResolvedShape,
+  groups: Groups,
+  attachments: Attachments | undefined,
+): unknown[] {
+  const sorted = shape.sorts.length > 0 ? sortGroups(groups, shape.sorts) : groups;
+  if (shape.tree) return foldTreeLevel(shape, sorted, attachments);
+
+  const { rows, bounds } = sorted;
   // Pushing would leave every small collection holding unused room.
   // oxlint-disable-next-line unicorn/no-new-array
   const entities = new Array<unknown>(bounds.length / 2);
   for (let i = 0; i < entities.length; i++) {
-    entities[i] = buildEntity(plan, rows, bounds[2 * i]!, bounds[2 * i + 1]!, attachments);
+    const entity = buildEntity(shape, rows, bounds[2 * i]!, bounds[2 * i + 1]!, attachments);
+    entities[i] = applyMaps(shape, entity);
   }
   return entities;
 }
 
+function foldTreeLevel(
+  shape: ResolvedShape,
+  groups: Groups,
+  attachments: Attachments | undefined,
+): unknown[] {
+  const { rows, bounds } = groups;
+  const tree = shape.tree!;
+  return foldTree(shape, tree, groups, (i, children) => {
+    const entity = buildEntity(shape, rows, bounds[2 * i]!, bounds[2 * i + 1]!, attachments);
+    setOwn(entity, tree.name, collect(tree.mode, children, shape.path));
+    return applyMaps(shape, entity);
+  });
+}
+
 function buildEntity(
-  plan: Plan,
+  shape: ResolvedShape,
   rows: readonly Row[],
   start: number,
   end: number,
   attachments: Attachments | undefined,
-): unknown {
-  const { names, sources } = plan;
+): Row {
+  const { names, sources } = shape;
   const row = rows[start]!;
   const entity: Row = {};
-  for (let i = 0; i < names.length; i++) entity[names[i]!] = row[sources[i]!];
+  for (let i = 0; i < names.length; i++) {
+    const value = row[sources[i]!];
+    if (value !== undefined || !shape.columns.layout?.sparse) entity[names[i]!] = value;
+  }
 
   let view: Row | undefined;
-  for (const step of plan.steps) {
-    switch (step.kind) {
+  for (const field of shape.fields) {
+    switch (field.kind) {
       case "nested": {
-        const groups = groupRows(step.plan.keyOf, rows, start, end);
-        const children = foldLevel(step.plan, groups, attachments);
-        setOwn(entity, step.name, collect(step.mode, children, step.plan.path));
+        const groups = groupChildren(field, rows, start, end);
+        const children = foldLevel(field.shape, groups, attachments);
+        setOwn(entity, field.name, collect(field.mode, children, field.shape.path));
         break;
       }
       case "attached": {
-        const children = attachments?.get(step)?.get(step.parentKeyOf(row)) ?? [];
-        setOwn(entity, step.name, collect(step.mode, [...children], step.path));
+        const children = attachments?.get(field)?.(row) ?? [];
+        setOwn(entity, field.name, collect(field.mode, [...children], field.path));
         break;
       }
       case "column": {
-        const value = hasColumn(row, step.source) ? row[step.source] : undefined;
-        setOwn(entity, step.name, step.convert ? step.convert(value) : value);
+        const value = hasColumn(row, field.source) ? row[field.source] : undefined;
+        setOwn(entity, field.name, field.convert ? field.convert(value) : value);
         break;
       }
       case "extra":
-        setOwn(entity, step.name, step.compute((view ??= plan.columns.view(row))));
+        setOwn(entity, field.name, field.compute((view ??= entityRow(shape, rows, start, end))));
         break;
       case "extension": {
-        const computed = step.compute((view ??= plan.columns.view(row)));
-        const fields = checkObject("what an extend() callback returns", computed);
-        for (const name of Object.keys(fields)) setOwn(entity, name, fields[name]);
+        const computed = field.compute((view ??= entityRow(shape, rows, start, end)));
+        const added = checkObject("what an extend() callback returns", computed);
+        for (const name of Object.keys(added)) setOwn(entity, name, added[name]);
         break;
       }
       case "omitted":
-        delete entity[step.name];
+        delete entity[field.name];
     }
   }
+  return entity;
+}
 
+function applyMaps({ maps }: ResolvedShape, entity: Row): unknown {
   let result: unknown = entity;
-  for (const map of plan.maps) result = map(result);
+  for (let i = 0; i < maps.length; i++) result = maps[i]!(result);
   return result;
 }
 

@@ -1,10 +1,32 @@
 import type { KeyId, KeyReader } from "./keys.ts";
-import type { Row } from "./shape.ts";
+import type { Row } from "./recorded-shape.ts";
+import type { ResolvedNested } from "./resolved-shape.ts";
 
 /** The rows of some sibling entities: entity `n` has `rows[bounds[2n]]` up to `bounds[2n + 1]`. */
 export interface Groups {
   readonly rows: readonly Row[];
   readonly bounds: readonly number[];
+}
+
+/** The children of the entity that has `rows[start]` up to `rows[end]`. */
+export function groupChildren(
+  { shape, list, limit }: ResolvedNested,
+  rows: readonly Row[],
+  start: number,
+  end: number,
+): Groups {
+  // Every row of one entity holds the same list.
+  const own = list === undefined ? undefined : (rows[start]![list] as Row[]);
+  const groups = own
+    ? groupRows(shape.groupOf, own, 0, own.length)
+    : groupRows(shape.groupOf, rows, start, end);
+  const tooMany = limit !== undefined && groups.bounds.length > 2 * limit;
+  return tooMany ? sliceGroups(groups, 0, limit) : groups;
+}
+
+/** Some of the entities, by position. */
+export function sliceGroups({ rows, bounds }: Groups, start: number, end: number): Groups {
+  return { rows, bounds: bounds.slice(2 * start, 2 * end) };
 }
 
 /**

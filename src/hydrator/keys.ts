@@ -1,4 +1,5 @@
-import type { Row } from "./shape.ts";
+import type { Source } from "./columns.ts";
+import type { Callback, Row } from "./recorded-shape.ts";
 
 /** A primitive that stands for a key: two keys are equal when a `Map` finds their ids equal. */
 export type KeyId = string | number | bigint | boolean;
@@ -7,20 +8,37 @@ export type KeyId = string | number | bigint | boolean;
 export type KeyReader = (row: Row) => KeyId | undefined;
 
 /** Identifies entities, where `1` and `"1"` differ. */
-export function entityKey(columns: readonly string[]): KeyReader {
+export function entityKey(columns: readonly Source[]): KeyReader {
   return keyReader(columns, toId);
 }
 
+/** Like `entityKey`, but a key is null only when every part of it is. */
+export function partialKey(columns: readonly Source[]): KeyReader {
+  const whole = entityKey(columns);
+  if (columns.length === 1) return whole;
+  return (row) => {
+    const id = whole(row);
+    if (id !== undefined) return id;
+    const values = columns.map((column) => row[column] ?? null);
+    return values.every((value) => value === null) ? undefined : `\0${encode(values)}`;
+  };
+}
+
 /** Matches attached children, where drivers return one number as `1`, `1n` or `"1"`. */
-export function matchKey(columns: readonly string[]): KeyReader {
-  return keyReader(columns, (value) => {
+export function matchKey(columns: readonly Source[], normalize?: Callback): KeyReader {
+  return keyReader(columns, (given) => {
+    const value = normalize ? normalize(given) : given;
+    if (value === null || value === undefined) return undefined;
     if (typeof value === "bigint" || Number.isSafeInteger(value)) return String(value);
     if (typeof value !== "number") return toId(value);
     return String(Number.isInteger(value) ? BigInt(value) : value);
   });
 }
 
-function keyReader(columns: readonly string[], identify: (value: unknown) => KeyId): KeyReader {
+function keyReader(
+  columns: readonly Source[],
+  identify: (value: unknown) => KeyId | undefined,
+): KeyReader {
   const [only] = columns;
   if (columns.length === 1 && only !== undefined) {
     return (row) => {
@@ -32,14 +50,16 @@ function keyReader(columns: readonly string[], identify: (value: unknown) => Key
     let id = "";
     for (const column of columns) {
       const value = row[column];
-      if (value === null || value === undefined) return undefined;
-      id += encode(identify(value));
+      const part = value === null || value === undefined ? undefined : identify(value);
+      if (part === undefined) return undefined;
+      id += typeof part === "number" ? `${part},` : encode(part);
     }
     return id;
   };
 }
 
-// Encoded values start with NUL, so the rare string that does too is encoded like them.
+// Numbers and strings stand for themselves, and other values become text that starts with NUL.
+// A string that itself starts with NUL is encoded too, so that it cannot pass for one of those.
 function toId(value: unknown): KeyId {
   if (typeof value === "number" || typeof value === "bigint") return value;
   if (typeof value === "string" && value.charCodeAt(0) !== 0) return value;

@@ -1,15 +1,15 @@
 import type { Groups } from "./groups.ts";
 import { bytesOf } from "./keys.ts";
-import type { Row } from "./shape.ts";
+import type { Row } from "./recorded-shape.ts";
 
-export interface SortKey {
+export interface ResolvedSort {
   readonly read: (row: Row) => unknown;
   readonly descending: boolean;
   readonly nullsFirst: boolean;
 }
 
 /** A stable sort of entities by their first rows, which reads each value once. */
-export function sortGroups({ rows, bounds }: Groups, keys: readonly SortKey[]): Groups {
+export function sortGroups({ rows, bounds }: Groups, keys: readonly ResolvedSort[]): Groups {
   const entities: { start: number; end: number; values: unknown[] }[] = [];
   for (let i = 0; i < bounds.length; i += 2) {
     const start = bounds[i]!;

@@ -1,6 +1,4 @@
-import { expressionBuilder } from "kysely";
-import { InvalidJoinedQuerySetError, UnsupportedOperationError } from "../shared/errors.ts";
-import { checkBoolean, checkFunction, checkName } from "../shared/arguments.ts";
+import { expressionBuilder, ExpressionWrapper } from "kysely";
 import { shapeOf } from "../hydrator/create-hydrator.ts";
 import {
   addAttached,
@@ -11,23 +9,38 @@ import {
   addOmissions,
   merge,
   type RecordedShape,
-} from "../hydrator/shape.ts";
+} from "../hydrator/recorded-shape.ts";
+import type { Mode } from "../hydrator/types.ts";
 import { toAmount } from "../record/amount.ts";
 import { checkDb, createLevel, kindOf, rebase, toBase, type BaseKind } from "../record/base.ts";
 import {
-  addCount,
+  addAggregate,
   addFilter,
   addJoin,
-  modifyCollection,
+  findAttached,
+  matchOf,
+  modifyJoin,
+  replaceFetch,
   reshape,
   unload,
 } from "../record/collections.ts";
 import { RecordHolder } from "../record/holder.ts";
-import type { RecordedLevel } from "../record/level.ts";
-import { writes } from "../sql/kysely/inspect.ts";
-import { cannotJoinWrite } from "../sql/resolve/tree.ts";
-import { toCondition, toNode, toOrder, toWriteBase } from "./arguments.ts";
+import {
+  hasMarker,
+  type RecordedAggregate,
+  type RecordedLevel,
+  type RecordedMatch,
+} from "../record/level.ts";
+import { checkBoolean, checkFunction, checkName, invalidArgument } from "../shared/arguments.ts";
+import { UnsupportedOperationError } from "../shared/errors.ts";
+import { hasWhere, isSetOperation } from "../sql/kysely/inspect.ts";
+import { unbind } from "../sql/kysely/internals.ts";
+import { raw } from "../sql/kysely/nodes.ts";
+import { deferringPlugins } from "../sql/plugins/deferred.ts";
+import { toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
+import { toCondition, toRecursion } from "./join-conditions.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
+import { toAttachedSet, toChild } from "./nested-sets.ts";
 import { RunnableImpl } from "./runnable.ts";
 
 // The untyped bodies behind the interfaces in `types/`, which hold the documentation.
@@ -40,12 +53,15 @@ export function toSet(level: RecordedLevel): MappedQuerySetImpl {
 
 class MappedQuerySetImpl extends RunnableImpl {
   where(...args: unknown[]): unknown {
-    const { base, alias } = read(this);
-    if (base.where) return this.#change({ base: base.where(...args) });
-    throw new UnsupportedOperationError(
-      `Expected where() to have a select, update or delete to filter, but ${alias} is an insert. ` +
-        "Put the condition in its onConflict(), or in the select that it inserts from.",
-    );
+    const { base, alias, db, resultWhere } = read(this);
+    if (!base.where) {
+      throw new UnsupportedOperationError(
+        `Expected where() to have a select, update or delete to filter, but ${alias} is an insert. ` +
+          "Put the condition in its onConflict(), or in the select that it inserts from.",
+      );
+    }
+    if (!isSetOperation(unbind(base, db).node)) return this.#change({ base: base.where(...args) });
+    return this.#change({ resultWhere: [...resultWhere, toWhere(args)] });
   }
 
   modify(change: unknown): unknown {
@@ -54,12 +70,26 @@ class MappedQuerySetImpl extends RunnableImpl {
     return toSet(rebase(level, toBase(kindOf(level.base), changed)));
   }
 
+  filter(...args: unknown[]): unknown {
+    const level = read(this);
+    const matches: RecordedMatch[] = [];
+    const has = (key: string, filter?: unknown): unknown =>
+      new ExpressionWrapper(hasMarker(matches.push(toMatch(level, key, "has", filter)) - 1));
+    const [build] = args;
+    const isCallback = args.length === 1 && typeof build === "function";
+    const given = isCallback ? [build(expressionBuilder(), has)] : args;
+    if (given.length !== 3) toNode("the condition of filter()", given[0]);
+    return toSet(addFilter(level, toWhere(given), matches));
+  }
+
   whereHas(key: string, filter?: unknown): unknown {
-    return toSet(addFilter(read(this), key, false, nestedChange(read(this), key, filter ?? keep)));
+    const match = toMatch(read(this), key, "whereHas", filter);
+    return toSet(addFilter(read(this), hasMarker(0), [match]));
   }
 
   whereHasNot(key: string, filter?: unknown): unknown {
-    return toSet(addFilter(read(this), key, true, nestedChange(read(this), key, filter ?? keep)));
+    const match = toMatch(read(this), key, "whereHasNot", filter);
+    return toSet(addFilter(read(this), raw`not ${hasMarker(0)}`, [match]));
   }
 
   orderBy(column: unknown, how?: unknown): unknown {
@@ -106,6 +136,10 @@ class MappedQuerySetImpl extends RunnableImpl {
     return this.#change({ compact: true });
   }
 
+  flat(): unknown {
+    return this.#change({ flat: true });
+  }
+
   withDb(db: unknown): unknown {
     return this.#change({ db: checkDb(db) });
   }
@@ -130,6 +164,14 @@ class MappedQuerySetImpl extends RunnableImpl {
     return checkFunction("the argument of $call()", callback)(this);
   }
 
+  $if(condition: unknown, callback: unknown): unknown {
+    const change = checkFunction("the second argument of $if()", callback);
+    if (!condition) return this;
+    const changed = change(this);
+    if (changed instanceof RecordHolder) return changed;
+    throw invalidArgument("what the callback of $if() returns", "a query set", changed);
+  }
+
   $castTo(): unknown {
     return this;
   }
@@ -148,7 +190,10 @@ class MappedQuerySetImpl extends RunnableImpl {
 
   #swap(kind: BaseKind, query: unknown): MappedQuerySetImpl {
     const level = read(this);
-    return toSet({ ...rebase(level, toBase(kind, query, level.origin.home)), sharesCtes: true });
+    const base = toBase(kind, query, () => deferringPlugins(level.origin.home));
+    const hadWhere = level.resultWhere.length > 0 || hasWhere(unbind(level.base, level.db).node);
+    const droppedWhere = level.droppedWhere || hadWhere;
+    return toSet({ ...rebase(level, base), sharesCtes: true, resultWhere: [], droppedWhere });
   }
 }
 
@@ -156,21 +201,43 @@ class QuerySetImpl extends MappedQuerySetImpl {
   static {
     for (const name of Object.keys(JOIN_KINDS) as JoinName[]) {
       const value = function (this: QuerySetImpl, ...args: unknown[]): unknown {
-        return toSet(join(read(this), name, args));
+        return this.#join(name, args);
       };
       Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
     }
   }
 
-  override modify(first: unknown, change?: unknown): unknown {
-    if (typeof first !== "string") return super.modify(first);
-    const level = read(this);
-    const changeFetched = checkFunction("the second argument of modify()", change);
-    return toSet(modifyCollection(level, first, nestedChange(level, first, change), changeFetched));
+  leftJoinManyRecursive(...args: unknown[]): unknown {
+    return this.#join("leftJoinMany", args, true);
   }
 
-  withCount(key: string, name: unknown): unknown {
-    return toSet(addCount(read(this), key, checkName("the name of the count", name)));
+  leftJoinOneRecursive(...args: unknown[]): unknown {
+    return this.#join("leftJoinOne", args, true);
+  }
+
+  override modify(key: unknown, callback?: unknown): unknown {
+    if (typeof key !== "string") return super.modify(key);
+    const level = read(this);
+    const change = checkFunction("the second argument of modify()", callback);
+    const attached = findAttached(level, key);
+    if (!attached) return toSet(modifyJoin(level, key, nestedChange(level, key, change)));
+
+    const { fetch, unfiltered, matchChild } = attached;
+    const set = unfiltered && toAttachedSet(level, key, change(fetch([], undefined)), matchChild);
+    return toSet(replaceFetch(level, attached, (...args) => set || change(fetch(...args))));
+  }
+
+  withCount(key: string, name: unknown, filter?: unknown): unknown {
+    return this.#aggregate("withCount", key, name, "count", filter);
+  }
+
+  withExists(key: string, name: unknown, filter?: unknown): unknown {
+    return this.#aggregate("withExists", key, name, "exists", filter);
+  }
+
+  withAggregate(key: string, name: unknown, aggregate: unknown, filter?: unknown): unknown {
+    const built = typeof aggregate === "function" ? aggregate(expressionBuilder()) : aggregate;
+    return this.#aggregate("withAggregate", key, name, toNode("the aggregate", built), filter);
   }
 
   without(key: string): unknown {
@@ -194,19 +261,61 @@ class QuerySetImpl extends MappedQuerySetImpl {
   }
 
   with(hydrator: unknown): unknown {
-    return this.#reshape((shape) => merge(shape, shapeOf(hydrator)));
+    const other = shapeOf(hydrator);
+    if (!other.tree) return this.#reshape((shape) => merge(shape, other));
+    throw new UnsupportedOperationError(
+      "Expected with() to get a hydrator without tree(), since a set's limits and counts would " +
+        "not see that nesting. Use leftJoinManyRecursive().",
+    );
   }
 
   attachMany(key: unknown, fetch: unknown, match: unknown): unknown {
-    return this.#reshape((shape) => addAttached(shape, "many", key, fetch, match));
+    return this.#attach("many", key, fetch, match);
   }
 
   attachOne(key: unknown, fetch: unknown, match: unknown): unknown {
-    return this.#reshape((shape) => addAttached(shape, "one", key, fetch, match));
+    return this.#attach("one", key, fetch, match);
   }
 
   attachOneOrThrow(key: unknown, fetch: unknown, match: unknown): unknown {
-    return this.#reshape((shape) => addAttached(shape, "oneOrThrow", key, fetch, match));
+    return this.#attach("oneOrThrow", key, fetch, match);
+  }
+
+  #join(name: JoinName, [given, nested, ...rest]: unknown[], recursive = false): unknown {
+    const parent = read(this);
+    const key = checkName("the collection key", given);
+    const eb = expressionBuilder();
+    const qs = (select: unknown, keyBy?: unknown): MappedQuerySetImpl => {
+      const base = toBase("select", select, () => eb);
+      return toSet({ ...createLevel(parent.origin, key, base, keyBy, false), inline: true });
+    };
+
+    const child = toChild(parent, key, typeof nested === "function" ? nested({ eb, qs }) : nested);
+    const condition = (recursive ? toRecursion : toCondition)(name, key, parent.alias, rest);
+    return toSet(addJoin(parent, { ...JOIN_KINDS[name], key, child, ...condition }));
+  }
+
+  #aggregate(
+    method: string,
+    key: string,
+    given: unknown,
+    value: RecordedAggregate["value"],
+    filter: unknown,
+  ): unknown {
+    const name = checkName(`the name given to ${method}()`, given);
+    const match = toMatch(read(this), key, method, filter);
+    return toSet(addAggregate(read(this), { name, value, match }));
+  }
+
+  #attach(mode: Mode, key: unknown, source: unknown, match: unknown): unknown {
+    const isSet = source instanceof RecordHolder;
+    const fetch = isSet ? () => source : source;
+    const set = this.#reshape((shape) => addAttached(shape, mode, key, fetch, match, isSet));
+    if (isSet) {
+      const { name, matchChild } = findAttached(read(set), key as string)!;
+      toAttachedSet(read(this), name, source, matchChild);
+    }
+    return set;
   }
 
   #reshape(change: (shape: RecordedShape) => RecordedShape): MappedQuerySetImpl {
@@ -214,19 +323,13 @@ class QuerySetImpl extends MappedQuerySetImpl {
   }
 }
 
-function join(
+function toMatch(
   parent: RecordedLevel,
-  name: JoinName,
-  [given, nested, ...condition]: unknown[],
-): RecordedLevel {
-  const key = checkName("the collection key", given);
-  const eb = expressionBuilder();
-  const qs = (select: unknown, keyBy?: unknown): MappedQuerySetImpl =>
-    toSet(createLevel(parent.origin, key, toBase("select", select, eb), keyBy, false));
-
-  const child = toChild(parent, key, typeof nested === "function" ? nested({ eb, qs }) : nested);
-  const on = name.startsWith("cross") ? undefined : toCondition([key, parent.alias], condition);
-  return addJoin(parent, { ...JOIN_KINDS[name], key, child, on });
+  key: string,
+  method: string,
+  filter: unknown,
+): RecordedMatch {
+  return matchOf(parent, key, method, nestedChange(parent, key, filter ?? ((set: unknown) => set)));
 }
 
 /** Turns a user's `(nested) => nested...` into a change of the nested record. */
@@ -237,20 +340,4 @@ function nestedChange(
 ): (child: RecordedLevel) => RecordedLevel {
   const change = checkFunction(`the callback for "${key}"`, callback);
   return (child) => toChild(parent, key, change(toSet(child)));
-}
-
-function toChild(parent: RecordedLevel, key: string, set: unknown): RecordedLevel {
-  const path = `${parent.alias}.${key}`;
-  if (!(set instanceof RecordHolder)) {
-    throw new InvalidJoinedQuerySetError(
-      `Expected a query set at ${path}, but got something else. Wrap a Kysely select in qs(...).`,
-    );
-  }
-  const child = read(set);
-  if (child.sharesCtes && writes(child.base.toOperationNode())) throw cannotJoinWrite(path);
-  return child;
-}
-
-function keep(value: unknown): unknown {
-  return value;
 }

@@ -2,6 +2,7 @@ import type { TableMetadata } from "kysely";
 import { checkName, checkObject, checkOneOf, invalidArgument } from "../shared/arguments.ts";
 import { checkDb, createLevel, toBase, type BaseKind } from "../record/base.ts";
 import type { Origin } from "../record/level.ts";
+import { deferringPlugins } from "../sql/plugins/deferred.ts";
 import { toWriteBase } from "./arguments.ts";
 import { toSet } from "./builder.ts";
 import type { Handle, QuerySetCreator, QuerySetOptions } from "./types/creator.ts";
@@ -19,7 +20,7 @@ export function querySet(db: unknown, options: unknown = {}): unknown {
   const start =
     (kind: BaseKind, sharesCtes: boolean) =>
     (alias: unknown, query: unknown, keyBy?: unknown): unknown => {
-      const base = toBase(kind, query, origin.home);
+      const base = toBase(kind, query, () => deferringPlugins(origin.home));
       return toSet(createLevel(origin, checkName("the alias", alias), base, keyBy, sharesCtes));
     };
 

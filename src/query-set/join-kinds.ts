@@ -1,6 +1,6 @@
 import type { JoinKind } from "../record/level.ts";
 
-/** The twelve join methods. A cross join is an inner join that takes no condition. */
+/** The twelve ordinary join methods. A cross join is an inner join that takes no condition. */
 export const JOIN_KINDS = {
   innerJoinOne: { mode: "oneOrThrow", required: true, lateral: false },
   innerJoinMany: { mode: "many", required: true, lateral: false },

@@ -1,43 +1,45 @@
 import type { CompiledQuery, RootOperationNode } from "kysely";
-import { checkFunction, invalidArgument } from "../shared/arguments.ts";
 import { RecordHolder } from "../record/holder.ts";
 import type { BaseQuery } from "../record/level.ts";
-import { executeCursorPage } from "../run/cursor-page.ts";
+import { resolveNow, runContext } from "../run/context.ts";
+import { executeCursorPage } from "../run/cursors/page.ts";
 import {
   fetchCount,
   fetchExists,
   hydrateInput,
-  readAll,
   readFirst,
   takeFirst,
   takeFirstOrThrow,
 } from "../run/execute.ts";
 import { executePage } from "../run/page.ts";
 import { createParams, PreparedImpl } from "../run/prepared.ts";
-import { resolveNow, runContext } from "../run/read.ts";
-import { stream } from "../run/stream.ts";
-import { toBuilder } from "../sql/kysely/internals.ts";
-import type { Resolved } from "../sql/resolve/resolve.ts";
-import { rowsStatement } from "../sql/statement.ts";
-import { countStatement, existsStatement } from "../sql/totals.ts";
+import { Read } from "../run/read.ts";
+import { stream } from "../run/streams/stream.ts";
+import { checkFunction, invalidArgument } from "../shared/arguments.ts";
+import { pluginsOf, toBuilder } from "../sql/kysely/internals.ts";
+import { renameAddedClauses } from "../sql/plugins/added-clauses.ts";
+import type { ResolvedSet } from "../sql/resolve/resolve.ts";
+import { standaloneBase } from "../sql/resolve/standalone-base.ts";
+import { rowsStatement } from "../sql/statements/rows.ts";
+import { countStatement, existsStatement } from "../sql/statements/totals.ts";
 
 const { read } = RecordHolder;
 
 /** The calls that compile or run a set: the untyped body behind `types/runnable.ts`. */
 export class RunnableImpl extends RecordHolder {
   async execute(options?: unknown): Promise<unknown[]> {
-    return readAll(this.#resolve()).execute(runContext(read(this), options));
+    return Read.all(this.#resolve()).execute(runContext(read(this), options));
   }
 
   async executeTakeFirst(options?: unknown): Promise<unknown> {
     const first = readFirst(this.#resolve());
-    const [entity] = await takeFirst(first, first.query, runContext(read(this), options));
+    const [entity] = await takeFirst(first, runContext(read(this), options));
     return entity;
   }
 
   async executeTakeFirstOrThrow(error?: unknown, options?: unknown): Promise<unknown> {
     const first = readFirst(this.#resolve());
-    return takeFirstOrThrow(first, first.query, read(this), error, options);
+    return takeFirstOrThrow(first, undefined, read(this), error, options);
   }
 
   async executeCount(cast?: unknown, options?: unknown): Promise<unknown> {
@@ -80,20 +82,24 @@ export class RunnableImpl extends RecordHolder {
   }
 
   compile(): CompiledQuery {
-    return readAll(this.#resolve()).query;
+    return Read.all(this.#resolve(), "flat").query;
   }
 
   toOperationNode(): RootOperationNode {
-    return rowsStatement(this.#resolve(), read(this)).node;
+    return Read.all(this.#resolve(), "flat").statement.node;
   }
 
   toQuery(): unknown {
-    return this.#toBuilder((resolved) => rowsStatement(resolved, read(this)).node);
+    return this.#toBuilder((set) => Read.all(set, "flat").statement.node);
+  }
+
+  toExecutedQuery(): unknown {
+    return this.#toBuilder((set) => Read.all(set).statement.node);
   }
 
   toJoinedQuery(): unknown {
     const request = { limit: undefined, offset: undefined, form: "joined" } as const;
-    return this.#toBuilder((resolved) => rowsStatement(resolved, request).node);
+    return this.#toBuilder((set) => rowsStatement(set, request).node);
   }
 
   toCountQuery(): unknown {
@@ -105,15 +111,19 @@ export class RunnableImpl extends RecordHolder {
   }
 
   toBaseQuery(): BaseQuery {
-    return read(this).base;
+    return standaloneBase(read(this));
   }
 
-  #resolve(): Resolved {
+  #resolve(): ResolvedSet {
     return resolveNow(read(this));
   }
 
-  #toBuilder(compose: (resolved: Resolved) => RootOperationNode): unknown {
-    const resolved = this.#resolve();
-    return toBuilder(read(this).db, compose(resolved), resolved.queryId);
+  #toBuilder(compose: (set: ResolvedSet) => RootOperationNode): unknown {
+    const { db } = read(this);
+    const set = this.#resolve();
+    const node = compose(set);
+    return toBuilder(db, node, set.queryId, (extended) =>
+      renameAddedClauses(pluginsOf(db), set.queryId, node, extended),
+    );
   }
 }

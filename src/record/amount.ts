@@ -22,3 +22,12 @@ export function atMostOne(limit: Amount | undefined): Amount {
   if (limit instanceof Placeholder) return limit.map((bound) => Math.min(Number(bound), 1));
   return Math.min(limit ?? 1, 1);
 }
+
+export interface Range {
+  readonly limit: Amount | undefined;
+  readonly offset: Amount | undefined;
+}
+
+export function isLimited({ limit, offset }: Range): boolean {
+  return limit !== undefined || Boolean(offset);
+}

@@ -1,5 +1,5 @@
 import { invalidArgument, isObject } from "../shared/arguments.ts";
-import { createShape } from "../hydrator/shape.ts";
+import { createShape } from "../hydrator/recorded-shape.ts";
 import type { BaseQuery, Db, RecordedLevel, Origin } from "./level.ts";
 
 export type BaseKind = "select" | "insert" | "update" | "delete";
@@ -17,9 +17,13 @@ export function kindOf(base: object): BaseKind | undefined {
   return (Object.keys(MARKS) as BaseKind[]).find((kind) => MARKS[kind] in base);
 }
 
-/** Takes a query, or a function that makes one from `creator`. */
-export function toBase(kind: BaseKind | undefined, query: unknown, creator?: unknown): BaseQuery {
-  const base: unknown = typeof query === "function" ? query(creator) : query;
+/** Takes a query, or a function that makes one from what `creator` gives. */
+export function toBase(
+  kind: BaseKind | undefined,
+  query: unknown,
+  creator?: () => unknown,
+): BaseQuery {
+  const base: unknown = typeof query === "function" ? query(creator?.()) : query;
   if (isObject(base) && kindOf(base) === kind) return base as unknown as BaseQuery;
   throw invalidArgument("the base query", `a Kysely ${kind} query`, base);
 }
@@ -34,15 +38,19 @@ export function createLevel(
   return {
     origin,
     db: origin.home,
+    inline: false,
     compact: false,
+    flat: false,
     alias,
     base,
+    resultWhere: [],
     sharesCtes,
+    droppedWhere: false,
     mappedBase: undefined,
     shape: createShape(keyBy),
     joins: [],
     filters: [],
-    counts: [],
+    aggregates: [],
     orders: [],
     orderByKeys: true,
     limit: undefined,

@@ -1,40 +1,51 @@
-import { QueryTooComplexError, quoteAll, UnknownCollectionError } from "../shared/errors.ts";
-import { define, type Attached, type RecordedShape } from "../hydrator/shape.ts";
-import { joinsUsedBy, type RecordedJoin, type RecordedLevel } from "./level.ts";
+import type { OperationNode } from "kysely";
+import { define, type AttachedField, type RecordedShape } from "../hydrator/recorded-shape.ts";
+import {
+  QueryTooComplexError,
+  quoteAll,
+  UnknownCollectionError,
+  UnsupportedOperationError,
+} from "../shared/errors.ts";
+import { isLimited } from "./amount.ts";
+import {
+  joinsUsedBy,
+  type RecordedAggregate,
+  type RecordedJoin,
+  type RecordedLevel,
+  type RecordedMatch,
+} from "./level.ts";
 
 const MAX_DEPTH = 32;
+
+type ChangeChild = (child: RecordedLevel) => RecordedLevel;
 
 /** Declares a join, in place of anything else of its name. */
 export function addJoin(
   level: RecordedLevel,
   declared: Omit<RecordedJoin, "depth" | "loaded">,
 ): RecordedLevel {
-  const { key, child } = declared;
-  const join: RecordedJoin = { ...declared, loaded: true, depth: depthThrough(key, child) };
-  const rest = forget(level, key);
+  const rest = forget(level, declared.key);
+  const join = withChild({ ...declared, loaded: true, depth: 0 }, declared.child);
   return { ...rest, joins: [...rest.joins, join] };
 }
 
 /** Takes on a new shape, whose collections replace joins of the same key. */
 export function reshape(level: RecordedLevel, shape: RecordedShape): RecordedLevel {
   const replaced = (key: string): boolean =>
-    shape.outputs.some(({ kind, name }) => name === key && ["nested", "attached"].includes(kind));
+    shape.fields.some(({ kind, name }) => name === key && ["nested", "attached"].includes(kind));
   return { ...level, shape, joins: level.joins.filter(({ key }) => !replaced(key)) };
 }
 
-/** Changes a joined set, or what an attach's fetch returns. */
-export function modifyCollection(
+export function modifyJoin(level: RecordedLevel, key: string, change: ChangeChild): RecordedLevel {
+  const join = findJoin(level, key, "modify");
+  return replaceJoin(level, join, withChild(join, change(join.child)));
+}
+
+export function replaceFetch(
   level: RecordedLevel,
-  key: string,
-  changeSet: (child: RecordedLevel) => RecordedLevel,
-  changeFetched: (fetched: unknown) => unknown,
+  attached: AttachedField,
+  fetch: AttachedField["fetch"],
 ): RecordedLevel {
-  const attached = findAttached(level, key);
-  if (!attached) {
-    const join = findJoin(level, key, "modify");
-    return replaceJoin(level, join, withChild(join, changeSet(join.child)));
-  }
-  const fetch: Attached["fetch"] = (...args) => changeFetched(attached.fetch(...args));
   return { ...level, shape: define(level.shape, [{ ...attached, fetch }]) };
 }
 
@@ -44,63 +55,78 @@ export function unload(level: RecordedLevel, key: string): RecordedLevel {
   return replaceJoin(level, join, { ...join, loaded: false });
 }
 
-export function addFilter(
+/** `method` is the user's call, for errors. */
+export function matchOf(
   level: RecordedLevel,
   key: string,
-  negated: boolean,
-  narrow: (child: RecordedLevel) => RecordedLevel,
-): RecordedLevel {
-  const declared = findJoin(level, key, negated ? "whereHasNot" : "whereHas");
-  const join = withChild(declared, narrow(declared.child));
-  return { ...level, filters: [...level.filters, { declared, narrow, join, negated }] };
+  method: string,
+  narrow: ChangeChild,
+): RecordedMatch {
+  return narrowed(findJoin(level, key, method), narrow);
 }
 
-export function addCount(level: RecordedLevel, key: string, name: string): RecordedLevel {
-  const join = findJoin(level, key, "withCount");
-  const rest = forget(level, name);
-  return { ...rest, counts: [...rest.counts, { name, join }] };
+export function addFilter(
+  level: RecordedLevel,
+  condition: OperationNode,
+  matches: readonly RecordedMatch[],
+): RecordedLevel {
+  return { ...level, filters: [...level.filters, { condition, matches }] };
+}
+
+export function addAggregate(level: RecordedLevel, aggregate: RecordedAggregate): RecordedLevel {
+  const rest = forget(level, aggregate.name);
+  return { ...rest, aggregates: [...rest.aggregates, aggregate] };
+}
+
+export function findAttached(level: RecordedLevel, key: string): AttachedField | undefined {
+  const field = level.shape.fields.find(({ name }) => name === key);
+  return field?.kind === "attached" ? field : undefined;
 }
 
 function forget(level: RecordedLevel, name: string): RecordedLevel {
-  const outputs = level.shape.outputs.filter((output) => output.name !== name);
+  const fields = level.shape.fields.filter((field) => field.name !== name);
   return {
     ...level,
-    shape: { ...level.shape, outputs },
+    shape: { ...level.shape, fields },
     joins: level.joins.filter(({ key }) => key !== name),
-    counts: level.counts.filter((count) => count.name !== name),
+    aggregates: level.aggregates.filter((aggregate) => aggregate.name !== name),
   };
 }
 
-/** Filters and counts follow the join they were declared on, so call order does not matter. */
+function narrowed(declared: RecordedJoin, narrow: ChangeChild): RecordedMatch {
+  const child = narrow(declared.child);
+  const join = child === declared.child ? declared : withChild(declared, child);
+  return { declared, narrow, join };
+}
+
+/** Filters and aggregates follow the join they were declared on, so call order does not matter. */
 function replaceJoin(level: RecordedLevel, old: RecordedJoin, join: RecordedJoin): RecordedLevel {
+  const follow = (match: RecordedMatch): RecordedMatch => {
+    if (match.declared !== old) return match;
+    const isSame = join.child === old.child && match.join !== old;
+    return isSame ? { ...match, declared: join } : narrowed(join, match.narrow);
+  };
   return {
     ...level,
     joins: level.joins.map((each) => (each === old ? join : each)),
-    counts: level.counts.map((count) => (count.join === old ? { ...count, join } : count)),
-    filters: level.filters.map((filter) => {
-      if (filter.declared !== old) return filter;
-      const child = join.child === old.child ? filter.join.child : filter.narrow(join.child);
-      return { ...filter, declared: join, join: withChild(join, child) };
-    }),
+    aggregates: level.aggregates.map((each) => ({ ...each, match: follow(each.match) })),
+    filters: level.filters.map((each) => ({ ...each, matches: each.matches.map(follow) })),
   };
 }
 
 function withChild(join: RecordedJoin, child: RecordedLevel): RecordedJoin {
-  return { ...join, child, depth: depthThrough(join.key, child) };
-}
-
-function depthThrough(key: string, child: RecordedLevel): number {
-  const depth = 1 + Math.max(0, ...joinsUsedBy(child).map((join) => join.depth));
-  if (depth <= MAX_DEPTH) return depth;
+  if (join.recursion && isLimited(child)) {
+    throw new UnsupportedOperationError(
+      `Expected the set of the recursive join "${join.key}" to have no limit or offset, but it ` +
+        "has one. Use maxDepth to bound the tree, or nest ordinary joins to a fixed depth.",
+    );
+  }
+  const depth = 1 + Math.max(0, ...joinsUsedBy(child).map((below) => below.depth));
+  if (depth <= MAX_DEPTH) return { ...join, child, depth };
   throw new QueryTooComplexError(
-    `Expected joins to nest at most ${MAX_DEPTH} deep, but "${key}" makes it ${depth}. ` +
-      "Load the deeper levels with an attach, or use a recursive CTE as the base query.",
+    `Expected joins to nest at most ${MAX_DEPTH} deep, but "${join.key}" makes it ${depth}. ` +
+      "Load the deeper levels with an attach or a recursive join.",
   );
-}
-
-function findAttached(level: RecordedLevel, key: string): Attached | undefined {
-  const output = level.shape.outputs.find(({ name }) => name === key);
-  return output?.kind === "attached" ? output : undefined;
 }
 
 function findJoin(level: RecordedLevel, key: string, method: string): RecordedJoin {

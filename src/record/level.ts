@@ -1,5 +1,13 @@
-import type { Kysely, OperationNode, RootOperationNode, TableMetadata } from "kysely";
-import type { RecordedShape } from "../hydrator/shape.ts";
+import type {
+  Kysely,
+  KyselyPlugin,
+  OperationNode,
+  RawNode,
+  RootOperationNode,
+  SelectQueryNode,
+  TableMetadata,
+} from "kysely";
+import type { RecordedShape } from "../hydrator/recorded-shape.ts";
 import type { Mode } from "../hydrator/types.ts";
 import type { Amount } from "./amount.ts";
 
@@ -11,13 +19,13 @@ export type DialectName = "postgres" | "sqlite" | "mysql";
 export interface BaseQuery {
   readonly isSelectQueryBuilder?: true;
   toOperationNode(): RootOperationNode;
-  modifyEnd(modifier: unknown): BaseQuery;
+  withPlugin(plugin: KyselyPlugin): BaseQuery;
   where?(...args: unknown[]): BaseQuery;
 }
 
-/** What `querySet()` was given, which nested sets inherit. */
+/** What `querySet()` was given, which sets made by `qs` inherit. */
 export interface Origin {
-  /** The handle that the base query is taken to be made from. */
+  /** The handle that the set was defined on. */
   readonly home: Db;
   readonly tables: readonly TableMetadata[] | undefined;
   readonly dialect: DialectName | undefined;
@@ -25,24 +33,32 @@ export interface Origin {
 
 /**
  * What was asked of one level of entities, in the user's own names. Both the
- * SQL and the hydration plan are derived from this tree.
+ * SQL and the shape of the output are derived from this tree.
  */
 export interface RecordedLevel {
   readonly origin: Origin;
-  /** The handle it runs on. Like `compact`, this counts only at the root. */
+  /** The handle it runs on. A nested set runs on the root's, plus any plugins that only it has. */
   readonly db: Db;
+  /** Made by `qs`, and so under the same plugins as its parent. */
+  readonly inline: boolean;
+  /** Set by `compact()` and `flat()`, which count only at the root. */
   readonly compact: boolean;
+  readonly flat: boolean;
   readonly alias: string;
   readonly base: BaseQuery;
+  /** What `where` asked of a base that is a set operation, where Kysely would filter one arm. */
+  readonly resultWhere: readonly OperationNode[];
   /** Made by a write method: the base's CTEs belong at the top, where joins can read them. */
   readonly sharesCtes: boolean;
+  /** Whether a `where` was lost when the base was swapped for a write. */
+  readonly droppedWhere: boolean;
   /** The base that `map` was written for, once it has been replaced: its columns are all `map` gets. */
   readonly mappedBase: BaseQuery | undefined;
   /** The key, the attaches and all reshaping. */
   readonly shape: RecordedShape;
   readonly joins: readonly RecordedJoin[];
-  readonly filters: readonly Filter[];
-  readonly counts: readonly Count[];
+  readonly filters: readonly RecordedFilter[];
+  readonly aggregates: readonly RecordedAggregate[];
   readonly orders: readonly RecordedOrder[];
   readonly orderByKeys: boolean;
   readonly limit: Amount | undefined;
@@ -61,25 +77,38 @@ export interface JoinKind {
 export interface RecordedJoin extends JoinKind {
   readonly key: string;
   readonly child: RecordedLevel;
+  /** Through a junction, and in a recursive join, this is `child.column = parent.column`. */
   readonly on: OperationNode | undefined;
+  /** A select of a junction's two columns: the parent's side, then the child's. */
+  readonly junction?: SelectQueryNode;
+  /** Joins the child to itself as well, to any depth or to the one given. */
+  readonly recursion?: { readonly maxDepth: number | undefined };
   /** False after `without`. */
   readonly loaded: boolean;
   /** The number of joins on the longest path down from the parent through this one. */
   readonly depth: number;
 }
 
-/** A `whereHas` or `whereHasNot`. */
-export interface Filter {
+/** Some of a join's children, as a filter or an aggregate sees them. */
+export interface RecordedMatch {
   readonly declared: RecordedJoin;
   readonly narrow: (child: RecordedLevel) => RecordedLevel;
   /** `declared`, with `narrow` applied to its child. */
   readonly join: RecordedJoin;
-  readonly negated: boolean;
 }
 
-export interface Count {
+/** A `filter`, `whereHas` or `whereHasNot`. */
+export interface RecordedFilter {
+  /** It holds `hasMarker(n)` where it tests whether `matches[n]` has any child. */
+  readonly condition: OperationNode;
+  readonly matches: readonly RecordedMatch[];
+}
+
+/** A `withCount`, `withExists` or `withAggregate`. */
+export interface RecordedAggregate {
   readonly name: string;
-  readonly join: RecordedJoin;
+  readonly value: "count" | "exists" | OperationNode;
+  readonly match: RecordedMatch;
 }
 
 export interface RecordedOrder {
@@ -92,7 +121,24 @@ export interface RecordedOrder {
 /** Joins the keys on the way to a nested column with its name. */
 export const SEPARATOR = "$$";
 
+/** Stands in a condition for a subquery to come. It is SQL text, so that plugins leave it be. */
+export function hasMarker(index: number): RawNode {
+  return { kind: "RawNode", sqlFragments: [`$$has${index}`], parameters: [] };
+}
+
+/** The index that a node has if it is a `hasMarker`, and otherwise -1. */
+export function markedMatch(node: OperationNode): number {
+  const text = node.kind === "RawNode" ? (node as RawNode).sqlFragments[0] : undefined;
+  return text?.startsWith("$$has") ? Number(text.slice("$$has".length)) : -1;
+}
+
 /** Every join that a level's SQL may use, loaded or not. */
-export function joinsUsedBy(level: RecordedLevel): RecordedJoin[] {
-  return [...level.joins, ...[...level.filters, ...level.counts].map(({ join }) => join)];
+export function joinsUsedBy({
+  joins,
+  filters,
+  aggregates,
+}: RecordedLevel): readonly RecordedJoin[] {
+  if (filters.length + aggregates.length === 0) return joins;
+  const matches = [...filters.flatMap((each) => each.matches), ...aggregates.map((a) => a.match)];
+  return [...new Set([...joins, ...matches.map(({ join }) => join)])];
 }

@@ -1,38 +1,36 @@
 import { NoResultError, type CompiledQuery, type QueryNode } from "kysely";
-import { checkFunction, checkObject } from "../shared/arguments.ts";
 import { foldInput } from "../hydrator/fold.ts";
-import type { Plan } from "../hydrator/plan.ts";
-import type { Row } from "../hydrator/shape.ts";
+import { sliceGroups } from "../hydrator/groups.ts";
+import type { Row } from "../hydrator/recorded-shape.ts";
+import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
 import { atMostOne } from "../record/amount.ts";
 import type { RecordedLevel } from "../record/level.ts";
-import type { Resolved } from "../sql/resolve/resolve.ts";
-import { countStatement, existsStatement } from "../sql/totals.ts";
-import { sliceRoots, type RunContext } from "./hydration.ts";
-import { compile, fetchRows, Read, resolveNow, runContext } from "./read.ts";
+import { checkFunction, checkObject } from "../shared/arguments.ts";
+import type { ResolvedSet } from "../sql/resolve/resolve.ts";
+import { countStatement, existsStatement } from "../sql/statements/totals.ts";
+import { compile, fetchRows, resolveNow, runContext, type RunContext } from "./context.ts";
+import { Read, type Values } from "./read.ts";
+import { rootsOf } from "./rows/hydration.ts";
 
-export function readAll(resolved: Resolved): Read {
-  const { limit, offset } = resolved.root.level;
-  return new Read(resolved, { limit, offset });
-}
-
-export function readFirst(resolved: Resolved): Read {
-  const { limit, offset } = resolved.root.level;
-  return new Read(resolved, { limit: atMostOne(limit), offset });
+export function readFirst(set: ResolvedSet): Read {
+  const { limit, offset } = set.root.recorded;
+  return new Read(set, { limit: atMostOne(limit), offset, form: "lean" });
 }
 
 /** A list of at most one entity, since `map` may well turn that one into `undefined`. */
 export async function takeFirst(
   read: Read,
-  query: CompiledQuery,
   context: RunContext,
+  values?: Values,
 ): Promise<unknown[]> {
-  return read.hydrate(await fetchRows(query, context), context, (roots) => sliceRoots(roots, 0, 1));
+  const fetched = await read.fetch(context, values);
+  return fetched ? read.fold(fetched.shape, sliceGroups(rootsOf(fetched), 0, 1), context) : [];
 }
 
 /** Takes Kysely's arguments: an error constructor, or options that may hold one. */
 export async function takeFirstOrThrow(
   read: Read,
-  query: CompiledQuery,
+  values: Values | undefined,
   level: Pick<RecordedLevel, "db">,
   argument: unknown = {},
   options: unknown = typeof argument === "function" ? {} : argument,
@@ -43,9 +41,9 @@ export async function takeFirstOrThrow(
       : checkObject("the options", argument);
   const create = checkFunction<ErrorCreator>("the error constructor", errorConstructor);
 
-  const entities = await takeFirst(read, query, runContext(level, options));
+  const entities = await takeFirst(read, runContext(level, options), values);
   if (entities.length > 0) return entities[0];
-  const node = query.query as QueryNode;
+  const node = read.statement.node as QueryNode;
   throw Object.hasOwn(create, "prototype") ? new create(node) : create(node);
 }
 
@@ -54,19 +52,22 @@ interface ErrorCreator {
   (node: QueryNode): Error;
 }
 
-export function fetchCount(resolved: Resolved, context: RunContext): Promise<unknown> {
-  return fetchValue(compile(resolved, countStatement(resolved)), context);
+export function fetchCount(set: ResolvedSet, context: RunContext): Promise<unknown> {
+  return fetchValue(compile(set, countStatement(set)), "count", context);
 }
 
-export async function fetchExists(resolved: Resolved, context: RunContext): Promise<boolean> {
-  const value = await fetchValue(compile(resolved, existsStatement(resolved)), context);
-  return Boolean(Number(value));
+export async function fetchExists(set: ResolvedSet, context: RunContext): Promise<boolean> {
+  return Boolean(Number(await fetchValue(compile(set, existsStatement(set)), "exists", context)));
 }
 
-// Read by position, as a plugin may have renamed the column.
-async function fetchValue(query: CompiledQuery, context: RunContext): Promise<unknown> {
-  const [row] = await fetchRows(query, context);
-  return Object.values(row!)[0];
+/** A plugin may have renamed the one column, and Kysely's `DummyDriver` gives no row at all. */
+async function fetchValue(
+  query: CompiledQuery,
+  name: string,
+  context: RunContext,
+): Promise<unknown> {
+  const [row = {}] = await fetchRows(query, context);
+  return row[name] ?? Object.values(row)[0] ?? 0;
 }
 
 export async function hydrateInput(
@@ -74,19 +75,22 @@ export async function hydrateInput(
   input: unknown,
   options: unknown,
 ): Promise<unknown> {
-  return foldInput(input, (rows) => {
+  return foldInput(input, async (rows) => {
     const context = runContext(level, options);
-    return readAll(resolveNow(level)).hydrate(rows, context, (roots, { plan }) => {
-      requireColumns(plan, rows);
-      return roots;
-    });
+    const read = Read.all(resolveNow(level), "flat");
+    const fetched = await read.receive(rows);
+    if (!fetched) return [];
+    const roots = rootsOf(fetched);
+    requireColumns(fetched.shape, rows);
+    return read.fold(fetched.shape, roots, context);
   });
 }
 
 /** Rows from a cache may be older than the set, and lack a column that it has gained since. */
-function requireColumns(plan: Plan, rows: readonly Row[]): void {
-  const present = rows.find((row) => plan.keyOf(row) !== undefined);
-  if (!present) return;
-  plan.columns.require(rows, plan.names, "column", plan.path);
-  for (const step of plan.steps) if (step.kind === "nested") requireColumns(step.plan, rows);
+function requireColumns(shape: ResolvedShape, rows: readonly Row[]): void {
+  const { columns, keyOf, names, path, fields } = shape;
+  if (columns.layout?.sparse || !rows.some((row) => keyOf(row) !== undefined)) return;
+  const converted = fields.flatMap((field) => (field.kind === "column" ? [field.name] : []));
+  columns.require(rows, [...names, ...converted], "column", path);
+  for (const field of fields) if (field.kind === "nested") requireColumns(field.shape, rows);
 }

@@ -1,8 +1,9 @@
 import { checkObject, checkPositiveInteger } from "../shared/arguments.ts";
 import { UNLIMITED } from "../record/amount.ts";
 import type { RecordedLevel } from "../record/level.ts";
+import { resolveNow, resolveRead, runContext } from "./context.ts";
 import { fetchCount } from "./execute.ts";
-import { Read, resolveRead, runContext } from "./read.ts";
+import { Read } from "./read.ts";
 
 /** A numbered page of entities, and how many there are in all. */
 export interface Page<T> {
@@ -18,10 +19,10 @@ export async function executePage(level: RecordedLevel, options: unknown): Promi
   const page = checkPositiveInteger("page", given["page"]);
   const perPage = checkPositiveInteger("perPage", given["perPage"]);
   const context = runContext(level, given);
-  const resolved = resolveRead(level, "executePage");
+  const set = resolveRead(level, "executePage");
 
   const offset = Math.min((page - 1) * perPage, UNLIMITED);
-  const items = await new Read(resolved, { limit: perPage, offset }).execute(context);
-  const total = Number(await fetchCount(resolved, context));
+  const items = await new Read(set, { limit: perPage, offset, form: "lean" }).execute(context);
+  const total = Number(await fetchCount(resolveNow(level), context));
   return { items, total, page, perPage, pageCount: Math.ceil(total / perPage) };
 }

@@ -1,11 +1,12 @@
-import type { CompiledQuery } from "kysely";
-import { checkObject } from "../shared/arguments.ts";
 import { checkDb } from "../record/base.ts";
 import type { Db, RecordedLevel } from "../record/level.ts";
 import { Placeholder } from "../record/placeholder.ts";
+import { checkObject } from "../shared/arguments.ts";
 import { dialectIdentity, pluginsOf } from "../sql/kysely/internals.ts";
-import { readAll, readFirst, takeFirst, takeFirstOrThrow } from "./execute.ts";
-import { fetchRows, resolveNow, runContext, type Read } from "./read.ts";
+import { usesOnlyPurePlugins, type ResolvedSet } from "../sql/resolve/resolve.ts";
+import { resolveNow, runContext } from "./context.ts";
+import { readFirst, takeFirst, takeFirstOrThrow } from "./execute.ts";
+import { Read, type Values } from "./read.ts";
 
 /** Has a placeholder under every name. */
 export function createParams(): object {
@@ -15,39 +16,41 @@ export function createParams(): object {
   );
 }
 
-interface Reads {
-  readonly all: Read;
-  readonly first: Read;
-}
+const READS = {
+  all: (set: ResolvedSet) => Read.all(set),
+  first: readFirst,
+} as const;
+
+type Reads = Readonly<Record<keyof typeof READS, Read>>;
 
 export class PreparedImpl {
   readonly #level: RecordedLevel;
-  readonly #reads: Reads;
+  /** Absent under a plugin of the user's own, which may read outside state and is asked at each call. */
+  readonly #reads: Reads | undefined;
 
-  constructor(level: RecordedLevel, reads: Reads = compileReads(level)) {
+  constructor(level: RecordedLevel, reads: Reads | undefined = compileReads(level)) {
     this.#level = level;
     this.#reads = reads;
   }
 
-  async execute(values?: unknown, options?: unknown): Promise<unknown[]> {
-    const { all } = this.#reads;
-    const context = runContext(this.#level, options);
-    return all.hydrate(await fetchRows(bind(all, values), context), context);
+  async execute(given?: unknown, options?: unknown): Promise<unknown[]> {
+    const values = toValues(given);
+    return this.#read("all", values).execute(runContext(this.#level, options), values);
   }
 
-  async executeTakeFirst(values?: unknown, options?: unknown): Promise<unknown> {
-    const { first } = this.#reads;
-    const [entity] = await takeFirst(first, bind(first, values), runContext(this.#level, options));
-    return entity;
+  async executeTakeFirst(given?: unknown, options?: unknown): Promise<unknown> {
+    const values = toValues(given);
+    const context = runContext(this.#level, options);
+    return (await takeFirst(this.#read("first", values), context, values))[0];
   }
 
   async executeTakeFirstOrThrow(
-    values?: unknown,
+    given?: unknown,
     error?: unknown,
     options?: unknown,
   ): Promise<unknown> {
-    const { first } = this.#reads;
-    return takeFirstOrThrow(first, bind(first, values), this.#level, error, options);
+    const values = toValues(given);
+    return takeFirstOrThrow(this.#read("first", values), values, this.#level, error, options);
   }
 
   withDb(handle: unknown): PreparedImpl {
@@ -55,11 +58,20 @@ export class PreparedImpl {
     const reads = compilesAlike(db, this.#level.db) ? this.#reads : undefined;
     return new PreparedImpl({ ...this.#level, db }, reads);
   }
+
+  #read(which: keyof Reads, values: Values): Read {
+    return this.#reads?.[which] ?? READS[which](resolveNow(this.#level, values));
+  }
 }
 
-function compileReads(level: RecordedLevel): Reads {
-  const resolved = resolveNow(level);
-  return { all: readAll(resolved), first: readFirst(resolved) };
+function toValues(values: unknown = {}): Values {
+  return checkObject("the values of a prepared set", values);
+}
+
+function compileReads(level: RecordedLevel): Reads | undefined {
+  if (!usesOnlyPurePlugins(level)) return undefined;
+  const set = resolveNow(level);
+  return { all: READS.all(set), first: READS.first(set) };
 }
 
 function compilesAlike(a: Db, b: Db): boolean {
@@ -69,10 +81,4 @@ function compilesAlike(a: Db, b: Db): boolean {
     ours.length === theirs.length &&
     ours.every((plugin, i) => plugin === theirs[i])
   );
-}
-
-function bind({ query }: Read, values: unknown = {}): CompiledQuery {
-  const given = checkObject("the values of a prepared set", values);
-  const parameters = query.parameters.map((p) => (p instanceof Placeholder ? p.read(given) : p));
-  return { ...query, parameters };
 }

@@ -1,80 +1,101 @@
-import { createQueryId, type CompiledQuery, type RootOperationNode } from "kysely";
-import { UnsupportedOperationError } from "../shared/errors.ts";
-import { checkObject, invalidArgument, isObject } from "../shared/arguments.ts";
+import type { CompiledQuery } from "kysely";
+import { foldRoots } from "../hydrator/fold.ts";
 import type { Groups } from "../hydrator/groups.ts";
-import type { Row } from "../hydrator/shape.ts";
-import type { RecordedLevel } from "../record/level.ts";
-import { compileNode, executeCompiled } from "../sql/kysely/internals.ts";
-import { resolve, type Resolved } from "../sql/resolve/resolve.ts";
-import { rowsStatement, type Request, type Statement } from "../sql/statement.ts";
-import { Hydration, type RunContext } from "./hydration.ts";
+import type { Row } from "../hydrator/recorded-shape.ts";
+import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
+import { Placeholder } from "../record/placeholder.ts";
+import { isObject } from "../shared/arguments.ts";
+import { QueryTooComplexError } from "../shared/errors.ts";
+import type { ResolvedSet } from "../sql/resolve/resolve.ts";
+import type { Request, Statement } from "../sql/statements/request.ts";
+import { rowsStatement } from "../sql/statements/rows.ts";
+import { attachLoader } from "./attaches/load.ts";
+import { compile, fetchRows, isTooLarge, type RunContext } from "./context.ts";
+import { hydrationOf, rootsOf, type Hydration } from "./rows/hydration.ts";
+import { isPacked, unpack } from "./rows/unpack.ts";
 
-/** Plugins run again for each execution: they may read ambient state, such as a tenant. */
-export function resolveNow(level: RecordedLevel): Resolved {
-  return resolve(level, createQueryId());
+/** The values of a prepared set. */
+export type Values = Readonly<Record<string, unknown>>;
+
+/** A statement's rows, and how to fold them. */
+export interface Fetched extends Hydration {
+  readonly rows: readonly Row[];
 }
 
-/** For calls that may send several statements, or none to the end: a write cannot allow that. */
-export function resolveRead(level: RecordedLevel, method: string): Resolved {
-  const resolved = resolveNow(level);
-  if (!resolved.writes) return resolved;
-  throw new UnsupportedOperationError(
-    `Expected ${method}() to be called on a set that only reads, but ${level.alias} writes. ` +
-      "Run the write with execute(), then page or stream a select.",
-  );
-}
+const MYSQL_RECURSED_TOO_DEEP = 3636;
 
-export function runContext({ db }: Pick<RecordedLevel, "db">, options: unknown = {}): RunContext {
-  const { signal } = checkObject("the options", options);
-  if (signal === undefined || (isObject(signal) && "throwIfAborted" in signal)) {
-    return { db, signal: signal as AbortSignal | undefined };
-  }
-  throw invalidArgument("the signal", "an AbortSignal", signal);
-}
-
-export function compile({ root, queryId }: Resolved, node: RootOperationNode): CompiledQuery {
-  return compileNode(root.level.db, node, queryId);
-}
-
-export async function fetchRows(query: CompiledQuery, { db, signal }: RunContext): Promise<Row[]> {
-  signal?.throwIfAborted();
-  const { rows } = await executeCompiled(db, query, signal);
-  signal?.throwIfAborted();
-  return rows as Row[];
-}
-
-/** One statement, compiled, with the hydration for its rows. It can be run many times. */
+/** One statement, compiled. It can be run many times. */
 export class Read {
+  readonly set: ResolvedSet;
   readonly statement: Statement;
-  readonly query: CompiledQuery;
-  #hydration: Hydration | undefined;
+  readonly #request: Request;
+  #query: CompiledQuery | undefined;
 
-  constructor(resolved: Resolved, request: Request) {
-    this.statement = rowsStatement(resolved, request);
-    this.query = compile(resolved, this.statement.node);
+  constructor(set: ResolvedSet, request: Request) {
+    this.set = set;
+    this.#request = request;
+    this.statement = rowsStatement(set, request);
   }
 
-  async hydration(sample: Row): Promise<Hydration> {
-    // A `*` may gain columns while a prepared set lives.
-    if (!this.#hydration || this.statement.output.relation.star) {
-      this.#hydration = await Hydration.of(this.statement, this.query.queryId, sample);
+  /** The entities that the set's own limit and offset leave. */
+  static all(set: ResolvedSet, form: Request["form"] = "lean"): Read {
+    const { limit, offset } = set.root.recorded;
+    return new Read(set, { limit, offset, form });
+  }
+
+  get query(): CompiledQuery {
+    return (this.#query ??= compile(this.set, this.statement.node));
+  }
+
+  async execute(context: RunContext, values?: Values): Promise<unknown[]> {
+    const fetched = await this.fetch(context, values);
+    return fetched ? this.fold(fetched.shape, rootsOf(fetched), context) : [];
+  }
+
+  /** Sends the statement. It gives nothing where there are no rows. */
+  async fetch(context: RunContext, values?: Values): Promise<Fetched | undefined> {
+    let rows: Row[];
+    try {
+      rows = await fetchRows(values ? bind(this.query, values) : this.query, context);
+    } catch (error) {
+      // A packed list can pass the limit on one value's size, where flat rows have none.
+      if (this.statement.packed && isTooLarge(error)) {
+        return new Read(this.set, { ...this.#request, form: "flat" }).fetch(context, values);
+      }
+      throw this.#explained(error);
     }
-    return this.#hydration;
+    return this.receive(rows);
   }
 
-  /** Builds the entities, or those that `choose` keeps. */
-  async hydrate(
-    rows: readonly Row[],
-    context: RunContext,
-    choose?: (roots: Groups, hydration: Hydration) => Groups,
-  ): Promise<unknown[]> {
-    if (rows.length === 0) return [];
-    const hydration = await this.hydration(rows[0]!);
-    const roots = hydration.roots(rows);
-    return hydration.fold(choose ? choose(roots, hydration) : roots, context);
+  /** Takes rows as if the statement had given them. */
+  async receive(rows: readonly Row[]): Promise<Fetched | undefined> {
+    if (rows.length === 0) return undefined;
+    // A test double may answer a packed statement with flat rows.
+    const packed = this.statement.packed && isPacked(rows[0]!);
+    if (packed) unpack(this.set.root, rows);
+    return { ...(await hydrationOf(this.set, { ...this.statement, packed }, rows)), rows };
   }
 
-  async execute(context: RunContext): Promise<unknown[]> {
-    return this.hydrate(await fetchRows(this.query, context), context);
+  /** Builds some of the roots, with their attaches. */
+  async fold(shape: ResolvedShape, roots: Groups, context: RunContext): Promise<unknown[]> {
+    const load = attachLoader(this.set.root.recorded, context, Read.all);
+    const entities = await foldRoots(shape, roots, { load });
+    context.signal?.throwIfAborted();
+    return entities;
   }
+
+  #explained(error: unknown): unknown {
+    const isOurs = this.query.sql.includes("$$reached");
+    if (!isOurs || !isObject(error) || error["errno"] !== MYSQL_RECURSED_TOO_DEEP) return error;
+    return new QueryTooComplexError(
+      `Expected the trees under ${this.set.root.path} to be at most 500 levels deep, but one ` +
+        "goes on. Give the recursive join a maxDepth.",
+      { cause: error },
+    );
+  }
+}
+
+function bind(query: CompiledQuery, values: Values): CompiledQuery {
+  const parameters = query.parameters.map((p) => (p instanceof Placeholder ? p.read(values) : p));
+  return { ...query, parameters };
 }

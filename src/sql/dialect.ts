@@ -1,30 +1,45 @@
-import { createQueryId, type OperationNode } from "kysely";
-import { UnsupportedOperationError } from "../shared/errors.ts";
+import { createQueryId, type OperationNode, type SelectQueryNode } from "kysely";
 import type { Db, DialectName } from "../record/level.ts";
+import { UnsupportedOperationError } from "../shared/errors.ts";
 import { mysqlCodec, postgresCodec, sqliteCodec, type ExactCodec } from "./exact-values.ts";
 import { compileNode, dialectIdentity } from "./kysely/internals.ts";
-import { aliased, list, parameter, raw, select } from "./kysely/nodes.ts";
+import { aliased, groupedBy, list, parameter, raw, select } from "./kysely/nodes.ts";
 
 /** Everything the compiler needs to know about how the databases differ. */
 export interface Dialect {
   readonly label: string;
   /** The longest result column name that survives, in bytes. */
   readonly maxNameBytes: number;
+  /** How many rounds a recursive CTE may take with the server's default settings. */
+  readonly maxRecursion: number;
+  /** The leaner statement that the execute calls send in place of the flat one. */
+  readonly leanForm: "compact" | "packed" | undefined;
   readonly lateral: boolean;
+  /** Whether a subquery in a `from` may refer to the query around that one. MariaDB's may not. */
+  readonly correlatesFrom: boolean;
   /** Which plain writes take `returning`; `"cte"` where any write may be a CTE. */
   readonly returning: "cte" | readonly OperationNode["kind"][];
+  /** Whether `v` and `V` are two columns of a subquery. */
+  readonly caseSensitive: boolean;
+  /** SQLite names a subquery's second `id` column `id:1`, where the others refuse it or keep both. */
+  readonly numbersTwins: boolean;
+  /** SQLite's drivers cannot bind `true` and `false`. */
+  readonly bindsBooleans: boolean;
   /** Whether nulls sort above every value unless told otherwise. */
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;
   readonly offsetNeedsLimit: boolean;
-  /** MariaDB drops a subquery's `order by` when it has no limit. */
-  readonly subqueryOrderNeedsLimit: boolean;
-  /** MariaDB runs a CTE again for each reference, unless it is recursive. */
-  readonly rerunsCtes: boolean;
+  /** Whether a CTE can be told to be `materialized` or `not materialized`. */
+  readonly cteHints: boolean;
+  /**
+   * Whether the database works out a column such as `random()` once for each row. The others
+   * copy a subquery's expression to each place that names it, and so get several values.
+   */
+  readonly knowsVolatility: boolean;
   /** MariaDB plans `exists` as a join that ignores the page's limit, in time exponential in depth. */
   readonly joinsExists: boolean;
-  /** Whether `in (select ... limit ...)` can refer to the outer query, and drive an index. */
-  readonly picksByKey: boolean;
+  /** SQLite builds all of a left-joined subquery that has joins, however few parents there are. */
+  readonly buildsJoinedSubqueries: boolean;
   /**
    * `value` where `condition` holds, and otherwise null, comparing as `value` does.
    * MariaDB needs none: it tests a join's conditions on the parent before it looks for children.
@@ -32,18 +47,18 @@ export interface Dialect {
   readonly only: ((value: OperationNode, condition: OperationNode) => OperationNode) | undefined;
   /** SQLite compares by the left column's collation, which `only` would lose. */
   readonly collatesByLeft: boolean;
-  /** PostgreSQL locks every row a subquery yields; MariaDB ignores a lock placed outside it. */
-  readonly locksOutside: boolean;
   /** Whether an `or` of index ranges is read as ranges. Elsewhere it takes a union. */
   readonly seeksThroughOr: boolean;
-  /** Whether `case when ... then column end` reaches the driver with the column's type. */
-  readonly caseKeepsType: boolean;
-  /** An equality that holds between nulls and can use an index, where there is one. */
-  readonly sameAs: ((left: OperationNode, right: OperationNode) => OperationNode) | undefined;
+  /** Keeps one row for each combination of the values, in a way that an index can serve. */
+  readonly oneRowEach:
+    | ((node: SelectQueryNode, values: readonly OperationNode[]) => SelectQueryNode)
+    | undefined;
   readonly exact: ExactCodec;
   /** A number that rises with each row read from a subquery. */
   readonly ordinal: OperationNode;
-  /** What `count(distinct ...)` takes for a key of several columns. */
+  /** An equality that holds between nulls. PostgreSQL's cannot use an index. */
+  sameAs(left: OperationNode, right: OperationNode): OperationNode;
+  /** What `count(distinct ...)` takes for a key of several columns, of which some may be null. */
   tuple(columns: readonly OperationNode[]): OperationNode;
   /** Makes a count reach JavaScript as a number. */
   integer(count: OperationNode): OperationNode;
@@ -53,47 +68,58 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
   postgres: {
     label: "PostgreSQL",
     maxNameBytes: 63,
+    maxRecursion: Infinity,
+    leanForm: "compact",
     lateral: true,
+    correlatesFrom: true,
     returning: "cte",
+    caseSensitive: true,
+    numbersTwins: false,
+    bindsBooleans: true,
     nullsAreLargest: true,
     nullsKeyword: true,
     offsetNeedsLimit: false,
-    subqueryOrderNeedsLimit: false,
-    rerunsCtes: false,
+    cteHints: true,
+    knowsVolatility: true,
     joinsExists: false,
-    picksByKey: false,
+    buildsJoinedSubqueries: false,
     only: (value, condition) => raw`case when ${condition} then ${value} end`,
     collatesByLeft: false,
-    locksOutside: true,
     seeksThroughOr: false,
-    caseKeepsType: true,
-    sameAs: undefined,
+    oneRowEach: (node, distinctOn) => ({ ...node, distinctOn }),
     exact: postgresCodec,
     ordinal: raw`row_number() over ()`,
+    sameAs: (left, right) => raw`${left} is not distinct from ${right}`,
     tuple: (columns) => raw`(${list(columns)})`,
     integer: (count) => raw`cast(${count} as integer)`,
   },
   sqlite: {
     label: "SQLite",
     maxNameBytes: Infinity,
+    maxRecursion: Infinity,
+    leanForm: "packed",
     lateral: false,
+    correlatesFrom: true,
     returning: ["InsertQueryNode", "UpdateQueryNode", "DeleteQueryNode"],
+    caseSensitive: false,
+    numbersTwins: true,
+    bindsBooleans: false,
     nullsAreLargest: false,
     nullsKeyword: true,
     offsetNeedsLimit: true,
-    subqueryOrderNeedsLimit: false,
-    rerunsCtes: false,
+    cteHints: true,
+    knowsVolatility: false,
     joinsExists: false,
-    picksByKey: true,
+    buildsJoinedSubqueries: true,
     // Unlike `case`, a subquery keeps its column's affinity.
     only: (value, condition) => select([value], { where: [condition] }),
     collatesByLeft: true,
-    locksOutside: false,
     seeksThroughOr: false,
-    caseKeepsType: false,
-    sameAs: (left, right) => raw`${left} is ${right}`,
+    // SQLite takes the columns that are not grouped by from one row of the group.
+    oneRowEach: groupedBy,
     exact: sqliteCodec,
     ordinal: raw`row_number() over ()`,
+    sameAs: (left, right) => raw`${left} is ${right}`,
     tuple: (columns) =>
       list(
         columns.map((each) => raw`quote(${each})`),
@@ -104,25 +130,30 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
   mysql: {
     label: "MySQL/MariaDB",
     maxNameBytes: 255,
+    maxRecursion: 1000,
+    leanForm: undefined,
     lateral: false,
+    correlatesFrom: false,
     returning: ["InsertQueryNode", "DeleteQueryNode"],
+    caseSensitive: false,
+    numbersTwins: false,
+    bindsBooleans: true,
     nullsAreLargest: false,
     nullsKeyword: false,
     offsetNeedsLimit: true,
-    subqueryOrderNeedsLimit: true,
-    rerunsCtes: true,
+    cteHints: false,
+    knowsVolatility: false,
     joinsExists: true,
-    picksByKey: false,
+    buildsJoinedSubqueries: false,
     only: undefined,
     collatesByLeft: false,
-    locksOutside: false,
     seeksThroughOr: true,
-    caseKeepsType: false,
-    sameAs: (left, right) => raw`${left} <=> ${right}`,
+    oneRowEach: undefined,
     exact: mysqlCodec,
     // MariaDB sorts a window that has no order by its first column.
     ordinal: raw`uuid_short()`,
-    tuple: list,
+    sameAs: (left, right) => raw`${left} <=> ${right}`,
+    tuple: (columns) => list(columns.map((each) => raw`${each} is null, ifnull(${each}, 0)`)),
     integer: (count) => count,
   },
 };

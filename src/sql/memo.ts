@@ -7,14 +7,15 @@ const REMEMBERED = 8;
 export class Memo<Value> {
   readonly #entries = new WeakMap<object, { inputs: readonly unknown[]; value: Value }[]>();
 
-  /** `inputs` are compared by identity, and must cover all else that `compute` depends on. */
-  get(owner: object, inputs: readonly unknown[], compute: () => Value): Value {
+  /** `inputs` are compared by identity, and must cover all else that the value depends on. */
+  find(owner: object, inputs: readonly unknown[]): Value | undefined {
+    const isSame = (known: readonly unknown[]): boolean =>
+      known.length === inputs.length && known.every((input, i) => input === inputs[i]);
+    return this.#entries.get(owner)?.find((entry) => isSame(entry.inputs))?.value;
+  }
+
+  add(owner: object, inputs: readonly unknown[], value: Value): Value {
     const entries = this.#entries.get(owner) ?? [];
-    for (const entry of entries) {
-      const same = entry.inputs.length === inputs.length;
-      if (same && entry.inputs.every((input, i) => input === inputs[i])) return entry.value;
-    }
-    const value = compute();
     this.#entries.set(owner, [{ inputs, value }, ...entries.slice(0, REMEMBERED - 1)]);
     return value;
   }

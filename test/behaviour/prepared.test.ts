@@ -1,9 +1,9 @@
 import { NoResultError } from "kysely";
 import { InvalidArgumentError, MissingParameterError, type Params } from "kysely-queryset";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { ids, openBlog, postIds } from "../support/blog.ts";
 
-const { db, sent, users, withPosts } = await openBlog();
+const { db, sent, compiled, users, withPosts } = await openBlog();
 const prepared = withPosts.prepare(
   (set, params: Params<{ from: number; below: number; each: number | null }>) =>
     set
@@ -49,13 +49,9 @@ test("a missing or bad value is refused before any SQL", async () => {
 });
 
 test("nothing is compiled for a call, in a transaction either", async () => {
-  const transformQuery = vi.fn(({ node }) => node);
-  const watched = db.withPlugin({ transformQuery, transformResult: async ({ result }) => result });
-  const all = users.withDb(watched).prepare((set) => set);
-  expect(transformQuery).toHaveBeenCalled();
-  transformQuery.mockClear();
-
+  const all = users.prepare((set) => set);
   expect(ids(await all.execute())).toEqual([1, 2, 3, 4]);
-  await watched.transaction().execute((trx) => all.withDb(trx).executeTakeFirst());
-  expect(transformQuery).not.toHaveBeenCalled();
+  await db.transaction().execute((trx) => all.withDb(trx).execute());
+  const [first, second] = compiled.filter(({ sql }) => sql.startsWith("select"));
+  expect(second!.query).toBe(first!.query);
 });

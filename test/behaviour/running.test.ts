@@ -14,7 +14,7 @@ const writers = withPosts.where("id", ">", 2);
 
 test("take-first fetches one whole entity", async () => {
   expect(ids((await writers.executeTakeFirstOrThrow()).posts)).toEqual([1, 2, 3]);
-  expect(sent).toEqual([writers.limit(1).compile().sql]);
+  expect(sent).toEqual([writers.limit(1).toExecutedQuery().compile().sql]);
 });
 
 test("take-first-or-throw takes a class, a function or options", async () => {
@@ -41,10 +41,13 @@ test("count and exists ignore limit and offset", async () => {
 test("each to...Query is what the matching call runs", async () => {
   const set = writers.limit(1);
   await set.execute();
+  await set.flat().execute();
   await set.executeCount();
   await set.executeExists();
   expect(sent).toEqual(
-    [set.toQuery(), set.toCountQuery(), set.toExistsQuery()].map((query) => query.compile().sql),
+    [set.toExecutedQuery(), set.toQuery(), set.toCountQuery(), set.toExistsQuery()].map(
+      (query) => query.compile().sql,
+    ),
   );
   expect(set.toOperationNode()).toEqual(set.compile().query);
   expect(Number((await set.toCountQuery().executeTakeFirstOrThrow()).count)).toBe(2);

@@ -18,6 +18,7 @@ const addEd = db.insertInto("users").values({ name: "Ed" });
 const bump = db
   .updateTable("users")
   .set({ score: sql<number>`coalesce(score, 0) + 10` })
+  .where("id", ">", 0)
   .returningAll();
 const userAndPosts = (name: string, title: string) =>
   querySet(db).writeAs(

@@ -1,5 +1,5 @@
 import type { CompiledQuery, SelectQueryBuilder, SelectQueryNode, SqlBool } from "kysely";
-import type { CursorPage } from "../../run/cursor-page.ts";
+import type { CursorPage } from "../../run/cursors/page.ts";
 import type { Page } from "../../run/page.ts";
 import type { Handle } from "./creator.ts";
 import type { ExecuteOptions, OrThrowArguments, PreparedQuerySet, ValuesOf } from "./prepared.ts";

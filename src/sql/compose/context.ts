@@ -1,15 +1,108 @@
+import type {
+  AliasNode,
+  CommonTableExpressionNode,
+  OperationNode,
+  SelectQueryNode,
+  TableNode,
+} from "kysely";
 import type { Dialect } from "../dialect.ts";
-import type { Resolved } from "../resolve/resolve.ts";
+import { holdsData, someNode } from "../kysely/inspect.ts";
+import {
+  aliased,
+  allColumns,
+  cte,
+  raw,
+  select,
+  selectAllFrom,
+  table,
+  union,
+  withCtes,
+  withNode,
+} from "../kysely/nodes.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
+
+/** A place where a query is read. `finish` may point it at a CTE instead. */
+type Use = { -readonly [K in keyof AliasNode]: AliasNode[K] };
 
 /** What the parts of one statement share while it is composed. */
-export interface Context {
+export class Context {
   readonly dialect: Dialect;
   /** Whether a base that only picks columns of a table may be replaced by that table. */
   readonly inline: boolean;
+  /** Whether the root takes row locks. */
+  readonly locks: boolean;
   /** How many tables have been written so far, to stop runaway growth. */
-  tables: number;
-}
+  tables: number = 0;
 
-export function contextOf({ dialect, opaque }: Resolved): Context {
-  return { dialect, inline: !opaque, tables: 0 };
+  readonly #set: ResolvedSet;
+  readonly #ctes: CommonTableExpressionNode[] = [];
+  readonly #uses = new Map<SelectQueryNode, { once: boolean; places: Use[] }>();
+  #names: number = 0;
+  #recursive: boolean = false;
+
+  constructor(set: ResolvedSet) {
+    this.#set = set;
+    this.dialect = set.dialect;
+    this.inline = !set.opaque;
+    this.locks = set.root.base.locked;
+  }
+
+  /** A name that nothing else in the statement has. */
+  name(stem: string): string {
+    return `$$${stem}${++this.#names}`;
+  }
+
+  /** Reads a user's query under an alias. With `once`, every reader gets the rows of one run. */
+  read(query: SelectQueryNode, alias: string, once: boolean): OperationNode {
+    const use: Use = aliased(query, alias);
+    if (!this.#uses.has(query)) this.#uses.set(query, { once, places: [] });
+    this.#uses.get(query)!.places.push(use);
+    return use;
+  }
+
+  /**
+   * Declares a CTE whose rows are worked out ahead. MariaDB runs it again for each reader
+   * unless it must be run `once`, which costs the readers their index on it.
+   */
+  declare(stem: string, query: SelectQueryNode, once: boolean): TableNode {
+    const name = this.name(stem);
+    this.#ctes.push(this.#materialized(name, query, once));
+    return table(name);
+  }
+
+  declareRecursive(name: string, query: SelectQueryNode): void {
+    this.#recursive = true;
+    this.#ctes.push(cte(name, query));
+  }
+
+  /**
+   * Puts the CTEs at the top: the user's, then the base queries that are shared, then ours.
+   * A query that is read in several places becomes a CTE, so that its parameters are sent once.
+   */
+  finish<Node extends Parameters<typeof withCtes>[1]>(node: Node): Node {
+    const shared: CommonTableExpressionNode[] = [];
+    for (const [query, { once, places }] of this.#uses) {
+      const repeatsValues =
+        places.length > 1 && this.dialect.cteHints && someNode(query, holdsData);
+      if (!once && !repeatsValues) continue;
+      const name = this.name("base");
+      shared.push(once ? this.#materialized(name, query, true) : cte(name, query, false));
+      for (const place of places) place.node = table(name);
+    }
+    const ours = withNode([...shared, ...this.#ctes], this.#recursive);
+    return withCtes(this.#set.with, withCtes(ours, node));
+  }
+
+  /**
+   * MariaDB has no `materialized`, but does run a recursive CTE just once:
+   *
+   *     with recursive x as (select * from (...) union all select * from x where 1 = 0)
+   */
+  #materialized(name: string, query: SelectQueryNode, once: boolean): CommonTableExpressionNode {
+    if (this.dialect.cteHints) return cte(name, query, true);
+    if (!once) return cte(name, query);
+    this.#recursive = true;
+    const nothing = select([allColumns(name)], { from: table(name), where: [raw`1 = 0`] });
+    return cte(name, union([selectAllFrom(query, "once"), nothing], true));
+  }
 }

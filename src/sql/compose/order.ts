@@ -1,28 +1,14 @@
-import type { JoinNode, OperationNode, OrderByItemNode, SelectQueryNode } from "kysely";
-import { UNLIMITED, type Amount } from "../../record/amount.ts";
+import type { OperationNode, OrderByItemNode, SelectQueryNode } from "kysely";
+import { UNLIMITED, type Range } from "../../record/amount.ts";
 import type { Dialect } from "../dialect.ts";
-import {
-  column,
-  identifier,
-  join,
-  list,
-  ordered,
-  parameter,
-  raw,
-  select,
-  type Conditions,
-} from "../kysely/nodes.ts";
-import type { Link, Relation, Term } from "../relation.ts";
-import type { Context } from "./context.ts";
-import { countedSource, keysOf, limitAllowsOne, matchesOf } from "./sources.ts";
+import { column, identifier, literal, parameter, raw } from "../kysely/nodes.ts";
+import type { ResolvedLevel, ResolvedOrder } from "../resolve/level.ts";
 
-export interface Range {
-  readonly limit: Amount | undefined;
-  readonly offset: Amount | undefined;
-}
+/** Gives the value that an order sorts by. */
+export type ValueOf = (order: ResolvedOrder) => OperationNode;
 
-export function isLimited({ limit, offset }: Range): boolean {
-  return limit !== undefined || Boolean(offset);
+export function columnsAt(alias: string): ValueOf {
+  return (order) => column(alias, order.column);
 }
 
 export function limited(dialect: Dialect, node: SelectQueryNode, range: Range): SelectQueryNode {
@@ -36,110 +22,73 @@ export function limited(dialect: Dialect, node: SelectQueryNode, range: Range): 
   };
 }
 
-/** The order that was asked for. */
-export function termsOf(relation: Relation): readonly Term[] {
-  return relation.level.orderByKeys ? totalTermsOf(relation) : relation.terms;
+/**
+ * Adds `offset 0`, which keeps a planner from merging a subquery into the query around it.
+ * Its columns are then worked out once for each of its own rows.
+ */
+export function fenced(dialect: Dialect, node: SelectQueryNode): SelectQueryNode {
+  if (node.offset) return node;
+  const all = dialect.offsetNeedsLimit ? literal(UNLIMITED) : undefined;
+  const limit = node.limit ?? (all && { kind: "LimitNode", limit: all });
+  return { ...node, limit, offset: { kind: "OffsetNode", offset: literal(0) } };
 }
 
-/** The order with the key as its tie-break, so that no two entities are level. */
-export function totalTermsOf({ terms, keys }: Relation): readonly Term[] {
-  const isCovered = (key: string): boolean =>
-    terms.some((term) => term.column === key && term.via.length === 0 && !term.collation);
-  const ascending = { via: [], descending: false, nulls: undefined, collation: undefined };
-  return [...terms, ...keys.filter((k) => !isCovered(k)).map((k) => ({ ...ascending, column: k }))];
+/** The order that was asked for, or the total one where ties cannot be left to chance. */
+export function askedOrder(level: ResolvedLevel, total: boolean): readonly ResolvedOrder[] {
+  return total || level.recorded.orderByKeys ? totalOrder(level) : level.orders;
 }
 
-export function reversed(term: Term): Term {
-  const nulls = term.nulls && (term.nulls === "first" ? "last" : "first");
-  return { ...term, descending: !term.descending, nulls };
+/** The order with the key as its tie-break, so that no two entities tie. */
+export function totalOrder({ orders, keys, base }: ResolvedLevel): readonly ResolvedOrder[] {
+  const missing = keys.filter((key) => !orders.some((o) => o.column === key && !o.collation));
+  const byKey = missing.map((key): ResolvedOrder => {
+    const name = base.selected.find((each) => each.column === key)?.name ?? key;
+    return { column: key, path: [name], descending: false, nulls: undefined, collation: undefined };
+  });
+  return [...orders, ...byKey];
 }
 
-export function nullsComeFirst(dialect: Dialect, { nulls, descending }: Term): boolean {
+/** The orders on which two rows with the same key may differ. */
+export function ordersBesideKey({ orders, keys }: ResolvedLevel): readonly ResolvedOrder[] {
+  return orders.filter((order) => !keys.includes(order.column));
+}
+
+export function reversed(order: ResolvedOrder): ResolvedOrder {
+  const nulls = order.nulls && (order.nulls === "first" ? "last" : "first");
+  return { ...order, descending: !order.descending, nulls };
+}
+
+export function nullsComeFirst(dialect: Dialect, { nulls, descending }: ResolvedOrder): boolean {
   return nulls ? nulls === "first" : descending === dialect.nullsAreLargest;
 }
 
-export function termColumn(relation: Relation, term: Term): OperationNode {
-  return column((term.via.at(-1)?.child ?? relation).alias, term.column);
-}
-
-export function collated(node: OperationNode, { collation }: Term): OperationNode {
+export function collated(node: OperationNode, { collation }: ResolvedOrder): OperationNode {
   return collation === undefined ? node : raw`${node} collate ${identifier(collation)}`;
 }
 
 export function orderItems(
   dialect: Dialect,
-  terms: readonly Term[],
-  valueOf: (term: Term) => OperationNode,
+  orders: readonly ResolvedOrder[],
+  valueOf: ValueOf,
 ): OrderByItemNode[] {
-  return terms.flatMap((term): OrderByItemNode[] => {
-    const value = valueOf(term);
-    const item = orderItem(collated(value, term), term.descending);
-    const first = nullsComeFirst(dialect, term);
-    // Asking for the default place would still cost MySQL its index.
-    if (first === nullsComeFirst(dialect, { ...term, nulls: undefined })) return [item];
+  return orders.flatMap((order): OrderByItemNode[] => {
+    const value = valueOf(order);
+    const item = orderItem(collated(value, order), order.descending);
+    const first = nullsComeFirst(dialect, order);
+    // MySQL can place nulls only by one more sort term, which no index can serve.
+    // So nothing is added when they are asked to go where they would go anyway.
+    if (first === nullsComeFirst(dialect, { ...order, nulls: undefined })) return [item];
     if (dialect.nullsKeyword) return [{ ...item, nulls: first ? "first" : "last" }];
     return [orderItem(raw`${value} is null`, first), item];
   });
 }
 
-function orderItem(orderBy: OperationNode, descending: boolean): OrderByItemNode {
+export function orderItem(orderBy: OperationNode, descending: boolean = false): OrderByItemNode {
   const item: OrderByItemNode = { kind: "OrderByItemNode", orderBy };
   return descending ? { ...item, direction: raw`desc` } : item;
 }
 
-export function orderOf(
-  { dialect }: Context,
-  relation: Relation,
-  terms: readonly Term[],
-): OrderByItemNode[] {
-  return orderItems(dialect, terms, (term) => termColumn(relation, term));
-}
-
-/** Whether one entity may be several rows, once the tables it is ordered by are joined. */
-export function mayRepeat({ unique, terms }: Relation): boolean {
-  return !unique || terms.some(({ via }) => via.some(({ child }) => !child.unique));
-}
-
-/** Joins the to-one tables that a relation is ordered by, where its entities are being chosen. */
-export function orderingJoins(context: Context, { terms }: Relation): JoinNode[] {
-  return Array.from(new Set(terms.flatMap(({ via }) => via)), (link) => {
-    const type = link.join.lateral ? "LateralLeftJoin" : "LeftJoin";
-    return join(type, countedSource(context, link.child), [
-      ...(link.strict ? [] : [parentIsPresent(link, terms)]),
-      ...(isLimited(link.child.level) ? isFirstChild(context, link) : matchesOf(context, link)),
-    ]);
-  });
-}
-
-/** Keeps a loose condition from matching under a to-one parent that is itself absent. */
-function parentIsPresent(link: Link, terms: readonly Term[]): OperationNode | undefined {
-  const { via } = terms.find((term) => term.via.includes(link))!;
-  const parent = via[via.indexOf(link) - 1]?.child;
-  return parent && raw`${keysOf(parent)[0]!} is not null`;
-}
-
-/** Picks the one child that a limit leaves, by a subquery that every database can correlate. */
-function isFirstChild(context: Context, link: Link): Conditions {
-  const { child } = link;
-  const first = matchingKeys(context, link, { limit: 1, offset: child.level.offset }, []);
-  return [link.on, limitAllowsOne(child), raw`(${list(keysOf(child))}) = ${first}`];
-}
-
-/** Selects the keys of some of one parent's children. */
-export function matchingKeys(
-  context: Context,
-  link: Link,
-  range: Range,
-  guards: Conditions,
-): SelectQueryNode {
-  const { child } = link;
-  const terms = totalTermsOf(child);
-  const values = [...keysOf(child), ...terms.map((term) => termColumn(child, term))];
-  const matches = select(keysOf(child), {
-    from: countedSource(context, child),
-    joins: orderingJoins(context, child),
-    where: [...matchesOf(context, link), ...guards],
-    groupBy: range.offset && mayRepeat(child) ? values : undefined,
-  });
-  return limited(context.dialect, ordered(matches, orderOf(context, child, terms)), range);
+/** A level's `totalOrder`, ready for an `order by`. */
+export function sortOf(dialect: Dialect, level: ResolvedLevel): OrderByItemNode[] {
+  return orderItems(dialect, totalOrder(level), columnsAt(level.alias));
 }

@@ -1,11 +1,13 @@
-import type { OperationNode, SelectQueryNode } from "kysely";
-import { atMostOne } from "../../record/amount.ts";
+import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
+import { atMostOne, isLimited } from "../../record/amount.ts";
+import { markedMatch } from "../../record/level.ts";
+import { spendTable } from "../budget.ts";
 import {
   columnName,
-  exposedName,
   hasOnly,
   is,
   isStar,
+  rewrite,
   selectionsOf,
   tableName,
   unaliased,
@@ -14,123 +16,193 @@ import {
   aliased,
   allColumns,
   column,
-  literal,
+  equals,
+  groupedBy,
+  join,
+  or,
+  ordered,
   parameter,
   raw,
   select,
   type Conditions,
 } from "../kysely/nodes.ts";
-import type { Link, Relation } from "../relation.ts";
-import { spendTable } from "../budget.ts";
+import { THROUGH, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
+import { aggregateOf, countOf, existsIn, type Children } from "./aggregates.ts";
 import type { Context } from "./context.ts";
+import { limited, sortOf } from "./order.ts";
 
-// A relation's rows, and the conditions that keep them. Counts and filters are
-// subqueries over the same two things, so they are here too.
+// A level's rows, and the conditions that keep them. The two need each other:
+// a condition is a subquery over a child's rows, and rows may carry a count.
 
-/** The base query under the relation's alias, ready for a `from` or a join. */
-export function baseSource(context: Context, { base, alias, path }: Relation): OperationNode {
-  spendTable(context, path);
-  const source = context.inline && onlyPicksColumns(base) ? unaliased(base.from!.froms[0]!) : base;
-  return is(source, "TableNode") && tableName(source) === alias && !source.table.schema
-    ? source
-    : aliased(source, alias);
-}
+/**
+ * A level's rows under its alias, ready for a `from` or a join. They have every column
+ * that its conditions and orders read:
+ *
+ *     (select "post".*, "author"."name" as "$$via0", (select count(...) ...) as "likes"
+ *      from "posts" as "post" left join "users" as "author" on ...) as "post"
+ */
+export function sourceOf(context: Context, level: ResolvedLevel): OperationNode {
+  const { alias, junction, needs } = level;
+  const base = baseOf(context, level);
+  if (!junction && needs.borrowed.length + needs.aggregates.size === 0) return base;
 
-function onlyPicksColumns(base: SelectQueryNode): boolean {
-  if (!hasOnly(base, ["selections", "from"])) return false;
-  const [only, ...others] = base.from?.froms ?? [];
-  if (!only || others.length > 0 || !is(unaliased(only), "TableNode")) return false;
-  const own = exposedName(only);
-  return selectionsOf(base).every((node) => {
-    // A lateral query may select its parent's columns.
-    const foreign = is(node, "ReferenceNode") && node.table && tableName(node.table) !== own;
-    return !foreign && (isStar(node) || columnName(node) !== undefined);
+  const columns = [
+    ...baseColumns(level),
+    ...needs.borrowed.map((each) =>
+      aliased(column(each.join.child.alias, each.source), each.column),
+    ),
+    ...Array.from(needs.aggregates, (each) =>
+      aliased(aggregateOf(context, each, childrenOf(context, each.join)), each.column),
+    ),
+  ];
+  const lenders = new Set(needs.borrowed.map((each) => each.join));
+  const joins = Array.from(lenders, (lender) => joinLender(context, lender));
+  if (!junction) return aliased(select(columns, { from: base, joins }), alias);
+
+  const pairs = "$$junction";
+  const paired = equals(column(alias, junction.to), column(pairs, junction.childSide));
+  const rows = select([...columns, aliased(column(pairs, junction.parentSide), THROUGH)], {
+    from: queryAs(context, junction.select, pairs, false),
+    joins: [join("InnerJoin", base, [paired]), ...joins],
   });
+  return aliased(rows, alias);
 }
 
-/** Like `baseSource`, with a column for each `withCount`. */
-export function countedSource(context: Context, relation: Relation): OperationNode {
-  const from = baseSource(context, relation);
-  if (relation.counts.length === 0) return from;
-  const counts = relation.counts.map((count) =>
-    aliased(context.dialect.integer(countOf(context, count.link)), count.column),
-  );
-  const own = columnsOf({ ...relation, counts: [] });
-  return aliased(select([...own, ...counts], { from }), relation.alias);
+/** Selects everything that `sourceOf` has. */
+export function columnsOf(level: ResolvedLevel): OperationNode[] {
+  const { alias, base, junction, needs } = level;
+  if (base.starAt !== undefined) return [allColumns(alias)];
+  const added = [...needs.borrowed, ...needs.aggregates].map((each) => each.column);
+  return [...base.columns, ...added, ...(junction ? [THROUGH] : [])].map((n) => column(alias, n));
 }
 
-/** Selects everything that `countedSource` has. */
-export function columnsOf({ alias, star, columns, counts }: Relation): OperationNode[] {
-  if (star) return [allColumns(alias)];
-  return [...columns, ...counts.map((count) => count.column)].map((name) => column(alias, name));
-}
-
-export function keysOf({ alias, keys }: Relation): OperationNode[] {
+export function keysOf({ alias, keys }: ResolvedLevel): OperationNode[] {
   return keys.map((key) => column(alias, key));
+}
+
+/** Holds where a row has an entity of this level. */
+export function isPresent(level: ResolvedLevel): OperationNode {
+  return or(keysOf(level).map((key) => raw`${key} is not null`));
 }
 
 /** What a row must meet to be kept. The inner joins in `joined` see to themselves. */
 export function filtersOf(
   context: Context,
-  { links, filters }: Relation,
-  joined: readonly Link[] = [],
+  { joins, filters }: ResolvedLevel,
+  joined: readonly ResolvedJoin[] = [],
 ): Conditions {
-  const required = links.filter((link) => link.join.required && !joined.includes(link));
+  const required = joins.filter((each) => each.recorded.required && !joined.includes(each));
   return [
-    ...required.flatMap((link) => hasChildren(context, link)),
-    ...filters.map(({ link, negated }) =>
-      negated ? raw`not ${exists(context, link)}` : exists(context, link),
+    ...required.flatMap((each) => keepsAChild(context, each)),
+    ...filters.map(({ condition, matches }) =>
+      rewrite(condition, (node) => {
+        const match = matches[markedMatch(node)];
+        return match && existsIn(context, childrenOf(context, match));
+      }),
     ),
   ];
 }
 
 /** What makes a row of the child an entity of this parent, before any limit. */
-export function matchesOf(context: Context, link: Link, joined?: readonly Link[]): Conditions {
-  const { child } = link;
-  const keyed = child.unique ? [] : keysOf(child).map((key) => raw`${key} is not null`);
-  return [link.on, ...keyed, ...filtersOf(context, child, joined)];
+export function matchesOf(
+  context: Context,
+  { on, child, strict, childReads }: ResolvedJoin,
+  joined?: readonly ResolvedJoin[],
+): Conditions {
+  const matchesByKey = strict && child.keys.includes(childReads[0]!);
+  return [on, matchesByKey ? undefined : isPresent(child), ...filtersOf(context, child, joined)];
 }
 
-/** Whether a limit leaves room for any entity. */
-export function limitAllowsOne({ level }: Relation): OperationNode | undefined {
-  const most = atMostOne(level.limit);
-  return most === 1 ? undefined : raw`${parameter(most)} > 0`;
+export function childrenOf(context: Context, resolved: ResolvedJoin): Children {
+  const { child } = resolved;
+  return {
+    join: resolved,
+    from: sourceOf(context, child),
+    columns: columnsOf(child),
+    keys: keysOf(child),
+    conditions: matchesOf(context, { ...resolved, on: undefined }),
+  };
 }
 
-/** Whether a parent has a child left after the child's offset and limit. */
-function hasChildren(context: Context, link: Link): Conditions {
-  const { offset } = link.child.level;
+function baseOf(context: Context, { base, alias, path, needs }: ResolvedLevel): OperationNode {
+  spendTable(context, path);
+  if (base.lateral || base.locked) return aliased(base.select, alias);
+  return queryAs(context, base.select, alias, base.unstable || needs.volatile);
+}
+
+function queryAs(
+  context: Context,
+  query: SelectQueryNode,
+  alias: string,
+  once: boolean,
+): OperationNode {
+  const source = context.inline && !once ? onlyTableOf(query) : undefined;
+  if (!is(source, "TableNode")) return context.read(query, alias, once);
+  return tableName(source) === alias && !source.table.schema ? source : aliased(source, alias);
+}
+
+/** The table of a query that does nothing but pick some of its columns. */
+function onlyTableOf(query: SelectQueryNode): OperationNode | undefined {
+  if (!hasOnly(query, ["selections", "from"]) || query.from?.froms.length !== 1) return undefined;
+  const picks = selectionsOf(query).every((node) => isStar(node) || columnName(node) !== undefined);
+  return picks ? unaliased(query.from.froms[0]!) : undefined;
+}
+
+function baseColumns({ alias, base }: ResolvedLevel): OperationNode[] {
+  return base.starAt === undefined
+    ? base.columns.map((n) => column(alias, n))
+    : [allColumns(alias)];
+}
+
+/** If a nested offset skips all of a parent's children, an inner join drops that parent. */
+function keepsAChild(context: Context, resolved: ResolvedJoin): Conditions {
+  const { offset } = resolved.child.recorded;
+  const children = childrenOf(context, resolved);
   return [
-    limitAllowsOne(link.child),
-    offset ? raw`${countOf(context, link)} > ${parameter(offset)}` : exists(context, link),
+    limitAllowsOne(resolved.child),
+    offset
+      ? raw`${countOf(context, children)} > ${parameter(offset)}`
+      : existsIn(context, children),
   ];
 }
 
-function exists(context: Context, link: Link): OperationNode {
-  const matches = overMatches(context, link, literal(1));
-  if (!context.dialect.joinsExists || isNarrowed(link.child)) return raw`exists ${matches}`;
-  // A filter may be a good place for a join to start. With none, an offset keeps this a probe.
-  const probe: SelectQueryNode = {
-    ...matches,
-    limit: { kind: "LimitNode", limit: literal(1) },
-    offset: { kind: "OffsetNode", offset: literal(0) },
-  };
-  return raw`exists ${probe}`;
+function limitAllowsOne({ recorded }: ResolvedLevel): OperationNode | undefined {
+  const most = atMostOne(recorded.limit);
+  return most === 1 ? undefined : raw`${parameter(most)} > 0`;
 }
 
-function isNarrowed({ base, links, filters }: Relation): boolean {
-  const below = [...links.filter(({ join }) => join.required), ...filters.map(({ link }) => link)];
-  return base.where !== undefined || below.some(({ child }) => isNarrowed(child));
+/**
+ * Joins a to-one child whose columns its parent borrows. Where a limit picks the child,
+ * a subquery finds its key, since every database lets that refer to the parent:
+ *
+ *     on "latest"."userId" = "user"."id" and "latest"."id" = (select "id" ... order by ... limit 1)
+ */
+function joinLender(context: Context, lender: ResolvedJoin): JoinNode {
+  const { child, recorded } = lender;
+  const { dialect } = context;
+  const on = [...matchesOf(context, lender)];
+  if (isLimited(child.recorded)) {
+    const keys = keysOf(child);
+    const same = keys.length === 1 ? equals : dialect.sameAs;
+    on.push(
+      limitAllowsOne(child),
+      ...keys.map((key) => same(key, firstChild(context, lender, key))),
+    );
+  }
+  return join(recorded.lateral ? "LateralLeftJoin" : "LeftJoin", sourceOf(context, child), on);
 }
 
-function countOf(context: Context, link: Link): OperationNode {
-  if (link.child.unique) return overMatches(context, link, raw`count(*)`);
-  const keys = keysOf(link.child);
-  const key = keys.length === 1 ? keys[0]! : context.dialect.tuple(keys);
-  return overMatches(context, link, raw`count(distinct ${key})`);
-}
-
-function overMatches(context: Context, link: Link, value: OperationNode): SelectQueryNode {
-  const from = baseSource(context, link.child);
-  return select([value], { from, where: matchesOf(context, link) });
+function firstChild(context: Context, lender: ResolvedJoin, key: OperationNode): SelectQueryNode {
+  const { dialect } = context;
+  const { child } = lender;
+  const { offset } = child.recorded;
+  const rows = select([key], { from: sourceOf(context, child), where: matchesOf(context, lender) });
+  const sorted = ordered(rows, sortOf(dialect, child));
+  if (!offset) return limited(dialect, sorted, { limit: 1, offset: undefined });
+  const values = new Set([...child.keys, ...child.orders.map((order) => order.column)]);
+  const entities = groupedBy(
+    sorted,
+    Array.from(values, (name) => column(child.alias, name)),
+  );
+  return limited(dialect, entities, { limit: 1, offset });
 }

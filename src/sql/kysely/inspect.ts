@@ -15,6 +15,9 @@ import type {
   BinaryOperationNode,
   OperatorNode,
   ListNode,
+  FunctionNode,
+  ValueNode,
+  PrimitiveValueListNode,
 } from "kysely";
 
 export type WriteNode = InsertQueryNode | UpdateQueryNode | DeleteQueryNode;
@@ -24,14 +27,17 @@ type Known =
   | AliasNode
   | BinaryOperationNode
   | ColumnNode
+  | FunctionNode
   | IdentifierNode
   | ListNode
   | OperatorNode
   | ParensNode
+  | PrimitiveValueListNode
   | QueryNode
   | RawNode
   | ReferenceNode
-  | TableNode;
+  | TableNode
+  | ValueNode;
 
 export function is<Kind extends Known["kind"]>(
   node: OperationNode | undefined,
@@ -56,8 +62,7 @@ export function rewriteChildren<Node extends OperationNode>(
   node: Node,
   replace: (node: OperationNode) => OperationNode | undefined,
 ): Node {
-  // What these hold is the user's data, however much it may look like a node.
-  if (node.kind === "ValueNode" || node.kind === "PrimitiveValueListNode") return node;
+  if (holdsData(node)) return node;
 
   const visit = (value: unknown): unknown => {
     if (typeof value !== "object" || value === null) return value;
@@ -73,8 +78,26 @@ export function rewriteChildren<Node extends OperationNode>(
   return result;
 }
 
-export function forEachNode(root: OperationNode, visit: (node: OperationNode) => void): void {
-  rewrite(root, (node) => void visit(node));
+export function forEachNode(node: OperationNode, visit: (node: OperationNode) => void): void {
+  visit(node);
+  if (holdsData(node)) return;
+  for (const key in node) {
+    const value: unknown = node[key as keyof OperationNode];
+    if (typeof value !== "object" || value === null) continue;
+    if (!Array.isArray(value)) forEachNode(value as OperationNode, visit);
+    else for (const item of value) if (typeof item === "object" && item) forEachNode(item, visit);
+  }
+}
+
+export function someNode(root: OperationNode, test: (node: OperationNode) => boolean): boolean {
+  let found = false;
+  forEachNode(root, (node) => void (found ||= test(node)));
+  return found;
+}
+
+/** What these nodes hold is the user's data, however much it may look like a node. */
+export function holdsData({ kind }: OperationNode): boolean {
+  return kind === "ValueNode" || kind === "PrimitiveValueListNode";
 }
 
 export function tableName(node: TableNode): string {
@@ -116,8 +139,31 @@ export function isStar(node: OperationNode): boolean {
   return (is(node, "ReferenceNode") ? node.column : node).kind === "SelectAllNode";
 }
 
-export function isLock({ modifier }: SelectModifierNode): boolean {
-  return modifier !== undefined && modifier !== "Distinct";
+/** The names that a query selects, or `undefined` where a `*` hides some. */
+export function selectedNames(node: QueryNode): string[] | undefined {
+  const selections = selectionsOf(node);
+  return selections.some(isStar)
+    ? undefined
+    : selections.flatMap((each) => exposedName(each) ?? []);
+}
+
+export function isSetOperation(node: QueryNode): boolean {
+  return node.kind === "SelectQueryNode" && node.setOperations !== undefined;
+}
+
+export function hasSubquery(root: OperationNode): boolean {
+  return someNode(root, (node) => is(node, "SelectQueryNode"));
+}
+
+export function hasWhere(node: OperationNode): boolean {
+  return "where" in node && node.where !== undefined;
+}
+
+const LOCK = /\bfor\s+(update|share|no\s+key|key\s+share)\b|\block\s+in\s+share\b/i;
+
+/** Whether a modifier asks for a row lock, through one of Kysely's methods or as raw SQL. */
+export function isLock({ modifier, rawModifier }: SelectModifierNode): boolean {
+  return rawModifier ? LOCK.test(sqlWords(rawModifier)) : modifier !== "Distinct";
 }
 
 export function isLocked(node: SelectQueryNode): boolean {
@@ -129,23 +175,39 @@ export function withoutLocks(node: SelectQueryNode): SelectQueryNode {
 }
 
 export function hasOnly(node: SelectQueryNode, clauses: readonly string[]): boolean {
-  return Object.entries(node).every(([clause, value]) => {
+  for (const clause in node) {
+    const value: unknown = node[clause as keyof SelectQueryNode];
     const present = Array.isArray(value) ? value.length > 0 : value !== undefined;
-    return !present || clause === "kind" || clauses.includes(clause);
-  });
+    if (present && clause !== "kind" && !clauses.includes(clause)) return false;
+  }
+  return true;
 }
 
 export function hasOwnLimit(node: SelectQueryNode): boolean {
   return Boolean(node.limit ?? node.offset ?? node.fetch);
 }
 
-/** Whether a query is a write, or has one among its CTEs. */
-export function writes(node: OperationNode): boolean {
-  if (is(node, "SelectQueryNode")) {
-    return node.with?.expressions.some(({ expression }) => writes(expression)) ?? false;
-  }
-  if (is(node, "RawNode")) {
-    return /^[\s(]*(insert|update|delete|merge)\b/i.test(node.sqlFragments[0] ?? "");
-  }
-  return /^(Insert|Update|Delete|Merge)QueryNode$/.test(node.kind);
+/** Whether each row of a select is one row of the tables that it reads, and all of those are. */
+export function onlyFilters(node: SelectQueryNode): boolean {
+  return hasOnly(node, ["with", "selections", "from", "joins", "where"]);
+}
+
+/** The parts of a tree that are written as SQL text, with the names of the functions it calls. */
+export function sqlText(root: OperationNode): string {
+  const textOf = (node: OperationNode | undefined): string => {
+    if (is(node, "IdentifierNode")) return `"${node.name}"`;
+    if (!is(node, "RawNode")) return " ";
+    return node.sqlFragments.map((part, i) => part + textOf(node.parameters[i])).join("");
+  };
+  let text = "";
+  forEachNode(root, (node) => {
+    if (is(node, "RawNode")) text += `${textOf(node)}\n`;
+    else if (is(node, "FunctionNode")) text += `${node.func}(\n`;
+  });
+  return text;
+}
+
+/** `sqlText` without its comments, strings and quoted names. */
+export function sqlWords(root: OperationNode): string {
+  return sqlText(root).replaceAll(/\/\*[^]*?\*\/|--.*|'[^']*'|"[^"]*"|`[^`]*`/g, " ");
 }

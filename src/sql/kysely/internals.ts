@@ -9,7 +9,8 @@ import {
   type SelectQueryBuilder,
   type SelectQueryNode,
 } from "kysely";
-import type { Db } from "../../record/level.ts";
+import type { BaseQuery, Db } from "../../record/level.ts";
+import type { QueryNode } from "./inspect.ts";
 
 // Every use of what Kysely does not document is in this file.
 
@@ -20,6 +21,46 @@ export function pluginsOf(db: Db): readonly KyselyPlugin[] {
 /** One object for all the handles and transactions that share a dialect instance. */
 export function dialectIdentity(db: Db): object {
   return db.getExecutor().adapter;
+}
+
+/** A query as it was written, and the plugins of the handle that it was made from. */
+export interface Unbound {
+  readonly node: QueryNode;
+  readonly plugins: readonly KyselyPlugin[];
+}
+
+interface Transforming {
+  readonly plugins: readonly KyselyPlugin[];
+  transformQuery(node: RootOperationNode): RootOperationNode;
+}
+
+const unbound: WeakMap<BaseQuery, Unbound> = new WeakMap();
+
+/**
+ * Takes a builder apart. Kysely gives no way to ask which plugins a builder has, and
+ * a wrong guess would run a tenant filter twice or never. So for one synchronous call,
+ * in which none of the user's code runs, the executors' `transformQuery` only takes notes.
+ * `db` supplies the executor class, since an application may have loaded Kysely twice.
+ */
+export function unbind(query: BaseQuery, db: Db): Unbound {
+  const known = unbound.get(query);
+  if (known) return known;
+
+  let owner: Transforming = Object.getPrototypeOf(db.getExecutor());
+  while (!Object.hasOwn(owner, "transformQuery")) owner = Object.getPrototypeOf(owner);
+  const { transformQuery } = owner;
+  let plugins: readonly KyselyPlugin[] = [];
+  owner.transformQuery = function (node) {
+    plugins = this.plugins;
+    return node;
+  };
+  try {
+    const result = { node: query.toOperationNode() as QueryNode, plugins };
+    unbound.set(query, result);
+    return result;
+  } finally {
+    owner.transformQuery = transformQuery;
+  }
 }
 
 /** Compiles a node as it is, with no plugin run over it. */
@@ -70,17 +111,19 @@ export function holdConnection(db: Db): Promise<HeldConnection> {
 }
 
 /**
- * A Kysely builder for a finished node. Plugins have seen the node's parts
- * already, so they get only its results. A plain write rides in a select builder
- * too, because an insert builder drops returned rows on MySQL.
+ * A Kysely builder for a finished node. Plugins have seen the node's parts already,
+ * so they get only its results, and `finish` gets the node with whatever was added to it.
+ * A plain write rides in a select builder too, because an insert builder drops
+ * returned rows on MySQL.
  */
 export function toBuilder(
   db: Db,
   node: RootOperationNode,
   queryId: QueryId,
+  finish: (node: RootOperationNode) => RootOperationNode,
 ): SelectQueryBuilder<unknown, never, unknown> {
-  const resultsOnly = pluginsOf(db).map((plugin): KyselyPlugin => ({
-    transformQuery: (args) => args.node,
+  const resultsOnly = pluginsOf(db).map((plugin, i): KyselyPlugin => ({
+    transformQuery: (args) => (i === 0 ? finish(args.node) : args.node),
     transformResult: (args) => plugin.transformResult(args),
   }));
   const executor = db.getExecutor().withoutPlugins().withPlugins(resultsOnly);

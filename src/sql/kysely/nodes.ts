@@ -1,5 +1,6 @@
 import type {
   AliasNode,
+  BinaryOperationNode,
   CommonTableExpressionNode,
   IdentifierNode,
   JoinNode,
@@ -61,9 +62,28 @@ export function list(nodes: readonly OperationNode[], separator = ", "): RawNode
   return raw(["", ...nodes.slice(1).map(() => separator), ""], ...nodes);
 }
 
+export function equals(
+  leftOperand: OperationNode,
+  rightOperand: OperationNode,
+): BinaryOperationNode {
+  const operator = { kind: "OperatorNode", operator: "=" } as const;
+  return { kind: "BinaryOperationNode", leftOperand, operator, rightOperand };
+}
+
+export function isIn(leftOperand: OperationNode, values: readonly unknown[]): BinaryOperationNode {
+  const operator = { kind: "OperatorNode", operator: "in" } as const;
+  const rightOperand = { kind: "PrimitiveValueListNode", values } as const;
+  return { kind: "BinaryOperationNode", leftOperand, operator, rightOperand };
+}
+
 export function parens(node: OperationNode): OperationNode {
   const wrapped = { kind: "ParensNode", node } as const;
   return wrapped;
+}
+
+/** Parenthesises a user's condition, so that ours can be added to it. */
+export function enclosed(condition: OperationNode): OperationNode {
+  return condition.kind === "ParensNode" ? condition : parens(condition);
 }
 
 /** Conditions where `undefined` stands for "always". */
@@ -72,6 +92,10 @@ export type Conditions = readonly (OperationNode | undefined)[];
 export function and(conditions: Conditions): OperationNode | undefined {
   const present = conditions.filter((condition) => condition !== undefined);
   return present.length > 1 ? list(present, " and ") : present[0];
+}
+
+export function or(conditions: readonly OperationNode[]): OperationNode {
+  return conditions.length === 1 ? conditions[0]! : parens(list(conditions, " or "));
 }
 
 export function join(joinType: JoinType, source: OperationNode, on?: Conditions): JoinNode {
@@ -83,15 +107,20 @@ export function join(joinType: JoinType, source: OperationNode, on?: Conditions)
   return on ? { ...node, on: { kind: "OnNode", on: and(on) ?? raw`true` } } : node;
 }
 
-export function cte(name: string, expression: OperationNode): CommonTableExpressionNode {
+export function cte(
+  name: string,
+  expression: OperationNode,
+  materialized?: boolean,
+): CommonTableExpressionNode {
   return {
     kind: "CommonTableExpressionNode",
+    ...(materialized !== undefined && { materialized }),
     name: { kind: "CommonTableExpressionNameNode", table: table(name) },
     expression,
   };
 }
 
-function modifier(rawModifier: OperationNode): SelectModifierNode {
+export function modifier(rawModifier: OperationNode): SelectModifierNode {
   return { kind: "SelectModifierNode", rawModifier };
 }
 
@@ -104,11 +133,10 @@ export interface Clauses {
   readonly joins?: readonly JoinNode[] | undefined;
   readonly where?: Conditions | undefined;
   readonly distinct?: boolean | undefined;
-  readonly groupBy?: readonly OperationNode[] | undefined;
 }
 
 export function select(columns: readonly OperationNode[], clauses: Clauses = {}): SelectQueryNode {
-  const { from, joins, distinct, groupBy } = clauses;
+  const { from, joins, distinct } = clauses;
   const where = clauses.where && and(clauses.where);
   const node: { -readonly [K in keyof SelectQueryNode]: SelectQueryNode[K] } = {
     kind: "SelectQueryNode",
@@ -118,17 +146,36 @@ export function select(columns: readonly OperationNode[], clauses: Clauses = {})
   if (from) node.from = { kind: "FromNode", froms: [from] };
   if (joins?.length) node.joins = joins;
   if (where) node.where = { kind: "WhereNode", where };
-  if (groupBy) {
-    const items = groupBy.map((item) => ({ kind: "GroupByItemNode", groupBy: item }) as const);
-    node.groupBy = { kind: "GroupByNode", items };
-  }
   return node;
 }
 
-export function unionAll(selects: readonly SelectQueryNode[]): SelectQueryNode {
+export function groupedBy(
+  node: SelectQueryNode,
+  values: readonly OperationNode[],
+): SelectQueryNode {
+  const items = values.map((groupBy) => ({ kind: "GroupByItemNode", groupBy }) as const);
+  return { ...node, groupBy: { kind: "GroupByNode", items } };
+}
+
+/** Reads a subquery whole: `select "alias".* from (...) as "alias"`. */
+export function selectAllFrom(node: OperationNode, alias: string): SelectQueryNode {
+  return select([allColumns(alias)], { from: aliased(node, alias) });
+}
+
+/** Cloudflare D1 allows no more selects than this in one union. */
+const MAX_UNION_TERMS = 5;
+
+export function union(selects: readonly SelectQueryNode[], all: boolean): SelectQueryNode {
+  if (selects.length > MAX_UNION_TERMS) {
+    const size = Math.ceil(selects.length / MAX_UNION_TERMS);
+    const groups = Array.from({ length: Math.ceil(selects.length / size) }, (_, i) =>
+      selectAllFrom(union(selects.slice(i * size, (i + 1) * size), all), "$$part"),
+    );
+    return union(groups, all);
+  }
   const [first, ...rest] = selects;
-  const union = { kind: "SetOperationNode", operator: "union", all: true } as const;
-  return { ...first!, setOperations: rest.map((expression) => ({ ...union, expression })) };
+  const operation = { kind: "SetOperationNode", operator: "union", all } as const;
+  return { ...first!, setOperations: rest.map((expression) => ({ ...operation, expression })) };
 }
 
 export function ordered(node: SelectQueryNode, items: readonly OrderByItemNode[]): SelectQueryNode {
@@ -149,8 +196,18 @@ export function modified(
   };
 }
 
-/** Puts CTEs ahead of a select's own. */
-export function withCtes(first: WithNode | undefined, node: SelectQueryNode): SelectQueryNode {
+export function withNode(
+  expressions: readonly CommonTableExpressionNode[],
+  recursive: boolean = false,
+): WithNode | undefined {
+  return expressions.length > 0 ? { kind: "WithNode", expressions, recursive } : undefined;
+}
+
+/** Puts CTEs ahead of a query's own. */
+export function withCtes<Node extends { readonly with?: WithNode | undefined }>(
+  first: WithNode | undefined,
+  node: Node,
+): Node {
   if (!first) return node;
   const expressions = [...first.expressions, ...(node.with?.expressions ?? [])];
   const recursive = Boolean(first.recursive || node.with?.recursive);

@@ -1,68 +1,155 @@
-import type { OperationNode, QueryId, SelectQueryNode } from "kysely";
-import type { RecordedLevel } from "../../record/level.ts";
+import type { OperationNode, QueryId } from "kysely";
+import { joinsUsedBy, type RecordedLevel } from "../../record/level.ts";
+import { AmbiguousNameError } from "../../shared/errors.ts";
 import { dialectOf, type Dialect } from "../dialect.ts";
-import { writes, type QueryNode } from "../kysely/inspect.ts";
+import { isLock } from "../kysely/inspect.ts";
+import { unbind } from "../kysely/internals.ts";
+import { modified, modifier } from "../kysely/nodes.ts";
 import { Memo } from "../memo.ts";
-import { modifiersOf, translate } from "./plugins.ts";
-import { resolveTree, type Scope, type Tree } from "./tree.ts";
-import { splitBase, type SplitBase } from "./write.ts";
+import { pluginsForRoot } from "../plugins/choose.ts";
+import { DEFERRING } from "../plugins/deferred.ts";
+import { arePure, handlePlugins } from "../plugins/known.ts";
+import type { Execution } from "../plugins/translate.ts";
+import { resolveBase } from "./base.ts";
+import { loadedLevels, type ResolvedBase, type ResolvedLevel } from "./level.ts";
+import { readLevel, type Reading } from "./reading.ts";
+import { resolveLevel } from "./resolve-level.ts";
+import type { Scope } from "./scope.ts";
+import { filterResult } from "./set-operations.ts";
+import { checkFiltered, splitBase, writes, type SplitBase } from "./writes.ts";
 
 /** A set that has been checked and put in the database's names: all that composing SQL needs. */
-export interface Resolved extends Tree, Omit<SplitBase, "select"> {
+export interface ResolvedSet extends Tree, Omit<SplitBase, "select"> {
   readonly dialect: Dialect;
   readonly queryId: QueryId;
   readonly writes: boolean;
   readonly front: readonly OperationNode[];
   readonly end: readonly OperationNode[];
+  /** What the database calls a name that the user wrote at the root. */
+  toDatabase(name: string): string;
+}
+
+interface Tree extends Pick<Readonly<Scope>, "opaque" | "pure"> {
+  readonly root: ResolvedLevel;
 }
 
 const trees: Memo<Tree> = new Memo();
 
-export function resolve(level: RecordedLevel, queryId: QueryId): Resolved {
+export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet {
   const dialect = dialectOf(level.db, level.origin.dialect);
-  const translation = translate(level, queryId);
-  const base = translation.base(level);
-  const split = splitBase(level, base, dialect);
-  const scope = { root: level, dialect, translation, ctes: split.with?.expressions ?? [] };
-  const { root, opaque } = recallTree(scope, base, split.select);
-  const { front, end } = modifiersOf(translation, level);
-  const { plainWrite } = split;
-  return {
-    root,
-    opaque,
+  checkFiltered(level, unbind(level.base, level.db).node);
+  const reading = readRoot(level, execution);
+  const { query, fragment, naming } = reading;
+  const { select, with: ctes, plainWrite } = splitBase(level, query, dialect);
+
+  // A lock given to `modifyEnd` belongs with the limit. With no joins, both can go in the base.
+  const modifiers = level.end.map(fragment);
+  const locks = modifiers.some((each) => isLock(modifier(each)));
+  const movesIn = locks && level.joins.length === 0;
+  const base = resolveBase(movesIn ? modified(select, [], modifiers) : select, {
     dialect,
-    queryId,
-    front,
-    end,
-    with: split.with,
+    path: level.alias,
+    keepsOrder: !level.orderByKeys && level.orders.length === 0,
+    lateral: false,
+    around: [...(ctes ? [ctes] : []), ...level.joins.flatMap(({ on }) => (on ? [on] : []))],
+  });
+
+  const scope: Scope = {
+    ...execution,
+    root: level,
+    running: reading.plugins,
+    dialect,
+    ctes: ctes?.expressions ?? [],
+    // The columns of a plain write come back under their own names.
+    maxNameBytes: plainWrite ? Infinity : dialect.maxNameBytes,
+    reserved: level.joins.map(({ key }) => naming.toDatabase(key)),
+    tables: 0,
+    opaque: false,
+    pure: arePure(reading.met),
+  };
+  return {
+    ...recallTree(scope, reading, locks ? { ...base, locked: true } : base),
+    dialect,
+    queryId: execution.queryId,
+    front: level.front.map(fragment),
+    end: movesIn ? [] : modifiers,
+    with: ctes,
     plainWrite,
-    writes: writes(base),
+    writes: writes(query),
+    toDatabase: naming.toDatabase,
+  };
+}
+
+/** Whether a set is sure to give the same SQL each time, which Kysely's own plugins do not change. */
+export function usesOnlyPurePlugins(root: RecordedLevel): boolean {
+  const levels = new Set([root]);
+  for (const level of levels) for (const { child } of joinsUsedBy(level)) levels.add(child);
+  return [...levels].every(({ base, db }) => {
+    const own = unbind(base, db).plugins.filter((plugin) => plugin !== DEFERRING);
+    return arePure(handlePlugins(db)) && arePure(own);
+  });
+}
+
+function readRoot(level: RecordedLevel, execution: Execution): Reading {
+  const reading = readLevel(level, pluginsForRoot(level.db, level.origin.home), [], execution);
+  const { query, fragment, naming } = reading;
+  if (query.kind !== "SelectQueryNode") return reading;
+  return {
+    ...reading,
+    query: filterResult(query, level.resultWhere.map(fragment), level.alias, naming),
   };
 }
 
 /**
- * Sets that differ only in their root's `where`, limits, handle or mapping get
- * the same `links`, by which later stages recall their own work.
+ * Most sets are defined once and run with another `where` or limit. Those variations get
+ * the same levels below the root, by which later stages recall their own work too.
  */
-function recallTree(scope: Scope, base: QueryNode, select: SelectQueryNode): Tree {
-  const { root: level, dialect, translation } = scope;
-  if (!translation.nested || select !== base) return resolveTree(scope, base, select);
-
-  const { joins, filters, counts, orders, orderByKeys } = level;
-  const inputs: unknown[] = [
+function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
+  const { root: level, dialect, ctes } = scope;
+  const { joins, filters, aggregates, orders, mappedBase, origin, shape } = level;
+  const columns = JSON.stringify([base.selected, base.starAt, base.volatile, base.orders, orders]);
+  const inputs = [
     dialect,
+    origin,
     filters,
-    counts,
-    JSON.stringify(orders),
-    orderByKeys,
-    ...translation.nested,
+    aggregates,
+    mappedBase,
+    shape.keyBy,
+    columns,
+    ...reading.met,
+    undefined,
+    ...reading.plugins,
   ];
-  for (const clause in select) {
-    if (clause !== "where") inputs.push(clause, select[clause as "from"]!);
+
+  const known = scope.pure && ctes.length === 0 ? trees.find(joins, inputs) : undefined;
+  if (known) return { ...known, root: { ...known.root, recorded: level, base } };
+
+  const root = resolveLevel(scope, level, reading, base, {
+    path: level.alias,
+    prefix: "",
+    names: [reading.naming.toDatabase(level.alias)],
+    mentions: [],
+    taken: new Set(),
+    above: [],
+    isTree: false,
+  });
+  checkFlatNames(root, reading);
+  const tree = { root, opaque: scope.opaque, pure: scope.pure };
+  if (scope.pure && ctes.length === 0) trees.add(joins, inputs, tree);
+  return tree;
+}
+
+function checkFlatNames(root: ResolvedLevel, { naming }: Reading): void {
+  const owners = new Map<string, string>();
+  for (const { outputs, path } of loadedLevels(root)) {
+    for (const { flat } of outputs) {
+      if (owners.has(flat)) {
+        throw new AmbiguousNameError(
+          `Expected each column to have a flat name of its own, but "${naming.toUser(flat)}" is ` +
+            `that of one at ${owners.get(flat)} and of one at ${path}. Rename a column or a join.`,
+        );
+      }
+      owners.set(flat, path);
+    }
   }
-  const { root, opaque } = trees.get(joins, inputs, () => resolveTree(scope, base, select));
-  return {
-    root: { ...root, level, base: { ...select, selections: root.base.selections! } },
-    opaque,
-  };
 }

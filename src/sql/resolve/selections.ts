@@ -1,10 +1,4 @@
-import type {
-  CommonTableExpressionNode,
-  OperationNode,
-  SelectQueryNode,
-  TableMetadata,
-  TableNode,
-} from "kysely";
+import type { CommonTableExpressionNode, OperationNode, TableMetadata, TableNode } from "kysely";
 import { UnexpectedComplexAliasError, UnexpectedSelectAllError } from "../../shared/errors.ts";
 import {
   columnName,
@@ -17,7 +11,7 @@ import {
   unaliased,
   type QueryNode,
 } from "../kysely/inspect.ts";
-import { column, selection } from "../kysely/nodes.ts";
+import { column } from "../kysely/nodes.ts";
 
 /** What is known of the tables that a `*` can stand for. */
 export interface Catalog {
@@ -33,18 +27,6 @@ export function nameOfSelection(node: OperationNode, path: string): string {
     `Expected every selection at ${path} to have a plain name, but one is an expression with ` +
       'no alias, or with an alias made of SQL. Name it with .as("name").',
   );
-}
-
-/** Keeps the last selection of each name, as a driver's row would: a subquery cannot have both. */
-export function withSelections(
-  base: SelectQueryNode,
-  selections: readonly OperationNode[],
-  path: string,
-): SelectQueryNode {
-  const byName = new Map<unknown, OperationNode>();
-  for (const node of selections)
-    byName.set(isStar(node) ? node : nameOfSelection(node, path), node);
-  return { ...base, selections: Array.from(byName.values(), selection) };
 }
 
 /** A query's selections, with each `*` spelled out. */

@@ -1,0 +1,41 @@
+import { setOwn, type Columns } from "./columns.ts";
+import { groupChildren } from "./groups.ts";
+import type { Row } from "./recorded-shape.ts";
+import type { ResolvedShape } from "./resolved-shape.ts";
+
+// The rows that users' callbacks are given.
+
+/** A row as its level sees it. At the root, a class instance stays whole and keeps its methods. */
+export function callbackRow(columns: Columns, row: Row): Row {
+  const prototype: unknown = Object.getPrototypeOf(row);
+  const isPlain = prototype === Object.prototype || prototype === null;
+  return isPlain || columns.prefix !== "" || columns.layout ? columns.view(row) : row;
+}
+
+/**
+ * An entity's first row. In a query set each join's columns are those of its first
+ * child, so a callback sees the same whichever rows of the statement held them.
+ */
+export function entityRow(
+  shape: ResolvedShape,
+  rows: readonly Row[],
+  start: number,
+  end: number,
+): Row {
+  if (shape.joins.length === 0) return callbackRow(shape.columns, rows[start]!);
+  const view = shape.columns.view(rows[start]!);
+  for (const join of shape.joins) {
+    const children = groupChildren(join, rows, start, end);
+    const [first, last] = children.bounds;
+    const child =
+      first === undefined ? undefined : entityRow(join.shape, children.rows, first, last!);
+    if (!child) fillWithNulls(view, join.prefix, join.shape);
+    else for (const name of Object.keys(child)) setOwn(view, join.prefix + name, child[name]);
+  }
+  return view;
+}
+
+function fillWithNulls(view: Row, prefix: string, { columns, joins }: ResolvedShape): void {
+  for (const name of columns.layout!.joins.get(columns.prefix)!) setOwn(view, prefix + name, null);
+  for (const join of joins) fillWithNulls(view, prefix + join.prefix, join.shape);
+}

@@ -1,0 +1,31 @@
+import type { Db, RecordedLevel } from "../../record/level.ts";
+import { dialectIdentity } from "../../sql/kysely/internals.ts";
+import { pluginsForRoot, pluginsForSet } from "../../sql/plugins/choose.ts";
+import { handlePlugins, traitsOf } from "../../sql/plugins/known.ts";
+
+/** Whether a set that a `fetch` returned belongs on the root's connection: it is not on a replica, say. */
+export function belongsWith(set: RecordedLevel, root: RecordedLevel): boolean {
+  if (set.db === root.origin.home) return true;
+  const isSameDatabase = [root.db, root.origin.home].some(
+    (db) => dialectIdentity(db) === dialectIdentity(set.db),
+  );
+  return isSameDatabase && !set.db.isTransaction;
+}
+
+/** The root's connection, with the plugins that the set would meet if it were joined to the root. */
+export function handleFor(set: RecordedLevel, root: RecordedLevel): Db {
+  const { home } = root.origin;
+  const renames = (db: Db): boolean =>
+    handlePlugins(db).some((plugin) => traitsOf(plugin).camelCase);
+  // A set that was written in the database's own names keeps them.
+  const keepsNames = renames(home) && !renames(set.db);
+  const plugins = pluginsForSet(pluginsForRoot(root.db, home), home, set.db).filter(
+    (plugin) => !keepsNames || !traitsOf(plugin).camelCase,
+  );
+  const running = handlePlugins(root.db);
+  const isSame =
+    plugins.length === running.length && plugins.every((plugin, i) => plugin === running[i]);
+  return isSame
+    ? root.db
+    : plugins.reduce((db, plugin) => db.withPlugin(plugin), root.db.withoutPlugins());
+}

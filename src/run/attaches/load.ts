@@ -1,0 +1,32 @@
+import { fetchChildren, type AttachOptions, type Executable } from "../../hydrator/attach.ts";
+import { RecordHolder } from "../../record/holder.ts";
+import type { Db, RecordedLevel } from "../../record/level.ts";
+import type { RunContext } from "../context.ts";
+import { belongsWith, handleFor } from "./follow.ts";
+import { loadSet, type ReadAll } from "./set.ts";
+
+/** How the attaches of a running set fetch their children. */
+export function attachLoader(
+  root: RecordedLevel,
+  context: RunContext,
+  readAll: ReadAll,
+): NonNullable<AttachOptions["load"]> {
+  const { db, signal } = context;
+  const follow = (set: RecordedLevel): Db => handleFor(set, { ...root, db });
+
+  const execute = (query: Executable): unknown => {
+    const set = query instanceof RecordHolder ? RecordHolder.read(query) : undefined;
+    const movable = query as Executable & { withDb(db: Db): Executable };
+    const bound = set && belongsWith(set, root) ? movable.withDb(follow(set)) : query;
+    return signal ? bound.execute({ signal }) : bound.execute();
+  };
+
+  return async (field, parents) => {
+    signal?.throwIfAborted();
+    const returned = field.fetch(parents, context);
+    if (!field.unfiltered) return fetchChildren(field, returned, execute);
+    const set = RecordHolder.read(returned as RecordHolder);
+    const handle = follow(set);
+    return loadSet({ ...set, db: handle }, field, parents, { db: handle, signal }, readAll);
+  };
+}

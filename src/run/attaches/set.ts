@@ -1,0 +1,113 @@
+import type { OperationNode } from "kysely";
+import type { Children } from "../../hydrator/attach.ts";
+import { encode, matchKey, type KeyId } from "../../hydrator/keys.ts";
+import type { Row } from "../../hydrator/recorded-shape.ts";
+import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
+import { addFilter } from "../../record/collections.ts";
+import type { RecordedLevel } from "../../record/level.ts";
+import { and, column, isIn } from "../../sql/kysely/nodes.ts";
+import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import { isTooLarge, resolveNow, type RunContext } from "../context.ts";
+import type { Read } from "../read.ts";
+import { rootsOf } from "../rows/hydration.ts";
+
+/** `Read.all`, which is handed in because a read runs its attaches in turn. */
+export type ReadAll = (set: ResolvedSet) => Read;
+
+/** The parents that match alike, under the key that they match by. */
+type Parents = [KeyId, Row[]][];
+
+/** Every server takes this many parameters with room to spare for the set's own. */
+const MAX_VALUES = 20_000;
+
+/** What is tried where SQLite refuses that many. Cloudflare D1 takes 100 in all. */
+const FEW_VALUES = 50;
+
+/** Loads a set that is attached in place of a `fetch`, filtered to its parents' values. */
+export async function loadSet(
+  level: RecordedLevel,
+  field: ResolvedAttached,
+  parents: readonly Row[],
+  context: RunContext,
+  readAll: ReadAll,
+): Promise<Children> {
+  const { matchChild, toParent, normalize } = field;
+  const parentKeyOf = matchKey(toParent, normalize);
+  const childKeyOf = matchKey(matchChild, normalize);
+  // A child that the base query pairs with two parents is an entity of each.
+  const keyBy = [...new Set([...level.shape.keyBy, ...matchChild])];
+  const keyed = { ...level, shape: { ...level.shape, keyBy } };
+  const children: unknown[] = [];
+  const rows: Row[] = [];
+
+  const loadBatch = async (batch: Parents): Promise<void> => {
+    const filter = among(
+      field,
+      batch.flatMap(([, alike]) => alike),
+    );
+    const read = readAll(resolveNow(addFilter(keyed, filter, [])));
+    const fetched = await read.fetch(context);
+    if (!fetched) return;
+    const { shape } = fetched;
+    const roots = rootsOf(fetched);
+    const sources = matchChild.map((name) =>
+      shape.columns.source(shape.keyBy[keyBy.indexOf(name)]!),
+    );
+    const wanted = new Set<KeyId | undefined>(batch.map(([id]) => id));
+    const bounds: number[] = [];
+    for (let i = 0; i < roots.bounds.length; i += 2) {
+      const first = roots.rows[roots.bounds[i]!]!;
+      const row: Row = {};
+      for (let j = 0; j < sources.length; j++) row[matchChild[j]!] = first[sources[j]!];
+      if (!wanted.has(childKeyOf(row))) continue;
+      bounds.push(roots.bounds[i]!, roots.bounds[i + 1]!);
+      rows.push(row);
+    }
+    for (const child of await read.fold(shape, { ...roots, bounds }, context)) children.push(child);
+  };
+
+  const byKey = new Map<KeyId, Row[]>();
+  for (const parent of parents) {
+    const id = parentKeyOf(parent);
+    if (id === undefined) continue;
+    if (byKey.has(id)) byKey.get(id)!.push(parent);
+    else byKey.set(id, [parent]);
+  }
+  const all = [...byKey];
+  let most = MAX_VALUES;
+  for (let start = 0; start < all.length;) {
+    const size = Math.ceil(most / matchChild.length);
+    const loaded = rows.length;
+    try {
+      await loadBatch(all.slice(start, start + size));
+      start += size;
+    } catch (error) {
+      if (most === FEW_VALUES || rows.length > loaded || !isTooLarge(error)) throw error;
+      most = FEW_VALUES;
+    }
+  }
+  return { children, rows };
+}
+
+/** One `in` for each column. With several that lets some other pairs through, which are dropped later. */
+function among(
+  { matchChild, toParent, normalize }: ResolvedAttached,
+  parents: readonly Row[],
+): OperationNode {
+  // An integer column would refuse "7.00", where the same number as `normalize` writes it will do.
+  const toSend = (value: unknown): unknown => {
+    const isWhole = normalize && typeof value === "string" && /^-?\d+\.0+$/.test(value);
+    return isWhole && String(normalize(value)) === value.replace(/\.0+$/, "")
+      ? normalize(value)
+      : value;
+  };
+  const conditions = matchChild.map((name, i) => {
+    const values = new Map(
+      parents
+        .map((parent) => toSend(parent[toParent[i]!]))
+        .map((v) => [typeof v === "object" ? encode(v) : v, v]),
+    );
+    return isIn(column(undefined, name), [...values.values()]);
+  });
+  return and(conditions)!;
+}

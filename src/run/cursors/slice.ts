@@ -1,0 +1,75 @@
+import { groupRows, sliceGroups } from "../../hydrator/groups.ts";
+import { partialKey } from "../../hydrator/keys.ts";
+import type { Row } from "../../hydrator/recorded-shape.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { totalOrder } from "../../sql/compose/order.ts";
+import type { Position, Seek } from "../../sql/cursors/seek.ts";
+import { ORDINAL } from "../../sql/resolve/level.ts";
+import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import { TAKEN } from "../../sql/statements/request.ts";
+import type { RunContext } from "../context.ts";
+import { Read } from "../read.ts";
+import { rootsOf } from "../rows/hydration.ts";
+
+export interface SliceRequest extends Seek {
+  readonly limit: number;
+  readonly offset?: number | undefined;
+}
+
+/** Some entities in a row, and where they lie in the order. */
+export interface Slice {
+  readonly items: unknown[];
+  readonly first: Position | undefined;
+  readonly last: Position | undefined;
+  /** Whether entities lie beyond, in the direction of travel. */
+  readonly more: boolean;
+}
+
+/** A position means something only in an order that the next statement will have too. */
+export function checkSteadyOrder({ root }: ResolvedSet, what: string): void {
+  const unsteady = root.orders.find((order) => order.volatile || order.column === ORDINAL);
+  if (!unsteady) return;
+  const problem = unsteady.volatile
+    ? "is by a value that changes with every statement, such as random()"
+    : "comes from SQL in the base query that cannot be resumed";
+  throw new UnsupportedOperationError(
+    `Expected an order that ${what} can go on from, but that of ${root.path} ${problem}. ` +
+      "Use the set's orderBy() with stored values, or read it all with execute().",
+  );
+}
+
+/** Reads one entity past the limit to learn whether there are more, but never builds it. */
+export async function readSlice(
+  set: ResolvedSet,
+  context: RunContext,
+  { limit, offset, ...seek }: SliceRequest,
+): Promise<Slice> {
+  const read = new Read(set, { limit: limit + 1, offset, seek, form: "lean" });
+  const fetched = await read.fetch(context);
+  if (!fetched) return { items: [], first: undefined, last: undefined, more: false };
+  const { shape, rename, rows } = fetched;
+  const position = read.statement.position.map(rename);
+
+  // Entities are counted by the key as the database wrote it. A driver may round two keys to one.
+  const orders = totalOrder(set.root);
+  const exactKey = position.filter((_, i) => set.root.keys.includes(orders[i]!.column));
+  const exactKeyOf = partialKey(exactKey);
+  const all = groupRows((row) => exactKeyOf(row) ?? shape.keyOf(row) ?? "", rows, 0, rows.length);
+  const extra = Math.max(all.bounds.length / 2 - limit, 0);
+  const kept = seek.backward ? sliceGroups(all, extra, Infinity) : sliceGroups(all, 0, limit);
+  const roots = rootsOf({ shape, rows: kept.rows.slice(kept.bounds[0], kept.bounds.at(-1)) });
+
+  const positionOf = (row: Row): Position => ({
+    inclusive: false,
+    values: position.map((name) => {
+      const text = row[name] ?? null;
+      return text === null ? null : set.dialect.exact.read(String(text));
+    }),
+  });
+  return {
+    first: positionOf(kept.rows[kept.bounds[0]!]!),
+    last: positionOf(kept.rows[kept.bounds.at(-2)!]!),
+    items: await read.fold(shape, roots, context),
+    more: extra > 0 || Number(rows[0]![rename(TAKEN)]) > limit,
+  };
+}

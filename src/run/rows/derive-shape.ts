@@ -1,0 +1,161 @@
+import type { Layout, Source } from "../../hydrator/columns.ts";
+import {
+  withTree,
+  type NestedField,
+  type RecordedField,
+  type RecordedShape,
+} from "../../hydrator/recorded-shape.ts";
+import { SEPARATOR } from "../../record/level.ts";
+import { RANK_COLUMNS } from "../../sql/pages/ranked.ts";
+import {
+  loadedJoins,
+  loadedLevels,
+  ORDINAL,
+  TREE,
+  type ResolvedJoin,
+  type ResolvedLevel,
+} from "../../sql/resolve/level.ts";
+import { listName, SAMPLES } from "../../sql/statements/packed.ts";
+import { TAKEN, type Statement } from "../../sql/statements/request.ts";
+import type { Names, Rename } from "./result-names.ts";
+
+/** A tree with no `maxDepth` is refused past this many levels. */
+const MAX_TREE_DEPTH = 500;
+
+/** What is known of the rows. `present` is needed only where the root has a `*`. */
+export interface RowTraits {
+  readonly rename: Rename;
+  readonly present: Iterable<string>;
+  readonly sparse: boolean;
+}
+
+/** Every name that `deriveShape` may ask `rename` about. */
+export function namesIn({ root, position }: Statement): Names {
+  const levels = loadedLevels(root);
+  const flat = levels.flatMap(({ outputs }) => outputs.map((each) => each.flat));
+  const own = levels.flatMap(({ outputs, mapped }) => [
+    ...outputs.map((o) => o.name),
+    ...(mapped ?? []),
+  ]);
+  return {
+    selected: [...new Set([...flat, ...keyNames(root), ...position])],
+    others: [...own, ...helpersOf(root)],
+    star: root.base.starAt !== undefined,
+  };
+}
+
+/** Says how a statement's rows fold. */
+export function deriveShape(
+  { root, position, packed }: Statement,
+  { rename, present, sparse }: RowTraits,
+): { shape: RecordedShape; layout: Layout } {
+  const packing = packed
+    ? [...Object.values(SAMPLES), ...loadedJoins(root).map((_, i) => listName(i))]
+    : [];
+  const hidden = new Set([...position, ...helpersOf(root), ...packing].map(rename));
+  const sources = new Map<string, Source>();
+  const joins = new Map<string, readonly string[]>();
+  const lists = new Map<string, Source>();
+  const claimed = new Set(hidden);
+
+  const derive = (level: ResolvedLevel, prefix: string): RecordedShape => {
+    const { outputs, aggregates, base, recorded } = level;
+    const inList = packed && level.nested;
+    const nested = loadedJoins(level).map((join, i) => {
+      const below = join.recorded.key + SEPARATOR;
+      if (packed) lists.set(prefix + below, inList ? outputs.length + i : rename(listName(i)));
+      return nestedField(join, below, derive(join.child, prefix + below));
+    });
+
+    const names = outputs.flatMap((output, i) => {
+      const isHelper = i >= base.selected.length + aggregates.length;
+      const name = isHelper
+        ? output.name
+        : (aggregates[i - base.selected.length]?.name ?? rename(output.name));
+      const source = inList ? i : rename(output.flat);
+      if (source !== prefix + name) sources.set(prefix + name, source);
+      (isHelper ? hidden : claimed).add(rename(output.flat));
+      return isHelper ? [] : [name];
+    });
+    if (base.starAt !== undefined) {
+      const unclaimed = [...present].filter((name) => !claimed.has(name) && !hidden.has(name));
+      names.splice(base.starAt, 0, ...unclaimed);
+    }
+    if (level.nested) joins.set(prefix, names);
+
+    const defined = new Set(recorded.shape.fields.map(({ name }) => name));
+    return {
+      ...recorded.shape,
+      keyBy: keyNames(level).map(rename),
+      joins: nested,
+      fields: [
+        ...columnFields(level, names, rename),
+        ...recorded.shape.fields.map((field) => afterConverting(level, field)),
+        ...nested.filter(({ name }) => !defined.has(name)),
+      ],
+    };
+  };
+  return { shape: derive(root, ""), layout: { sources, hidden, joins, lists, sparse } };
+}
+
+function nestedField(
+  { recorded, child }: ResolvedJoin,
+  prefix: string,
+  own: RecordedShape,
+): NestedField {
+  const { key: name, mode, recursion } = recorded;
+  // A parent with several base rows gets up to the limit for each of them.
+  const limit = typeof child.recorded.limit === "number" ? child.recorded.limit : undefined;
+  if (!recursion) return { kind: "nested", name, mode, prefix, shape: own, limit };
+
+  const { maxDepth } = recursion;
+  const shape = withTree(own, {
+    name,
+    mode,
+    childColumns: [TREE.up],
+    parentColumns: [TREE.link],
+    topColumn: TREE.top,
+    maxDepth,
+    refuseAfter: maxDepth === undefined ? MAX_TREE_DEPTH : undefined,
+  });
+  return { kind: "nested", name, mode, prefix, shape };
+}
+
+/** The selected columns and the aggregates, less those omitted or added after `map`. */
+function columnFields(
+  level: ResolvedLevel,
+  names: readonly string[],
+  rename: Rename,
+): RecordedField[] {
+  const { fields } = level.recorded.shape;
+  const mapped = level.mapped?.map(rename);
+  return names.flatMap((name): RecordedField[] => {
+    if (fields.some((field) => field.name === name && field.kind === "omitted")) return [];
+    if (level.aggregates.some((each) => each.name === name)) {
+      return [afterConverting(level, { kind: "column", name })];
+    }
+    return !mapped || mapped.includes(name) ? [{ kind: "column", name }] : [];
+  });
+}
+
+/** A driver may give a count as a string or a bigint, and a flag as 1 or 0. */
+function afterConverting({ aggregates }: ResolvedLevel, field: RecordedField): RecordedField {
+  const kind = aggregates.find(({ name }) => name === field.name)?.value;
+  if (field.kind !== "column" || typeof kind !== "string") return field;
+  const { convert = (value: unknown): unknown => value } = field;
+  return {
+    ...field,
+    convert: (value) => convert(kind === "count" ? Number(value) : Number(value) === 1),
+  };
+}
+
+function keyNames({ keys, base }: ResolvedLevel): string[] {
+  return keys.map((key) => base.selected.find(({ column }) => column === key)?.name ?? key);
+}
+
+/** The columns of ours that a root `*` lets through. */
+function helpersOf({ base, needs }: ResolvedLevel): string[] {
+  if (base.starAt === undefined) return [TAKEN];
+  const own = base.columns.filter((name) => !base.selected.some((each) => each.name === name));
+  return [...own, ...needs.borrowed.map(({ column }) => column), ...RANK_COLUMNS, ORDINAL, TAKEN];
+}

@@ -1,0 +1,72 @@
+import type { Row } from "../../hydrator/recorded-shape.ts";
+import { loadedJoins, type ResolvedLevel } from "../../sql/resolve/level.ts";
+import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
+
+// Reads the lists of `sql/statements/packed.ts`, and gives each value the form that the driver would.
+
+/** What the arrays of one list hold: so many values, and then a list for each join. */
+interface Packing {
+  readonly values: number;
+  readonly lists: readonly Packing[];
+}
+
+export function isPacked(row: Row): boolean {
+  return listName(0) in row;
+}
+
+/** Replaces the text of each list with its rows, in place. */
+export function unpack(root: ResolvedLevel, rows: readonly Row[]): void {
+  const { lists } = packingOf(root);
+  const names = lists.map((_, i) => listName(i));
+  for (const row of rows) {
+    for (let i = 0; i < names.length; i++)
+      row[names[i]!] = unpackList(row[names[i]!], lists[i]!, row);
+  }
+}
+
+function packingOf(level: ResolvedLevel): Packing {
+  return {
+    values: level.outputs.length,
+    lists: loadedJoins(level).map(({ child }) => packingOf(child)),
+  };
+}
+
+/** `samples` is the root's row. */
+function unpackList(given: unknown, { values, lists }: Packing, samples: Row): unknown[][] {
+  const rows = (typeof given === "string" ? JSON.parse(given) : given) as unknown[][];
+  const width = values + lists.length;
+  const integer = samples[SAMPLES.integer];
+  const keepsNumbers = typeof integer === "number";
+
+  for (const row of rows) {
+    if (width > MAX_ARGUMENTS) while (row.length < width) row.push(...(row.pop() as unknown[]));
+    for (let i = 0; i < values; i++) {
+      const value = row[i];
+      if (typeof value === "object" && value !== null) row[i] = decode(value, samples);
+      else if (!keepsNumbers && typeof value === "number") row[i] = integerLike(integer, value);
+    }
+    for (let i = 0; i < lists.length; i++)
+      row[values + i] = unpackList(row[values + i], lists[i]!, samples);
+  }
+  return rows;
+}
+
+function decode(value: object, samples: Row): unknown {
+  if ("i" in value) return integerLike(samples[SAMPLES.large], value.i as string);
+  const [literal] = value as [string];
+  if (!literal.startsWith("X'")) return Number(literal.replace("Inf", "Infinity"));
+
+  const bytes = new Uint8Array((literal.length - 3) / 2);
+  for (let i = 0; i < bytes.length; i++)
+    bytes[i] = Number.parseInt(literal.slice(2 * i + 2, 2 * i + 4), 16);
+  const sample = samples[SAMPLES.blob] as object;
+  // A `Buffer`, a `Uint8Array` and an `Array` all have `from`.
+  return "from" in sample.constructor
+    ? (sample.constructor as Uint8ArrayConstructor).from(bytes)
+    : bytes.buffer;
+}
+
+function integerLike(sample: unknown, value: string | number): unknown {
+  if (typeof sample === "bigint") return BigInt(value);
+  return typeof sample === "string" ? String(value) : Number(value);
+}

@@ -1,0 +1,94 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import {
+  aliased,
+  column,
+  list,
+  literal,
+  raw,
+  select,
+  type Clauses,
+  type Conditions,
+} from "../kysely/nodes.ts";
+import type { ResolvedAggregate, ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
+import type { Context } from "./context.ts";
+
+// Subqueries that give one value for all of a parent's children.
+
+/** The rows of a join's child, before they are matched to a parent. */
+export interface Children {
+  readonly join: ResolvedJoin;
+  readonly from: OperationNode;
+  readonly columns: readonly OperationNode[];
+  readonly keys: readonly OperationNode[];
+  /** What makes a row an entity, apart from the join's own condition. */
+  readonly conditions: Conditions;
+}
+
+/** `parents` says which parents will ask, where that is known. */
+export function aggregateOf(
+  context: Context,
+  { value }: ResolvedAggregate,
+  children: Children,
+  parents?: Clauses,
+): OperationNode {
+  if (value === "exists") return existsIn(context, children);
+  if (value === "count") return context.dialect.integer(countOf(context, children));
+  const { oneRowEach, correlatesFrom } = context.dialect;
+  if (!oneRowEach || !correlatesFrom) return overNumberedRows(value, children, parents);
+  const entities = oneRowEach(overChildren(children, children.columns), children.keys);
+  return select([value], { from: aliased(entities, children.join.child.alias) });
+}
+
+export function countOf({ dialect }: Context, children: Children): OperationNode {
+  const { keys } = children;
+  const key = keys.length === 1 ? keys[0]! : dialect.tuple(keys);
+  return overChildren(children, [raw`count(distinct ${key})`]);
+}
+
+export function existsIn({ dialect, locks }: Context, children: Children): OperationNode {
+  const matches = overChildren(children, [literal(1)]);
+  // MariaDB turns `exists` into a join, which it may start from the child. That pays when the child
+  // has a filter, unless it would lock every parent. Otherwise an offset keeps this a lookup.
+  const mayJoin = !locks && isNarrowed(children.join.child);
+  if (!dialect.joinsExists || mayJoin) return raw`exists ${matches}`;
+  const lookup: SelectQueryNode = {
+    ...matches,
+    limit: { kind: "LimitNode", limit: literal(1) },
+    offset: { kind: "OffsetNode", offset: literal(0) },
+  };
+  return raw`exists ${lookup}`;
+}
+
+function isNarrowed({ base, joins, filters }: ResolvedLevel): boolean {
+  const required = joins.filter(({ recorded }) => recorded.required);
+  const below = [...required, ...filters.flatMap(({ matches }) => matches)];
+  return base.select.where !== undefined || below.some(({ child }) => isNarrowed(child));
+}
+
+function overChildren(
+  { join, from, conditions }: Children,
+  columns: readonly OperationNode[],
+): SelectQueryNode {
+  return select(columns, { from, where: [join.on, ...conditions] });
+}
+
+/**
+ * Takes each entity once where a subquery in a `from` cannot see the parent:
+ *
+ *     select sum("price") from (
+ *       select ..., row_number() over (partition by "orderId", "id") as "$$nth" from "lines"
+ *     ) as "lines" where "lines"."orderId" = "order"."id" and "$$nth" = 1
+ */
+function overNumberedRows(
+  value: OperationNode,
+  { join, from, columns, keys, conditions }: Children,
+  parents: Clauses | undefined,
+): OperationNode {
+  const { alias } = join.child;
+  const entity = [...join.childReads.map((name) => column(alias, name)), ...keys];
+  const nth = aliased(raw`row_number() over (partition by ${list(entity)})`, "$$nth");
+  const wanted = parents && raw`exists ${select([literal(1)], { ...parents, where: [join.on] })}`;
+  const rows = select([...columns, nth], { from, where: [...conditions, wanted] });
+  const isFirst = raw`${column(alias, "$$nth")} = 1`;
+  return select([value], { from: aliased(rows, alias), where: [join.on, isFirst] });
+}

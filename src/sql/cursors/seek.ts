@@ -1,0 +1,68 @@
+import type { OperationNode } from "kysely";
+import { collated, nullsComeFirst, reversed, totalOrder, type ValueOf } from "../compose/order.ts";
+import type { Dialect } from "../dialect.ts";
+import type { ExactValue } from "../exact-values.ts";
+import { and, or, raw, type Conditions } from "../kysely/nodes.ts";
+import type { ResolvedLevel, ResolvedOrder } from "../resolve/level.ts";
+
+/** A place in an order: the values that one entity has for its columns. */
+export interface Position {
+  readonly values: readonly ExactValue[];
+  /** Whether that entity itself belongs to a page that starts here. */
+  readonly inclusive: boolean;
+}
+
+/** Where a cursor page starts, and which way it goes. */
+export interface Seek {
+  readonly from: Position | undefined;
+  readonly backward: boolean;
+}
+
+/** A level's order as a page walks it. */
+export function walkedOrder(
+  level: ResolvedLevel,
+  seek: Seek | undefined,
+): readonly ResolvedOrder[] {
+  return seek?.backward ? totalOrder(level).map(reversed) : totalOrder(level);
+}
+
+/**
+ * Conditions that do not overlap and together mean "past the position". Each is one range of an index:
+ *
+ *     "score" > $1,   "score" is null,   "score" = $1 and "id" > $2,   ...
+ */
+export function rangesPast(
+  dialect: Dialect,
+  level: ResolvedLevel,
+  seek: Seek | undefined,
+  valueOf: ValueOf,
+): Conditions[] {
+  if (!seek?.from) return [[]];
+  const { values, inclusive } = seek.from;
+  const ranges: Conditions[] = [];
+  const equal: OperationNode[] = [];
+
+  walkedOrder(level, seek).forEach((order, i) => {
+    const target = valueOf(order);
+    const value = values[i] ?? null;
+    const nullsFirst = nullsComeFirst(dialect, order);
+    if (value === null) {
+      if (nullsFirst) ranges.push([...equal, raw`${target} is not null`]);
+      equal.push(raw`${target} is null`);
+      return;
+    }
+
+    const left = collated(target, order);
+    const right = dialect.exact.bind(value);
+    ranges.push([...equal, order.descending ? raw`${left} < ${right}` : raw`${left} > ${right}`]);
+    if (!nullsFirst) ranges.push([...equal, raw`${target} is null`]);
+    equal.push(raw`${left} = ${right}`);
+  });
+  if (inclusive) ranges.push(equal);
+  return ranges.length > 0 ? ranges : [[raw`1 = 0`]];
+}
+
+/** Holds in any of the ranges. With no position, that is everywhere. */
+export function inAnyRange(ranges: readonly Conditions[]): OperationNode | undefined {
+  return ranges[0]!.length === 0 ? undefined : or(ranges.map((range) => and(range)!));
+}

@@ -1,0 +1,209 @@
+import type { JoinNode, OperationNode, OrderByItemNode } from "kysely";
+import type { Context } from "../compose/context.ts";
+import { askedOrder, columnsAt, orderItem, orderItems } from "../compose/order.ts";
+import { isPresent, matchesOf, sourceOf } from "../compose/sources.ts";
+import { aliased, join, literal, raw, type Conditions } from "../kysely/nodes.ts";
+import {
+  isList,
+  loadedJoins,
+  needsEveryRow,
+  spreads,
+  type ResolvedJoin,
+  type ResolvedLevel,
+} from "../resolve/level.ts";
+import { declareChildren, lateralChildren, needsOwnSelect } from "./children.ts";
+import { reachThrough, type Reach } from "./reach.ts";
+import { declareDescendants } from "./recursion.ts";
+import { inTurn, turnsFor, zipAllParents, zipEachParent, type Zipped } from "./siblings.ts";
+
+/** The whole tree as one flat list of joins, which every planner handles best. */
+export interface Chain {
+  readonly joins: JoinNode[];
+  /** What follows the root's own order in `order by`. */
+  readonly order: OrderByItemNode[];
+  /** The root's joins that became real inner joins. */
+  readonly inner: readonly ResolvedJoin[];
+}
+
+/**
+ * What sibling to-many joins do. They `multiply` as in plain SQL, take `turns`, or share rows:
+ * with `zip` by a lookup for each parent, and with `safeZip` only in ways that need no index.
+ */
+export type Siblings = "multiply" | "turns" | "zip" | "safeZip";
+
+/** A level that has been joined. */
+interface Joined {
+  readonly level: ResolvedLevel;
+  /** Whether every row of the result has this level, so that a real inner join below it is right. */
+  readonly always: boolean;
+  /** Whether its to-many joins have siblings, counting those of the to-one joins around it. */
+  readonly crowded: boolean;
+  readonly reach: Reach;
+  /** Whether `reach` has no more rows than the statement reaches. */
+  readonly exact: boolean;
+}
+
+/** A to-many join, and the level that it hangs from. */
+interface List {
+  readonly parent: Joined;
+  readonly resolved: ResolvedJoin;
+}
+
+interface Builder extends Omit<Chain, "inner"> {
+  readonly context: Context;
+  readonly siblings: Siblings;
+}
+
+/** Joins everything below the root. */
+export function chainOf(
+  context: Context,
+  root: ResolvedLevel,
+  reach: Reach,
+  siblings: Siblings,
+): Chain {
+  const builder: Builder = { context, siblings, joins: [], order: [] };
+  const joined = {
+    level: root,
+    always: true,
+    crowded: isCrowded(builder, root),
+    reach,
+    exact: true,
+  };
+  joinLists(builder, joined, joinSingles(builder, joined));
+  return { joins: builder.joins, order: builder.order, inner: innerJoins(context, joined) };
+}
+
+function isCrowded({ siblings }: Builder, level: ResolvedLevel): boolean {
+  const countLists = (each: ResolvedLevel): number =>
+    loadedJoins(each).reduce(
+      (sum, below) => sum + (isList(below) ? 1 : countLists(below.child)),
+      0,
+    );
+  return siblings !== "multiply" && countLists(level) > 1;
+}
+
+/** Declared children are left joined, or MariaDB would weigh every order of those joins. */
+function innerJoins(context: Context, { level, always, crowded }: Joined): ResolvedJoin[] {
+  if (!always) return [];
+  return loadedJoins(level)
+    .filter((each) => each.recorded.required && !(crowded && isList(each)))
+    .filter((each) => context.dialect.lateral || !needsOwnSelect(context, each));
+}
+
+/** Joins a level's to-one children, and theirs. It returns the to-many joins that they all have. */
+function joinSingles(builder: Builder, head: Joined): List[] {
+  const members = [head];
+  const lists: List[] = [];
+  for (const parent of members) {
+    for (const resolved of loadedJoins(parent.level)) {
+      if (isList(resolved)) lists.push({ parent, resolved });
+      else members.push(joinChild(builder, parent, resolved, head.crowded, undefined));
+    }
+  }
+  return lists;
+}
+
+function joinLists(builder: Builder, head: Joined, lists: readonly List[]): void {
+  const { context, joins, order } = builder;
+  const zipped = head.crowded ? zip(builder, lists) : undefined;
+  if (zipped) {
+    joins.push(zipped.join);
+    order.push(orderItem(zipped.row));
+  }
+
+  const turns = head.crowded && !zipped ? turnsFor(context, lists.length) : undefined;
+  if (turns) {
+    joins.push(
+      head.always
+        ? join("CrossJoin", turns.source)
+        : join("LeftJoin", turns.source, [isPresent(head.level)]),
+    );
+  }
+  lists.forEach(({ parent, resolved }, i) => {
+    const { child } = resolved;
+    const crowded = isCrowded(builder, child);
+    if (!zipped)
+      order.push(
+        ...orderItems(context.dialect, askedOrder(child, spreads(child)), columnsAt(child.alias)),
+      );
+    const turn = turns && raw`${turns.turn} = ${literal(i + 1)}`;
+    const joined = zipped
+      ? below(context, parent, resolved, crowded)
+      : joinChild(builder, parent, resolved, crowded, turn);
+    joinLists(builder, joined, joinSingles(builder, joined));
+  });
+}
+
+/** Lays siblings side by side, where that is allowed and gives the same entities in the same order. */
+function zip({ context, siblings }: Builder, lists: readonly List[]): Zipped | undefined {
+  const all = lists.map(({ resolved }) => resolved);
+  if (siblings === "turns" || all.some(({ recorded }) => recorded.recursion)) return undefined;
+  // Two siblings that each have lists of their own would multiply those.
+  if (all.filter(({ child }) => spreads(child)).length > 1) return undefined;
+  // Rows are numbered, so an entity with several rows would have its children in several runs.
+  const repeats = ({ parent, resolved }: List): boolean =>
+    needsEveryRow(parent.level) || needsEveryRow(resolved.child);
+  if (lists.some(repeats)) return undefined;
+
+  const looksUp = (each: ResolvedJoin): boolean =>
+    each.recorded.lateral || needsOwnSelect(context, each);
+  if (siblings === "zip" || all.every(looksUp)) {
+    return zipEachParent(
+      context,
+      lists.map(({ parent, resolved }) => ({ resolved, guards: [presenceOf(parent, resolved)] })),
+    );
+  }
+  const { level, reach, exact } = lists[0]!.parent;
+  const hasPlainKey = level.keys.length === 1 || !level.nested;
+  const isShared = lists.every(
+    ({ parent, resolved }) => parent.level === level && !resolved.recorded.lateral,
+  );
+  return exact && hasPlainKey && isShared ? zipAllParents(context, level, reach, all) : undefined;
+}
+
+/** Keeps a condition that may hold for nulls from matching under an absent parent. */
+function presenceOf(
+  { always, level }: Joined,
+  { strict }: ResolvedJoin,
+): OperationNode | undefined {
+  return always || strict ? undefined : isPresent(level);
+}
+
+function below(context: Context, parent: Joined, resolved: ResolvedJoin, crowded: boolean): Joined {
+  return {
+    level: resolved.child,
+    always: innerJoins(context, parent).includes(resolved),
+    crowded,
+    reach: reachThrough(context, parent.level, parent.reach, resolved),
+    exact: parent.exact && !resolved.recorded.lateral && !needsOwnSelect(context, resolved),
+  };
+}
+
+function joinChild(
+  { context, joins }: Builder,
+  parent: Joined,
+  resolved: ResolvedJoin,
+  crowded: boolean,
+  turn: OperationNode | undefined,
+): Joined {
+  const { child, recorded } = resolved;
+  const joined = below(context, parent, resolved, crowded);
+  const type = joined.always ? "InnerJoin" : "LeftJoin";
+  const guards: Conditions = [turn, presenceOf(parent, resolved)];
+
+  if (!needsOwnSelect(context, resolved)) {
+    const gated = turn ? inTurn(context, resolved, turn) : resolved;
+    const on = [...matchesOf(context, gated, innerJoins(context, joined)), ...guards];
+    joins.push(join(recorded.lateral ? `Lateral${type}` : type, sourceOf(context, child), on));
+  } else if (context.dialect.lateral && !recorded.recursion) {
+    joins.push(
+      join(`Lateral${type}`, aliased(lateralChildren(context, resolved, guards), child.alias), []),
+    );
+  } else {
+    const declare = recorded.recursion ? declareDescendants : declareChildren;
+    const { source, on, reach } = declare(context, parent.level, parent.reach, resolved);
+    joins.push(join(type, source, [...on, turn]));
+    return { ...joined, reach };
+  }
+  return joined;
+}

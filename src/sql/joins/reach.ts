@@ -1,0 +1,48 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import type { Context } from "../compose/context.ts";
+import { matchesOf } from "../compose/sources.ts";
+import { aliased, allColumns, column, select } from "../kysely/nodes.ts";
+import { candidatesOf } from "../pages/choice.ts";
+import type { ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
+
+// Some children are worked out apart from the chain of joins, in a subquery of their own. That
+// subquery starts from the parents that the statement reaches, so a page reads only its own children.
+
+/** Gives a table, under a level's alias, that has at least the rows of it that the statement reaches. */
+export type Reach = () => OperationNode;
+
+/** The reach of a join's child, if it had no limit. */
+export function reachThrough(
+  context: Context,
+  parent: ResolvedLevel,
+  reach: Reach,
+  join: ResolvedJoin,
+): Reach {
+  return () => aliased(childrenOfParents(context, parent, reach, join), join.child.alias);
+}
+
+export function childrenOfParents(
+  context: Context,
+  parent: ResolvedLevel,
+  reach: Reach,
+  join: ResolvedJoin,
+  added: readonly OperationNode[] = [],
+): SelectQueryNode {
+  const choice = { driver: parentsOf(parent, reach, join), where: matchesOf(context, join) };
+  return candidatesOf(context, join.child, choice, added);
+}
+
+/** A key is unique only among siblings, so parents are also told apart by what the join reads. */
+export function identityOf({ keys }: ResolvedLevel, { reads }: ResolvedJoin): string[] {
+  return [...new Set([...keys, ...reads])];
+}
+
+/** Each parent once. */
+export function parentsOf(parent: ResolvedLevel, reach: Reach, join: ResolvedJoin): OperationNode {
+  const { alias, base } = parent;
+  const mayReadAny = base.starAt !== undefined ? join.opaque : false;
+  const columns = mayReadAny
+    ? [allColumns(alias)]
+    : identityOf(parent, join).map((n) => column(alias, n));
+  return aliased(select(columns, { from: reach(), distinct: true }), alias);
+}

@@ -1,0 +1,29 @@
+import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
+import type { Range } from "../../record/amount.ts";
+import type { Context } from "../compose/context.ts";
+import { columnsOf, sourceOf } from "../compose/sources.ts";
+import type { Seek } from "../cursors/seek.ts";
+import { join, select, type Conditions } from "../kysely/nodes.ts";
+import type { ResolvedLevel } from "../resolve/level.ts";
+
+/** Which entities of a level to choose. */
+export interface Choice extends Range {
+  readonly where: Conditions;
+  readonly seek?: Seek | undefined;
+  /** A table to read first, and join the level's rows to. */
+  readonly driver?: OperationNode | undefined;
+}
+
+/** The rows that the entities are chosen from. */
+export function candidatesOf(
+  context: Context,
+  level: ResolvedLevel,
+  { where, driver }: Pick<Choice, "where" | "driver">,
+  added: readonly OperationNode[] = [],
+): SelectQueryNode {
+  const source = sourceOf(context, level);
+  // SQLite keeps the sides of a cross join in order.
+  const type = level.base.lateral ? "LateralCrossJoin" : "CrossJoin";
+  const joins: JoinNode[] = driver ? [join(type, source)] : [];
+  return select([...columnsOf(level), ...added], { from: driver ?? source, joins, where });
+}

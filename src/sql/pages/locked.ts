@@ -1,0 +1,102 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import { isLimited } from "../../record/amount.ts";
+import type { Context } from "../compose/context.ts";
+import { columnsAt, limited, orderItems, type ValueOf } from "../compose/order.ts";
+import { sourceOf } from "../compose/sources.ts";
+import { inAnyRange, rangesPast, walkedOrder } from "../cursors/seek.ts";
+import {
+  exposedName,
+  hasOwnLimit,
+  is,
+  isStar,
+  selectionsOf,
+  sourcesOf,
+  unaliased,
+} from "../kysely/inspect.ts";
+import {
+  allColumns,
+  and,
+  column,
+  enclosed,
+  literal,
+  ordered,
+  raw,
+  select,
+} from "../kysely/nodes.ts";
+import type { ResolvedLevel } from "../resolve/level.ts";
+import { candidatesOf, type Choice } from "./choice.ts";
+
+/**
+ * Chooses the rows of a base that takes row locks, so that only those are locked.
+ * A locked select cannot use `distinct`, so its limit has to count rows.
+ */
+export function lockedPage(
+  context: Context,
+  level: ResolvedLevel,
+  choice: Choice,
+): SelectQueryNode {
+  const { dialect } = context;
+  const cut = (node: SelectQueryNode, sortBy: ValueOf): SelectQueryNode => {
+    if (!isLimited(choice)) return node;
+    const order = orderItems(dialect, walkedOrder(level, choice.seek), sortBy);
+    return limited(dialect, ordered(node, order), choice);
+  };
+  const past = (valueOf: ValueOf): OperationNode | undefined =>
+    inAnyRange(rangesPast(dialect, level, choice.seek, valueOf));
+
+  // MySQL merges the base into the select around it, and locks only what that one reads.
+  const base = level.base.select;
+  if (!dialect.lateral || hasOwnLimit(base) || base.groupBy || base.setOperations) {
+    const valueOf = columnsAt(level.alias);
+    const where = [...choice.where, past(valueOf)];
+    return cut(candidatesOf(context, level, { ...choice, where }), valueOf);
+  }
+
+  // PostgreSQL locks every row that a subquery yields, so the filters and the limit go inside:
+  //   select ... from "jobs" where exists (select 1 from (select "jobs"."id") as "job" where ...)
+  //   order by "id" limit $1 for update
+  const withBase = (select: SelectQueryNode): ResolvedLevel => ({
+    ...level,
+    base: { ...level.base, select },
+  });
+  const current = (): OperationNode =>
+    sourceOf(context, withBase(select(qualifiedSelections(base))));
+  const valueOf: ValueOf = (order) =>
+    expressionFor(level, order.column) ??
+    select([column(level.alias, order.column)], { from: current() });
+  const filters = and(choice.where);
+  const where = and([
+    base.where && enclosed(base.where.where),
+    filters && raw`exists ${select([literal(1)], { from: current(), where: [filters] })}`,
+    past(valueOf),
+  ]);
+  // In `order by`, a bare name means the selected column.
+  const sortBy: ValueOf = (order) =>
+    level.base.columns.includes(order.column) && !order.collation
+      ? column(undefined, order.column)
+      : valueOf(order);
+  const page = cut({ ...base, where: where && { kind: "WhereNode", where } }, sortBy);
+  return candidatesOf(context, withBase(page), { where: [] });
+}
+
+/** What a column of the base is, in terms of the base's own tables. Borrowed ones and aggregates are not. */
+function expressionFor({ base, needs }: ResolvedLevel, name: string): OperationNode | undefined {
+  if ([...needs.borrowed, ...needs.aggregates].some((each) => each.column === name))
+    return undefined;
+  const selections = selectionsOf(base.select);
+  const listed = selections.find((node) => exposedName(node) === name);
+  if (listed)
+    return is(unaliased(listed), "ReferenceNode") ? unaliased(listed) : enclosed(unaliased(listed));
+  const [star, ...others] = selections.filter(isStar);
+  const table = is(star, "ReferenceNode") && others.length === 0 ? star.table : undefined;
+  return { ...column(undefined, name), table } as OperationNode;
+}
+
+/** A select with no `from` cannot have a bare `*`. */
+function qualifiedSelections(base: SelectQueryNode): OperationNode[] {
+  return selectionsOf(base).flatMap((node) =>
+    node.kind === "SelectAllNode"
+      ? sourcesOf(base).map((each) => allColumns(exposedName(each)!))
+      : [node],
+  );
+}

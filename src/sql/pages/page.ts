@@ -1,0 +1,67 @@
+import type { SelectQueryNode } from "kysely";
+import { isLimited } from "../../record/amount.ts";
+import { aggregateOf } from "../compose/aggregates.ts";
+import type { Context } from "../compose/context.ts";
+import { fenced, ordersBesideKey } from "../compose/order.ts";
+import { childrenOf } from "../compose/sources.ts";
+import { onlyFilters } from "../kysely/inspect.ts";
+import { aliased, allColumns, select } from "../kysely/nodes.ts";
+import { needsEveryRow, type ResolvedLevel } from "../resolve/level.ts";
+import { candidatesOf, type Choice } from "./choice.ts";
+import { indexedPage } from "./indexed.ts";
+import { lockedPage } from "./locked.ts";
+import { rankedPage } from "./ranked.ts";
+
+/**
+ * Selects the rows of the chosen entities, before any children are joined to them. Nothing
+ * says that a key is unique, so a limit on rows will not do. `rankedPage` is right for any
+ * base but reads all of it, and `indexedPage` gives the same where it can be used.
+ */
+export function pageOf(context: Context, level: ResolvedLevel, choice: Choice): SelectQueryNode {
+  if (level.base.locked) return lockedPage(context, level, choice);
+  if (!isLimited(choice)) return candidatesOf(context, level, choice);
+  return (canUseIndex(context, level) ? indexedPage : rankedPage)(context, level, choice);
+}
+
+/** Whether `indexedPage` would be right, and might stop early. */
+export function canUseIndex({ dialect }: Context, level: ResolvedLevel): boolean {
+  const { base, needs } = level;
+  const orders = ordersBesideKey(level).map((order) => order.column);
+  const fetchesRows = needsEveryRow(level) || !dialect.oneRowEach;
+  if (orders.length === 0 && !fetchesRows) return true;
+
+  // From here on it reads the rows twice, which has to be cheap and give the same values.
+  if (!onlyFilters(base.select) || base.unstable || needs.volatile) return false;
+  if (fetchesRows && level.keys.length > 1 && dialect.lateral) return false;
+  const added = [...needs.borrowed, ...needs.aggregates].map((each) => each.column);
+  const risky = dialect.knowsVolatility ? base.volatile : base.computed;
+  return !orders.some((name) => added.includes(name) || risky.includes(name));
+}
+
+/** Adds the aggregates that were not needed to choose the rows, and so are worked out for those alone. */
+export function withAggregates(
+  context: Context,
+  level: ResolvedLevel,
+  rows: SelectQueryNode,
+): SelectQueryNode {
+  const { dialect } = context;
+  const waiting = level.aggregates.filter((each) => !level.needs.aggregates.has(each));
+  if (waiting.length === 0) return rows;
+
+  const shared = !dialect.correlatesFrom && waiting.some(({ value }) => typeof value !== "string");
+  const from = aliased(shared ? context.declare("chosen", rows, true) : rows, level.alias);
+  const values = waiting.map((each) =>
+    aliased(aggregateOf(context, each, childrenOf(context, each.join), { from }), each.column),
+  );
+  return select([allColumns(level.alias), ...values], { from });
+}
+
+/** `pageOf` with every aggregate, each worked out once however many rows an entity gets later. */
+export function entitiesOf(
+  context: Context,
+  level: ResolvedLevel,
+  choice: Choice,
+): SelectQueryNode {
+  const rows = withAggregates(context, level, pageOf(context, level, choice));
+  return level.aggregates.length > 0 ? fenced(context.dialect, rows) : rows;
+}

@@ -1,0 +1,156 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import type { Dialect } from "../dialect.ts";
+import {
+  columnName,
+  exposedName,
+  hasOwnLimit,
+  is,
+  isLocked,
+  isStar,
+  selectionsOf,
+  someNode,
+  sourcesOf,
+  sqlText,
+  sqlWords,
+  unaliased,
+} from "../kysely/inspect.ts";
+import { aliased, allColumns, selection } from "../kysely/nodes.ts";
+import { liftOrder } from "./base-order.ts";
+import type { ResolvedBase, SelectedColumn } from "./level.ts";
+import { nameOfSelection } from "./selections.ts";
+
+export interface BaseOptions {
+  readonly dialect: Dialect;
+  readonly path: string;
+  /** Whether the set has no order, which leaves the base query's own in charge. */
+  readonly keepsOrder: boolean;
+  readonly lateral: boolean;
+  /** SQL that belongs with the base though it stands elsewhere: its CTEs, and join conditions. */
+  readonly around: readonly OperationNode[];
+}
+
+/**
+ * The built-in functions that give another value at each call. This only ever picks the
+ * more careful SQL: a function that is not listed is not taken to be stable.
+ */
+const VOLATILE =
+  /\b(rand|random\w*|uuid(_short|_generate_v[14]\w*|v[47])?|gen_random_\w+|sys_guid|nextval|clock_timestamp|sysdate)\s*\(|\btablesample\b/i;
+
+/** Readies a base query to be a subquery, where names must be distinct and order is lost. */
+export function resolveBase(query: SelectQueryNode, options: BaseOptions): ResolvedBase {
+  const { dialect, keepsOrder, lateral } = options;
+  const { select: named, selected, starAt } = withDistinctNames(query, options);
+  const lifted = keepsOrder ? liftOrder(dialect, named, selected, starAt !== undefined) : undefined;
+  const select = withoutIdleOrder(lifted?.select ?? named);
+
+  const listed = selectionsOf(select).filter((node) => !isStar(node));
+  const computed = listed.filter((node) => columnName(unaliased(node)) === undefined);
+  const namesOf = (nodes: OperationNode[]): string[] => nodes.map((node) => exposedName(node)!);
+  const volatile = namesOf(computed.filter(isVolatile));
+  const locked = isLocked(select);
+  const rest = {
+    ...select,
+    selections: select.groupBy || select.frontModifiers ? select.selections : [],
+  };
+  const hasVolatileRows = isVolatile(rest) || options.around.some(isVolatileCte);
+  return {
+    select,
+    columns: namesOf(listed),
+    selected,
+    starAt,
+    computed: namesOf(computed),
+    volatile,
+    // A limit or a `distinct on` may break its ties another way each time.
+    unstable: !locked && (hasVolatileRows || hasOwnLimit(select) || Boolean(select.distinctOn)),
+    locked,
+    lateral,
+    orders:
+      lifted?.orders.map((each) => ({ ...each, volatile: volatile.includes(each.column) })) ?? [],
+  };
+}
+
+function isVolatile(node: OperationNode): boolean {
+  return VOLATILE.test(sqlWords(node));
+}
+
+function isVolatileCte(node: OperationNode): boolean {
+  return node.kind === "WithNode" && isVolatile(node);
+}
+
+/** An `order by` that chooses no rows means nothing in a subquery, and hinders the planner. */
+function withoutIdleOrder(node: SelectQueryNode): SelectQueryNode {
+  const isIdle = node.orderBy && !hasOwnLimit(node) && !node.distinctOn && !isLocked(node);
+  return isIdle ? { ...node, orderBy: undefined } : node;
+}
+
+/**
+ * In a driver's row the last column of a name wins, but a subquery cannot have two.
+ * So earlier ones are dropped, and one that might clash is given a name of ours:
+ *
+ *     select *, '***' as "secret"   becomes   select *, '***' as "$$c0"
+ */
+function withDistinctNames(
+  query: SelectQueryNode,
+  { dialect, path, around }: BaseOptions,
+): Pick<ResolvedBase, "select" | "selected" | "starAt"> {
+  const given = selectionsOf(query);
+  const names = given.map((node) => (isStar(node) ? undefined : nameOfSelection(node, path)));
+  const hasStar = names.includes(undefined);
+  const seen = new Set<string>();
+  const selected: SelectedColumn[] = [];
+  const copies: OperationNode[] = [];
+  let starAt: number | undefined;
+
+  const selections = given.flatMap((node, i): OperationNode[] => {
+    const name = names[i];
+    if (name === undefined) {
+      starAt ??= selected.length;
+      return [node];
+    }
+    // The arms of a union line up by position, so there every column has to stay.
+    const isReplaced = names.lastIndexOf(name) !== i;
+    if (isReplaced) return query.setOperations ? [aliased(unaliased(node), `$$old${i}`)] : [];
+
+    const isTwin = seen.size === seen.add(dialect.caseSensitive ? name : name.toLowerCase()).size;
+    const column = hasStar || isTwin ? `$$c${selected.length}` : name;
+    selected.push({ name, column });
+    if (column === name) return [node];
+    const renamed = aliased(unaliased(node), column);
+    const isAlias = columnName(unaliased(node)) !== name;
+    if (isTwin || !isAlias || query.setOperations || !mentions(query, around, name))
+      return [renamed];
+    copies.push(renamed);
+    return [node];
+  });
+
+  const all = [
+    ...(dialect.numbersTwins ? lastStarFirst(query, selections) : selections),
+    ...copies,
+  ];
+  const isSame = all.length === given.length && all.every((node, i) => node === given[i]);
+  return {
+    select: isSame ? query : { ...query, selections: all.map(selection) },
+    selected,
+    starAt,
+  };
+}
+
+/** Whether SQL outside the select list may use a selection by its alias. */
+function mentions(query: SelectQueryNode, around: readonly OperationNode[], name: string): boolean {
+  const clauses = { ...query, selections: [], with: undefined };
+  const isBare = (node: OperationNode): boolean =>
+    is(node, "ReferenceNode") && !node.table && columnName(node) === name;
+  const spelled = [clauses, ...around].map(sqlText).join().toLowerCase();
+  return someNode(clauses, isBare) || spelled.includes(name.toLowerCase());
+}
+
+/** Where the first column of a name keeps it, this lets the last table's column win all the same. */
+function lastStarFirst(query: SelectQueryNode, selections: OperationNode[]): OperationNode[] {
+  const tables = sourcesOf(query).map(exposedName);
+  if (tables.length < 2 || tables.includes(undefined) || query.setOperations) return selections;
+  const stars = selections
+    .filter(isStar)
+    .flatMap((star) => (is(star, "ReferenceNode") ? [star] : tables.map((t) => allColumns(t!))));
+  if (stars.length < 2) return selections;
+  return [...stars.toReversed(), ...selections.filter((node) => !isStar(node))];
+}

@@ -1,0 +1,51 @@
+import type { OperationNode, OrderByItemNode } from "kysely";
+import { keysOf } from "../compose/sources.ts";
+import { list, raw } from "../kysely/nodes.ts";
+import { over } from "../pages/ranked.ts";
+import {
+  isList,
+  loadedJoins,
+  loadedLevels,
+  readsEveryRow,
+  spreads,
+  type ResolvedLevel,
+} from "../resolve/level.ts";
+import { selectOwn } from "./request.ts";
+
+/**
+ * Selects the flat columns, but an entity's are null on all its rows except the first,
+ * which is the one that hydration reads. Keys stay on every row.
+ *
+ *     case when lag("user"."id"::text) over (...) is distinct from "user"."id"::text then "user"."bio" end
+ */
+export function selectCompact(
+  root: ResolvedLevel,
+  order: readonly OrderByItemNode[],
+): OperationNode[] {
+  const window = over([], order);
+  const visit = (
+    level: ResolvedLevel,
+    above: OperationNode[],
+    repeats: boolean,
+  ): OperationNode[] => {
+    if (readsEveryRow(level)) return loadedLevels(level).flatMap((each) => selectOwn(each));
+
+    // As text, keys differ exactly when they do in JavaScript: SQL finds 1.0 and 1.00 equal.
+    const changes = keysOf(level)
+      .map((key) => raw`${key}::text collate "C"`)
+      .map((key) => raw`lag(${key}) ${window} is distinct from ${key}`);
+    const isFirst = [...changes, ...above];
+    const own = selectOwn(level, (value, name) =>
+      repeats && !level.keys.includes(name)
+        ? raw`case when ${list(isFirst, " or ")} then ${value} end`
+        : value,
+    );
+    const below = loadedJoins(level).flatMap((join) =>
+      join.recorded.recursion
+        ? loadedLevels(join.child).flatMap((each) => selectOwn(each))
+        : visit(join.child, isFirst, isList(join) ? spreads(join.child) : repeats),
+    );
+    return [...own, ...below];
+  };
+  return visit(root, [], spreads(root));
+}

@@ -1,0 +1,84 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import { isLimited } from "../../record/amount.ts";
+import type { Context } from "../compose/context.ts";
+import {
+  askedOrder,
+  columnsAt,
+  fenced,
+  orderItem,
+  orderItems,
+  ordersBesideKey,
+} from "../compose/order.ts";
+import { filtersOf, sourceOf } from "../compose/sources.ts";
+import { chainOf, type Siblings } from "../joins/chain.ts";
+import { aliased, column, ordered, select } from "../kysely/nodes.ts";
+import { canUseIndex, entitiesOf, withAggregates } from "../pages/page.ts";
+import { RANK, rankedPage } from "../pages/ranked.ts";
+import { loadedLevels, needsEveryRow, spreads, type ResolvedLevel } from "../resolve/level.ts";
+import { selectCompact } from "./compact.ts";
+import { selectOwn, selectPosition, withTaken, type Request } from "./request.ts";
+
+/**
+ * Reads entities as flat rows: a page of roots, one chain of joins, and one
+ * `order by` that brings each entity as a run of rows.
+ */
+export function flatSelect(
+  context: Context,
+  root: ResolvedLevel,
+  request: Request,
+  siblings: Siblings,
+): SelectQueryNode {
+  const { dialect } = context;
+  const { alias, base } = root;
+  const ranked = needsRank(context, root, request);
+  const page = (): SelectQueryNode => {
+    const choice = { ...request, where: filtersOf(context, root) };
+    if (!ranked) return withTaken(root, request, entitiesOf(context, root, choice));
+    return fenced(dialect, withAggregates(context, root, rankedPage(context, root, choice)));
+  };
+
+  // The page becomes a CTE as soon as some join asks which roots there are.
+  let shared: OperationNode | undefined;
+  const mayDiffer = isLimited(request) || base.locked;
+  const reach = (): OperationNode =>
+    (shared ??= aliased(context.declare("page", page(), mayDiffer), alias));
+  const chain = chainOf(context, root, reach, siblings);
+
+  const isTotal = isLimited(request) || request.form === "runs" || spreads(root);
+  const order = [
+    ...(ranked
+      ? [orderItem(column(alias, RANK))]
+      : orderItems(dialect, askedOrder(root, isTotal), columnsAt(alias))),
+    ...chain.order,
+  ];
+  const compact = siblings === "zip" || siblings === "safeZip";
+  const columns = [
+    ...(compact
+      ? selectCompact(root, order)
+      : loadedLevels(root).flatMap((level) => selectOwn(level))),
+    ...selectPosition(context, root, request),
+  ];
+
+  const { joins } = chain;
+  if (shared || ranked || isLimited(request) || base.locked || root.aggregates.length > 0) {
+    return ordered(select(columns, { from: shared ?? aliased(page(), alias), joins }), order);
+  }
+  // What the roots are sorted by must have one value on all their rows, even if it is `random()`.
+  if (!dialect.knowsVolatility && spreads(root) && ordersBesideKey(root).length > 0) {
+    return ordered(
+      select(columns, { from: aliased(fenced(dialect, page()), alias), joins }),
+      order,
+    );
+  }
+  const where = filtersOf(context, root, chain.inner);
+  return ordered(select(columns, { from: sourceOf(context, root), joins, where }), order);
+}
+
+/** A stream needs each root's rows together, though they may differ in what they are sorted by. */
+function needsRank(context: Context, root: ResolvedLevel, request: Request): boolean {
+  if (request.form !== "runs" || root.base.locked || ordersBesideKey(root).length === 0)
+    return false;
+  const hasOneRowEach =
+    context.dialect.oneRowEach && !needsEveryRow(root) && canUseIndex(context, root);
+  return !(isLimited(request) && hasOneRowEach);
+}

@@ -1,0 +1,115 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import { isLimited, type Amount } from "../../record/amount.ts";
+import type { Context } from "../compose/context.ts";
+import { askedOrder, columnsAt, fenced, orderItems } from "../compose/order.ts";
+import { filtersOf, matchesOf } from "../compose/sources.ts";
+import {
+  aliased,
+  allColumns,
+  column,
+  list,
+  literal,
+  or,
+  ordered,
+  raw,
+  select,
+} from "../kysely/nodes.ts";
+import { entitiesOf } from "../pages/page.ts";
+import { loadedJoins, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
+import { selectOwn, selectPosition, type Request } from "./request.ts";
+
+// SQLite's drivers spend their time making row objects, so here each root is one row, and each
+// of its collections a JSON list with an array for each entity. `run/rows/unpack.ts` reads them.
+
+/** Values that show what the driver makes of an integer, a large one and a blob. */
+export const SAMPLES = { integer: "$$integer", large: "$$large", blob: "$$blob" } as const;
+
+/** Cloudflare D1 allows a function no more arguments. Further values go in a last, nested array. */
+export const MAX_ARGUMENTS = 32;
+
+/** Scanning an unindexed table for so few parents costs about what building an index on it does. */
+const FEW_PARENTS = 20;
+
+/** The result column that holds the root's n-th collection. */
+export function listName(index: number): string {
+  return `$$list${index}`;
+}
+
+export function packedSelect(
+  context: Context,
+  root: ResolvedLevel,
+  request: Request,
+): SelectQueryNode {
+  const { dialect } = context;
+  const { alias } = root;
+  // `compact()` promises indexes, which makes any number of parents few.
+  const parents = root.recorded.compact ? 0 : mostOf(request.limit);
+  const lists = loadedJoins(root).map((join, i) =>
+    aliased(listOf(context, join, parents), listName(i)),
+  );
+  const page = entitiesOf(context, root, { ...request, where: filtersOf(context, root) });
+  const columns = [...selectOwn(root), ...selectPosition(context, root, request), ...lists];
+  const order = orderItems(dialect, askedOrder(root, true), columnsAt(alias));
+  const rows = ordered(select(columns, { from: aliased(page, alias) }), order);
+
+  // Some drivers refuse an integer past 2^53, so they are shown one only where the data has one.
+  const hasLarge = or(lists.map((_, i) => raw`instr(${column(alias, listName(i))}, '{"i"')`));
+  const samples = [
+    aliased(literal(1), SAMPLES.integer),
+    aliased(raw`case when ${hasLarge} then 9007199254740993 end`, SAMPLES.large),
+    aliased(raw`x'00'`, SAMPLES.blob),
+  ];
+  return select([allColumns(alias), ...samples], { from: aliased(fenced(dialect, rows), alias) });
+}
+
+/**
+ * One parent's children, of at most `parents` in all:
+ *
+ *     (select json_group_array(json_array("id", "title")) from (select ... where ... order by ...))
+ */
+function listOf(context: Context, join: ResolvedJoin, parents: number): OperationNode {
+  const { dialect } = context;
+  const { child, recorded } = join;
+  const { alias } = child;
+  const { limit, offset } = child.recorded;
+  // With no index, SQLite scans a lone table again for each parent. As the
+  // second table of a join, it gets an automatic index that is built once.
+  const driver =
+    parents > FEW_PARENTS ? aliased(select([aliased(literal(1), "$$one")]), "$$once") : undefined;
+  const page = entitiesOf(context, child, {
+    limit,
+    offset,
+    driver,
+    where: matchesOf(context, join),
+  });
+  const order =
+    recorded.mode === "many"
+      ? orderItems(dialect, askedOrder(child, isLimited(child.recorded)), columnsAt(alias))
+      : [];
+  const rows = ordered(select([allColumns(alias)], { from: aliased(page, alias) }), order);
+
+  const each = recorded.mode === "many" ? mostOf(limit) : 1;
+  const values = [
+    ...child.outputs.map((output) => encoded(column(alias, output.column))),
+    ...loadedJoins(child).map((below) => listOf(context, below, parents && parents * each)),
+  ];
+  return select([raw`json_group_array(${arrayOf(values)})`], { from: aliased(rows, alias) });
+}
+
+function mostOf(limit: Amount | undefined): number {
+  return typeof limit === "number" ? limit : Infinity;
+}
+
+function arrayOf(values: readonly OperationNode[]): OperationNode {
+  if (values.length <= MAX_ARGUMENTS) return raw`json_array(${list(values)})`;
+  return arrayOf([...values.slice(0, MAX_ARGUMENTS - 1), arrayOf(values.slice(MAX_ARGUMENTS - 1))]);
+}
+
+/**
+ * A value in a form that JSON keeps whole. Text and small integers stand for themselves, a large
+ * integer becomes `{"i": digits}`, and a real or a blob `[its SQL literal]`. Adding `''` makes
+ * text that came from `json()` plain text again.
+ */
+function encoded(value: OperationNode): OperationNode {
+  return raw`case typeof(${value}) when 'text' then ${value} || '' when 'integer' then iif(${value} / 9007199254740992, json_object('i', ${value} || ''), ${value}) when 'null' then null else json_array(quote(${value})) end`;
+}

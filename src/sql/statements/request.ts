@@ -1,0 +1,79 @@
+import type { OperationNode, RootOperationNode, SelectQueryNode } from "kysely";
+import { isLimited, type Range } from "../../record/amount.ts";
+import type { Context } from "../compose/context.ts";
+import { totalOrder } from "../compose/order.ts";
+import type { Seek } from "../cursors/seek.ts";
+import { aliased, allColumns, column, raw, select } from "../kysely/nodes.ts";
+import type { ResolvedLevel } from "../resolve/level.ts";
+
+// What the flat and the packed statement have in common.
+
+/** Which root entities to read, and for what. */
+export interface Request extends Range {
+  /** Selects each root's exact position, and starts from one if given. */
+  readonly seek?: Seek;
+  /**
+   * `flat` is what `toQuery()` gives, and `joined` the same with siblings that multiply.
+   * `runs` keeps each root's rows together. `lean` is any form that gives the same entities.
+   */
+  readonly form: "flat" | "joined" | "runs" | "lean";
+}
+
+export interface Statement {
+  readonly node: RootOperationNode;
+  readonly root: ResolvedLevel;
+  /** The result columns that hold a root's position, one for each column of its order. */
+  readonly position: readonly string[];
+  /** Whether collections come as JSON lists, in place of further rows. */
+  readonly packed: boolean;
+}
+
+/** How many base rows a cursor page of a locked set took. */
+export const TAKEN = "$$taken";
+
+export function positionNames(root: ResolvedLevel, { seek }: Request): string[] {
+  return seek ? totalOrder(root).map((_, i) => `$$position${i}`) : [];
+}
+
+export function selectPosition(
+  { dialect }: Context,
+  root: ResolvedLevel,
+  request: Request,
+): OperationNode[] {
+  const orders = totalOrder(root);
+  const position = positionNames(root, request).map((name, i) =>
+    aliased(dialect.exact.select(column(root.alias, orders[i]!.column)), name),
+  );
+  return countsTaken(root, request) ? [...position, column(root.alias, TAKEN)] : position;
+}
+
+/** A locked page counts rows, so only the number of those tells whether it was full. */
+export function withTaken(
+  root: ResolvedLevel,
+  request: Request,
+  page: SelectQueryNode,
+): SelectQueryNode {
+  if (!countsTaken(root, request)) return page;
+  const taken = aliased(raw`count(*) over ()`, TAKEN);
+  return select([allColumns(root.alias), taken], { from: aliased(page, root.alias) });
+}
+
+function countsTaken({ base }: ResolvedLevel, request: Request): boolean {
+  return base.locked && request.seek !== undefined && isLimited(request);
+}
+
+/** A level's own columns under their flat names. `valueOf` may wrap each. */
+export function selectOwn(
+  { alias, base, outputs }: ResolvedLevel,
+  valueOf: (value: OperationNode, name: string) => OperationNode = (value) => value,
+): OperationNode[] {
+  const { starAt, selected } = base;
+  // The aggregates are among the columns of a `*` already.
+  const listed = starAt === undefined ? outputs : outputs.slice(0, selected.length);
+  const named = listed.map((each) =>
+    aliased(valueOf(column(alias, each.column), each.column), each.flat),
+  );
+  return starAt === undefined
+    ? named
+    : [...named.slice(0, starAt), allColumns(alias), ...named.slice(starAt)];
+}

@@ -1,0 +1,49 @@
+import { Context } from "../compose/context.ts";
+import type { Siblings } from "../joins/chain.ts";
+import { modified } from "../kysely/nodes.ts";
+import { loadedJoins, loadedLevels, needsEveryRow, readsEveryRow } from "../resolve/level.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
+import { flatSelect } from "./flat.ts";
+import { packedSelect } from "./packed.ts";
+import { positionNames, type Request, type Statement } from "./request.ts";
+
+/** The one statement that reads a set's entities. */
+export function rowsStatement(set: ResolvedSet, request: Request): Statement {
+  const { root, plainWrite } = set;
+  if (plainWrite) return { node: plainWrite, root, position: [], packed: false };
+
+  const context = new Context(set);
+  const lean = request.form === "lean" && mayBeLean(set) ? set.dialect.leanForm : undefined;
+  const packed = lean === "packed" && canPack(set);
+  const rows = packed
+    ? packedSelect(context, root, request)
+    : flatSelect(context, root, request, siblingsFor(set, request, lean === "compact"));
+  const node = context.finish(modified(rows, set.front, set.end));
+  return { node, root, position: positionNames(root, request), packed };
+}
+
+/** Plugins of the user's own, modifiers and merged hydrators may all count on the flat rows. */
+function mayBeLean({ root, pure, front, end }: ResolvedSet): boolean {
+  if (root.recorded.flat || !pure || front.length + end.length > 0) return false;
+  return loadedJoins(root).length > 0 && !loadedLevels(root).some(readsEveryRow);
+}
+
+function canPack({ root }: ResolvedSet): boolean {
+  return loadedLevels(root).every(
+    (level) =>
+      !needsEveryRow(level) && !loadedJoins(level).some(({ recorded }) => recorded.recursion),
+  );
+}
+
+function siblingsFor(
+  { root, dialect }: ResolvedSet,
+  { form, limit }: Request,
+  lean: boolean,
+): Siblings {
+  if (form === "joined") return "multiply";
+  if (root.recorded.compact && dialect.leanForm === "compact") return "zip";
+  if (!lean) return "turns";
+  // For one root, a lookup reads a table with no index once, as a join would.
+  const isShallow = loadedJoins(root).every(({ child }) => loadedJoins(child).length === 0);
+  return limit === 1 && isShallow ? "zip" : "safeZip";
+}

@@ -1,0 +1,36 @@
+import type { OperationNode, RootOperationNode, SelectQueryNode } from "kysely";
+import { Context } from "../compose/context.ts";
+import { filtersOf, keysOf, sourceOf } from "../compose/sources.ts";
+import { withoutLocks } from "../kysely/inspect.ts";
+import { aliased, literal, raw, select } from "../kysely/nodes.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
+import { refuseOnPlainWrite } from "../resolve/writes.ts";
+
+export function countStatement(set: ResolvedSet): RootOperationNode {
+  const context = new Context(set);
+  const keys = overRoots(context, set, "count", keysOf(set.root), true);
+  const count = aliased(raw`count(*)`, "count");
+  return context.finish(select([count], { from: aliased(keys, set.root.alias) }));
+}
+
+export function existsStatement(set: ResolvedSet): RootOperationNode {
+  const context = new Context(set);
+  const any = overRoots(context, set, "test for rows of", [literal(1)], false);
+  return context.finish(select([aliased(raw`exists ${any}`, "exists")]));
+}
+
+/** Selects over every root entity. It takes no locks: those are for the page. */
+function overRoots(
+  context: Context,
+  { root, dialect, plainWrite }: ResolvedSet,
+  action: string,
+  columns: OperationNode[],
+  distinct: boolean,
+): SelectQueryNode {
+  if (plainWrite) throw refuseOnPlainWrite(dialect, root.recorded, action);
+  const base = root.base.locked
+    ? { ...root.base, select: withoutLocks(root.base.select) }
+    : root.base;
+  const from = sourceOf(context, { ...root, base });
+  return select(columns, { from, where: filtersOf(context, root), distinct });
+}
