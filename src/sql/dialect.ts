@@ -29,6 +29,8 @@ export interface Dialect {
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;
   readonly offsetNeedsLimit: boolean;
+  /** Whether a sorted subquery hands on its rows one by one, in order. MySQL stores them all first. */
+  readonly streamsSubqueries: boolean;
   /** Whether a CTE can be told to be `materialized` or `not materialized`. */
   readonly cteHints: boolean;
   /**
@@ -79,6 +81,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     nullsAreLargest: true,
     nullsKeyword: true,
     offsetNeedsLimit: false,
+    streamsSubqueries: true,
     cteHints: true,
     knowsVolatility: true,
     joinsExists: false,
@@ -107,6 +110,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     nullsAreLargest: false,
     nullsKeyword: true,
     offsetNeedsLimit: true,
+    streamsSubqueries: true,
     cteHints: true,
     knowsVolatility: false,
     joinsExists: false,
@@ -141,6 +145,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     nullsAreLargest: false,
     nullsKeyword: false,
     offsetNeedsLimit: true,
+    streamsSubqueries: false,
     cteHints: false,
     knowsVolatility: false,
     joinsExists: true,

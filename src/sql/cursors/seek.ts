@@ -55,7 +55,9 @@ export function rangesPast(
     const left = collated(target, order);
     const right = dialect.exact.bind(value);
     ranges.push([...equal, order.descending ? raw`${left} < ${right}` : raw`${left} > ${right}`]);
-    if (!nullsFirst) ranges.push([...equal, raw`${target} is null`]);
+    // A null key is an error wherever it sorts, so it is looked for in the way that costs least.
+    const isKey = level.keys.includes(order.column);
+    if (!nullsFirst) ranges.push([...(isKey ? [] : equal), raw`${target} is null`]);
     equal.push(raw`${left} = ${right}`);
   });
   if (inclusive) ranges.push(equal);

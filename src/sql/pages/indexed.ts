@@ -3,6 +3,7 @@ import type { Context } from "../compose/context.ts";
 import {
   collated,
   columnsAt,
+  fenced,
   limited,
   nullsComeFirst,
   orderItems,
@@ -40,9 +41,9 @@ type Rows = (alias: string) => OperationNode;
  * Chooses entities in a way that can walk an index and stop at the limit. An entity
  * stands where its first row does, so its later rows are skipped:
  *
- *     select distinct on ("score", "id") * from rows as "user"
+ *     select * from (select distinct on ("score", "id") * from rows order by "score", "id") as "user"
  *     where not exists (select 1 from rows as "$$earlier" where ... the same key, and sorts first)
- *     order by "score", "id" limit $1
+ *     limit $1
  */
 export function indexedPage(
   context: Context,
@@ -54,13 +55,14 @@ export function indexedPage(
   const valueOf = columnsAt(alias);
   const orders = walkedOrder(level, choice.seek);
   const values = orders.map((order) => collated(valueOf(order), order));
-  const cut = (node: SelectQueryNode): SelectQueryNode =>
-    limited(dialect, ordered(node, orderItems(dialect, orders, valueOf)), choice);
+  const sorted = (node: SelectQueryNode): SelectQueryNode =>
+    ordered(node, orderItems(dialect, orders, valueOf));
+  const cut = (node: SelectQueryNode): SelectQueryNode => limited(dialect, sorted(node), choice);
 
   const candidates = candidatesOf(context, level, choice);
   const ranges = rangesPast(dialect, level, choice.seek, valueOf);
   const mayDisagree = ordersBesideKey(level).length > 0;
-  const oneRowEach = needsEveryRow(level) ? undefined : dialect.oneRowEach;
+  const oneRowEach = keepsOneRow(context, level) ? dialect.oneRowEach : undefined;
   if (oneRowEach && !mayDisagree && !choice.seek?.from) return cut(oneRowEach(candidates, values));
 
   // As a CTE, the candidates' parameters are sent once. PostgreSQL also
@@ -71,22 +73,32 @@ export function indexedPage(
 
   const isFirst = mayDisagree ? isFirstRow(context, level, rows) : undefined;
   const sortColumns = Array.from(new Set(orders.map((o) => o.column)), (n) => column(alias, n));
+  const distinct = (where: Conditions): SelectQueryNode => {
+    const from = rows(alias);
+    if (oneRowEach) return oneRowEach(select([allColumns(alias)], { from, where }), values);
+    if (dialect.lateral) return dialect.oneRowEach!(select(sortColumns, { from, where }), values);
+    // The constant keeps MariaDB from a loose index scan, which cannot run backwards.
+    return select([...sortColumns, aliased(literal(1), "$$one")], { from, where, distinct: true });
+  };
   const within = (range: Conditions): SelectQueryNode => {
-    const clauses = { from: rows(alias), where: [...range, isFirst] };
-    if (oneRowEach) return cut(oneRowEach(select([allColumns(alias)], clauses), values));
-    const places = select(sortColumns, clauses);
-    return cut(
-      dialect.oneRowEach?.(places, values) ?? select(sortColumns, { ...clauses, distinct: true }),
-    );
+    if (!isFirst || !dialect.streamsSubqueries) return cut(distinct([...range, isFirst]));
+    // Rows are tested as they come out of the sort, so only those up to the limit are.
+    const from = aliased(fenced(dialect, sorted(distinct(range))), alias);
+    return limited(dialect, select([allColumns(alias)], { from, where: [isFirst] }), choice);
   };
 
   // Each range reads its own page from the index, and the real page is the start of their union.
-  const parts = dialect.seeksThroughOr ? [[inAnyRange(ranges)]] : ranges;
-  const pages = parts.map((range) =>
-    parts.length > 1 ? selectAllFrom(within(range), alias) : within(range),
-  );
-  const chosen = parts.length > 1 ? cut(selectAllFrom(union(pages, true), alias)) : pages[0]!;
+  const pages = (dialect.seeksThroughOr ? [[inAnyRange(ranges)]] : ranges).map(within);
+  const arms = pages.map((page) => selectAllFrom(page, alias));
+  const chosen = pages.length > 1 ? cut(selectAllFrom(union(arms, true), alias)) : pages[0]!;
   return { ...(oneRowEach ? chosen : rowsOfKeys(context, level, chosen, rows)), with: declared };
+}
+
+/** Whether `indexedPage` gives one row for each entity. If not, it chooses keys and then fetches their rows. */
+export function keepsOneRow({ dialect }: Context, level: ResolvedLevel): boolean {
+  if (!dialect.oneRowEach || needsEveryRow(level)) return false;
+  // SQLite plans a `group by` without regard to the limit, which does no harm only for the key.
+  return dialect.lateral || ordersBesideKey(level).length === 0;
 }
 
 /** Fetches every row of the chosen keys. A null key yields a row too, so that it is reported. */
@@ -134,5 +146,6 @@ function isFirstRow({ dialect }: Context, level: ResolvedLevel, rows: Rows): Ope
     sortsFirst = raw`case when ${sortsFirst} then ${count} end > 1`;
   }
   const where = [...sameKeyAs(earlier), sortsFirst];
-  return raw`not exists ${select([literal(1)], { from: rows(earlier), where })}`;
+  // As a join, this could read all of an index to reach the page's keys.
+  return raw`not exists ${fenced(dialect, select([literal(1)], { from: rows(earlier), where }))}`;
 }

@@ -6,9 +6,9 @@ import { fenced, ordersBesideKey } from "../compose/order.ts";
 import { childrenOf } from "../compose/sources.ts";
 import { onlyFilters } from "../kysely/inspect.ts";
 import { aliased, allColumns, select } from "../kysely/nodes.ts";
-import { needsEveryRow, type ResolvedLevel } from "../resolve/level.ts";
+import { type ResolvedLevel } from "../resolve/level.ts";
 import { candidatesOf, type Choice } from "./choice.ts";
-import { indexedPage } from "./indexed.ts";
+import { indexedPage, keepsOneRow } from "./indexed.ts";
 import { lockedPage } from "./locked.ts";
 import { rankedPage } from "./ranked.ts";
 
@@ -24,10 +24,11 @@ export function pageOf(context: Context, level: ResolvedLevel, choice: Choice): 
 }
 
 /** Whether `indexedPage` would be right, and might stop early. */
-export function canUseIndex({ dialect }: Context, level: ResolvedLevel): boolean {
+export function canUseIndex(context: Context, level: ResolvedLevel): boolean {
+  const { dialect } = context;
   const { base, needs } = level;
   const orders = ordersBesideKey(level).map((order) => order.column);
-  const fetchesRows = needsEveryRow(level) || !dialect.oneRowEach;
+  const fetchesRows = !keepsOneRow(context, level);
   if (orders.length === 0 && !fetchesRows) return true;
 
   // From here on it reads the rows twice, which has to be cheap and give the same values.

@@ -12,9 +12,10 @@ import {
 import { filtersOf, sourceOf } from "../compose/sources.ts";
 import { chainOf, type Siblings } from "../joins/chain.ts";
 import { aliased, column, ordered, select } from "../kysely/nodes.ts";
+import { keepsOneRow } from "../pages/indexed.ts";
 import { canUseIndex, entitiesOf, withAggregates } from "../pages/page.ts";
 import { RANK, rankedPage } from "../pages/ranked.ts";
-import { loadedLevels, needsEveryRow, spreads, type ResolvedLevel } from "../resolve/level.ts";
+import { loadedLevels, spreads, type ResolvedLevel } from "../resolve/level.ts";
 import { selectCompact } from "./compact.ts";
 import { selectOwn, selectPosition, withTaken, type Request } from "./request.ts";
 
@@ -78,7 +79,6 @@ export function flatSelect(
 function needsRank(context: Context, root: ResolvedLevel, request: Request): boolean {
   if (request.form !== "runs" || root.base.locked || ordersBesideKey(root).length === 0)
     return false;
-  const hasOneRowEach =
-    context.dialect.oneRowEach && !needsEveryRow(root) && canUseIndex(context, root);
+  const hasOneRowEach = keepsOneRow(context, root) && canUseIndex(context, root);
   return !(isLimited(request) && hasOneRowEach);
 }
