@@ -17,7 +17,8 @@ export {
   UnknownCollectionError,
   UnsupportedOperationError,
 } from "./shared/errors.ts";
-export { createHydrator, hydrate, isFullHydrator } from "./hydrator/create-hydrator.ts";
+export { createHydrator, isFullHydrator } from "./hydrator/create-hydrator.ts";
+export { hydrate } from "./hydrator/hydrate.ts";
 export type { FullHydrator, Hydrator, MappedHydrator } from "./hydrator/hydrator.ts";
 export { querySet } from "./query-set/create-query-set.ts";
 export type { QuerySetCreator, QuerySetOptions } from "./query-set/types/creator.ts";

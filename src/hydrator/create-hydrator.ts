@@ -1,6 +1,6 @@
 import { checkBoolean, checkObject, checkOneOf, invalidArgument } from "../shared/arguments.ts";
 import { foldInput, foldRoots, groupRoots } from "./fold.ts";
-import type { FullHydrator, Hydrator, HydratorFactory, TypedHydrator } from "./hydrator.ts";
+import type { FullHydrator, Hydrator } from "./hydrator.ts";
 import { resolveShape } from "./resolved-shape.ts";
 import {
   addAttached,
@@ -31,25 +31,6 @@ export function createHydrator(keyBy?: unknown): unknown {
 }
 
 /**
- * Folds rows with a hydrator, or with one that a function builds.
- *
- * ```ts
- * await hydrate(rows, (h) => h("id").fields(["id", "name"]));
- * ```
- */
-export function hydrate<Row, Output>(
-  input: Iterable<Row>,
-  hydrator: TypedHydrator<Row, Output> | HydratorFactory<Row, Output>,
-): Promise<Output[]>;
-export function hydrate<Row, Output>(
-  input: Row,
-  hydrator: TypedHydrator<Row, Output> | HydratorFactory<Row, Output>,
-): Promise<Output>;
-export async function hydrate(input: unknown, hydrator: unknown): Promise<unknown> {
-  return fromShape(shapeOf(hydrator)).hydrate(input);
-}
-
-/**
  * Tells whether a hydrator can still be reshaped, which ends at `map`.
  *
  * ```ts
@@ -69,7 +50,8 @@ export function shapeOf(hydrator: unknown): RecordedShape {
   throw invalidArgument("the hydrator", "a hydrator, or a function that returns one", built);
 }
 
-function fromShape(shape: RecordedShape): MappedHydratorImpl {
+/** The hydrator that holds a shape: a mapped one if the shape has a `map`. */
+export function fromShape(shape: RecordedShape): MappedHydratorImpl {
   return shape.maps.length > 0 ? new MappedHydratorImpl(shape) : new FullHydratorImpl(shape);
 }
 
