@@ -19,12 +19,15 @@ export {
 } from "./shared/errors.ts";
 export { createHydrator, isFullHydrator } from "./hydrator/create-hydrator.ts";
 export { hydrate } from "./hydrator/hydrate.ts";
-export type { FullHydrator, Hydrator, MappedHydrator } from "./hydrator/hydrator.ts";
+export type { FullHydrator, Hydrator, MappedHydrator, TreeHydrator } from "./hydrator/hydrator.ts";
+export type { TreeNode } from "./hydrator/types.ts";
 export { querySet } from "./query-set/create-query-set.ts";
+export type { AnyQuerySet } from "./query-set/types/executable.ts";
+export type { AttachContext } from "./query-set/types/attaches.ts";
 export type { QuerySetCreator, QuerySetOptions } from "./query-set/types/creator.ts";
 export type { MappedQuerySet } from "./query-set/types/mapped-query-set.ts";
 export type { Params, PreparedQuerySet } from "./query-set/types/prepared.ts";
-export type { AttachContext, QuerySet } from "./query-set/types/query-set.ts";
+export type { QuerySet } from "./query-set/types/query-set.ts";
 export type { InferOutput } from "./query-set/types/tree.ts";
 export type { CursorPage } from "./run/cursors/page.ts";
 export type { Page } from "./run/page.ts";

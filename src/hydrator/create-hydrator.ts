@@ -16,7 +16,7 @@ import {
   merge,
   type RecordedShape,
 } from "./recorded-shape.ts";
-import type { KeyByArgument } from "./types.ts";
+import type { KeyBy, KeyByArgument } from "./types.ts";
 
 /**
  * Creates an empty hydrator: its output has only what you add.
@@ -25,6 +25,9 @@ import type { KeyByArgument } from "./types.ts";
  * const users = createHydrator<UserRow>("id").fields(["id", "name"]);
  * ```
  */
+export function createHydrator<Row extends { readonly id: unknown }>(
+  keyBy?: KeyBy<Row>,
+): FullHydrator<Row, {}>;
 export function createHydrator<Row>(...keyBy: KeyByArgument<Row>): FullHydrator<Row, {}>;
 export function createHydrator(keyBy?: unknown): unknown {
   return new FullHydratorImpl(createShape(keyBy));

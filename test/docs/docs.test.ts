@@ -48,6 +48,7 @@ test("every example in the docs and the doc comments type-checks", async () => {
       .map((name) => `declare const ${name}: Scope["${name}"];`)
       .join("\n")}
     type UserRow = import("../test/docs/scope.ts").UserRow;
+    type AnyQuerySet<T> = import("kysely-queryset").AnyQuerySet<T>;
     type NotNull = import("kysely").NotNull;
     type Params<T> = import("kysely-queryset").Params<T>;
     type InferOutput<T extends { "~set": any }> = import("kysely-queryset").InferOutput<T>;`;

@@ -50,6 +50,8 @@ export function createScope(db: kysely.Kysely<DB>) {
     users,
     posts,
     comments: start.selectAs("comment", db.selectFrom("comments").select(["id", "postId"])),
+    tags: start.selectAs("tag", db.selectFrom("tags").select(["id", "name"])),
+    employees: start.selectAs("employee", db.selectFrom("employees").select(["id", "managerId"])),
     usersWithPosts: users.leftJoinMany("posts", posts, "posts.userId", "user.id"),
     userNames: users.map(({ name }) => name),
     userById: users.prepare((set, params: library.Params<{ id: number }>) =>

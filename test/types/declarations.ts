@@ -32,3 +32,19 @@ export const hydrator = createHydrator<{ id: number; p$$id: number }>()
   .hasMany("p", "p$$", (h) => h().extras({ row: (row) => row }))
   .attachOne("post", () => posts, match);
 export const nested = [hydrator.map(String), hydrator.with(hydrator).omit(["id"])] as const;
+export const related = withPosts
+  .leftJoinMany("liked", posts, {
+    from: "user.id",
+    through: ["likes.userId", "likes.postId"],
+    to: "liked.id",
+  })
+  .withExists("liked", "likes")
+  .withAggregate("posts", "last", (eb) => eb.fn.max("title"))
+  .attachMany("titles", posts.omit(["userId"]), match)
+  .$if(true, (set) => set.without("posts").withCount("liked", "count"));
+export const threads = posts
+  .leftJoinManyRecursive("replies", posts, "userId", "id")
+  .leftJoinOneRecursive("up", posts, "id", "userId");
+export const tree = hydrator.tree("below", "p$$id").extras({ n: () => 1 });
+export const trees = () => [threads.execute(), tree.hydrate([]), related.execute()] as const;
+export const joined = [related.toJoinedQuery(), related.toExecutedQuery()] as const;

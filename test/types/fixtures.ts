@@ -7,6 +7,7 @@ export interface DB {
   users: { id: Generated<number>; name: string; score: number | null };
   posts: { id: Generated<number>; userId: number; title: string };
   tags: { slug: string; userId: number };
+  likes: { userId: number; postId: number };
 }
 export type User = { id: number; name: string; score: number | null };
 export type Post = { id: number; userId: number; title: string };

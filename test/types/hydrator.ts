@@ -84,3 +84,37 @@ mapped.fields(["id"]);
 
 declare const either: Hydrator<Row, { name: string }>;
 if (isFullHydrator(either)) exactly(either).is<FullHydrator<Row, { name: string }>>();
+
+// Rows that may be one or many
+declare const some: Row | Row[];
+exactly(await hydrate(some, named)).is<{ name: string } | { name: string }[]>();
+exactly(await hydrate(some, (h) => h().fields(["id"]))).is<{ id: number } | { id: number }[]>();
+
+export async function generic<T extends { id: number }>(all: T[], one: T, either: T | T[]) {
+  const hydrator = createHydrator<T>()
+    .fields(["id"])
+    .extras({ next: (row) => row.id + 1 })
+    .orderBy("id");
+  const many: { id: number; next: number }[] = await hydrator.hydrate(all);
+  const single: { id: number } = await hydrate(one, hydrator);
+  return [many, single, await hydrate(either, createHydrator<T>("id").omit(["id"]))];
+}
+
+// An entry that is `undefined` is skipped.
+declare const flag: boolean;
+output(empty.fields({ id: true, name: undefined })).is<{ id: number }>();
+output(empty.fields({ id: flag ? String : undefined })).is<{ id?: string }>();
+
+empty.attachMany("t", fetch, { ...match, normalize: (value) => exactly(value).is<number>() });
+
+// Trees
+type Named = { name: string; below: Named[] };
+type Sized = { size: number; below: Sized[] };
+const tree = named.tree("below", "p$$id");
+exactly(await tree.orderBy("name").hydrate(rows)).is<Named[]>();
+exactly(await hydrate(rows, tree.omit(["name"]).extras({ size: (row) => row.id }))).is<Sized[]>();
+output(tree.extras({ below: () => 1 })).is<{ name: string; below: number }>();
+output(tree.map((node) => node.below.length + node.name)).is<string>();
+export const anyHydrator: Hydrator<Row, Named> = tree;
+// @ts-expect-error Not a column.
+named.tree("below", "parent");

@@ -6,7 +6,8 @@ import type {
   UpdateQueryBuilder,
 } from "kysely";
 
-// Queries are matched by a member or two: comparing whole Kysely builders is slow.
+// A query is recognised by one or two of its members, because TypeScript is slow to compare
+// whole Kysely builders.
 
 export type Returning<Row> = { execute(): Promise<Row[]> };
 export type Select<Row = unknown> = Returning<Row> & { readonly isSelectQueryBuilder: true };
@@ -37,3 +38,11 @@ type ScopeOf<Query> = Query extends { readonly isSelectQueryBuilder: true }
 
 export type DatabaseOf<Query> = ScopeOf<Query>[0];
 export type TablesOf<Query> = ScopeOf<Query>[1] & keyof DatabaseOf<Query>;
+
+/**
+ * The database with some more tables, which hide those of the same name. TypeScript works out a
+ * table of this type only when it is used, whereas `Omit` would visit every table at once.
+ */
+export type WithTables<DB, Tables> = {
+  [K in keyof DB | keyof Tables]: K extends keyof Tables ? Tables[K] : DB[K & keyof DB];
+};

@@ -1,5 +1,5 @@
 import type { FunctionModule, Kysely, TableMetadata } from "kysely";
-import type { KeyByArgument } from "../../hydrator/types.ts";
+import type { KeyByArgument, NeedsId } from "../../hydrator/types.ts";
 import type {
   DatabaseOf,
   Delete,
@@ -21,7 +21,7 @@ export interface Handle<DB> {
 export interface QuerySetOptions {
   /** `await db.introspection.getTables()`. It lets nested sets use `selectAll()`. */
   readonly tables?: readonly TableMetadata[] | undefined;
-  /** For when detection is wrong. */
+  /** The database's dialect, for when it is detected wrongly. */
   readonly dialect?: "postgres" | "sqlite" | "mysql" | undefined;
 }
 
@@ -36,8 +36,13 @@ export interface QuerySetCreator<DB> {
   /**
    * Starts from a select. Join conditions refer to it by `alias`.
    *
+   * An `orderBy` inside the select does not order the result: entities come in the order of their
+   * key. Either call `orderBy` on the set, or call `orderByKeys(false)` to keep the select's order.
+   *
    * ```ts
-   * querySet(db).selectAs("user", db.selectFrom("users").select(["id", "name"]));
+   * const select = db.selectFrom("users").select(["id", "name"]);
+   * querySet(db).selectAs("user", select).orderBy("name");
+   * querySet(db).selectAs("user", select.orderBy("name")).orderByKeys(false);
    * ```
    */
   selectAs<Alias extends string, Query extends Select>(
@@ -88,7 +93,12 @@ export interface QuerySetCreator<DB> {
     alias: Alias,
     ctes: (db: Kysely<DB>) => Creator,
     select: (creator: Creator) => Query,
-    ...keyBy: KeyByArgument<RowOf<Query>>
+    keyBy: KeyByArgument<RowOf<Query>>[0],
+  ): QuerySet<DatabaseOf<Query>, Alias, Query, {}, {}, never>;
+  writeAs<Alias extends string, Creator, Query extends Select>(
+    alias: Alias,
+    ctes: ((db: Kysely<DB>) => Creator) & NeedsId<RowOf<Query>>,
+    select: (creator: Creator) => Query,
   ): QuerySet<DatabaseOf<Query>, Alias, Query, {}, {}, never>;
   writeAs<Alias extends string, Query extends Select>(
     alias: Alias,

@@ -1,8 +1,9 @@
-import type { ExpressionBuilder, JoinBuilder } from "kysely";
+import type { ExpressionBuilder } from "kysely";
 import type { Collected, Column, KeyByArgument, Mode } from "../../hydrator/types.ts";
 import type { RowOf, Select } from "./base.ts";
+import type { ChildReference, Condition, Junction, Reference } from "./join-conditions.ts";
 import type { QuerySet } from "./query-set.ts";
-import type { BaseRow, InferOutput, JoinableSet, Joined, With } from "./tree.ts";
+import type { BaseRow, InferOutput, JoinableSet, Linked, NodeOf, With } from "./tree.ts";
 
 /** A set, or a function that builds one. `Seen` is what `eb` can refer to. */
 type Nested<DB, Seen, Parent extends keyof Seen, Key extends string, Set> =
@@ -15,13 +16,7 @@ type Nested<DB, Seen, Parent extends keyof Seen, Key extends string, Set> =
       ) => QuerySet<DB, Key, Query, {}, {}, never>;
     }) => Set);
 
-type Reference<Name extends string, Row> = Column<Row> | `${Name}.${Column<Row>}`;
-
-type Condition<DB, Sides> = (
-  join: JoinBuilder<Omit<DB, keyof Sides> & Sides, keyof Sides>,
-) => JoinBuilder<any, any>;
-
-/** What a join method needs to know: the parent's type arguments, and the kind of join. */
+/** The type arguments of the parent set. */
 interface JoinContext {
   db: unknown;
   alias: string;
@@ -31,40 +26,88 @@ interface JoinContext {
   omitted: unknown;
 }
 
-type After<
-  C extends JoinContext,
-  Key extends string,
-  M extends Mode,
-  Required,
-  Set extends JoinableSet,
-> = QuerySet<
+/** The parent set with one more collection. */
+type After<C extends JoinContext, Key extends string, Entry, Value> = QuerySet<
   C["db"],
   C["alias"],
   C["base"],
-  With<C["tree"], Key, Joined<M, Required, Set, true>>,
-  With<C["added"], Key, Collected<M, InferOutput<Set>>>,
+  With<C["tree"], Key, Entry>,
+  With<C["added"], Key, Value>,
   C["omitted"]
 >;
 
-// Only a lateral join's `eb` sees the parent. Elsewhere that would be an error in
-// SQL, and would blend the parent's column types into the child's.
+// Only a lateral join's `eb` sees the parent, because SQL lets no other subquery refer to it.
 type NestedIn<C extends JoinContext, Lateral, Key extends string, Set> = Lateral extends true
   ? Nested<C["db"], C["db"] & { [K in C["alias"]]: RowOf<C["base"]> }, C["alias"], Key, Set>
   : Nested<C["db"], C["db"], never, Key, Set>;
 
+type ParentReference<C extends JoinContext> = Reference<C["alias"], RowOf<C["base"]>>;
+
 interface JoinMethod<C extends JoinContext, M extends Mode, Required, Lateral> {
-  <Key extends string, Set extends JoinableSet>(
+  <
+    Key extends string,
+    Set extends JoinableSet,
+    Left extends ChildReference<Key, Set> | ParentReference<C> =
+      | ChildReference<Key, Set>
+      | ParentReference<C>,
+    Right extends ChildReference<Key, Set> | ParentReference<C> =
+      | ChildReference<Key, Set>
+      | ParentReference<C>,
+  >(
     key: Key,
     nested: NestedIn<C, Lateral, Key, Set>,
-    leftRef: NoInfer<Reference<Key, BaseRow<Set>> | Reference<C["alias"], RowOf<C["base"]>>>,
-    rightRef: NoInfer<Reference<Key, BaseRow<Set>> | Reference<C["alias"], RowOf<C["base"]>>>,
-  ): After<C, Key, M, Required, Set>;
-  <Key extends string, Set extends JoinableSet>(
+    leftRef: Left,
+    rightRef: Right,
+  ): After<
+    C,
+    Key,
+    Linked<M, Required, Set, { left: Left; right: Right }>,
+    Collected<M, InferOutput<Set>>
+  >;
+  <
+    Key extends string,
+    Set extends JoinableSet,
+    From extends ParentReference<C> = never,
+    Through extends string = never,
+    To extends Reference<Key, BaseRow<Set>> = never,
+  >(
     key: Key,
     nested: NestedIn<C, Lateral, Key, Set>,
-    on: Condition<C["db"], { [K in Key]: BaseRow<Set> } & { [K in C["alias"]]: RowOf<C["base"]> }>,
-  ): After<C, Key, M, Required, Set>;
+    on:
+      | Condition<C["db"], C["alias"], RowOf<C["base"]>, Key, Set>
+      | (Lateral extends true ? never : Junction<C["db"], From, Through, To>),
+  ): After<
+    C,
+    Key,
+    Linked<
+      M,
+      Required,
+      Set,
+      [Through] extends [never] ? never : { from: From; through: Through; to: To }
+    >,
+    Collected<M, InferOutput<Set>>
+  >;
 }
+
+type RecursiveJoinMethod<C extends JoinContext, M extends Mode> = <
+  Key extends string,
+  Set extends JoinableSet,
+>(
+  key: Key,
+  nested: NestedIn<C, false, Key, Set>,
+  childColumn: NoInfer<Column<BaseRow<Set>>>,
+  // Below the first level the nested set is the parent, so it needs this column too.
+  parentColumn: NoInfer<Column<RowOf<C["base"]>> & Column<BaseRow<Set>>>,
+  options?: {
+    /** How many levels to load. Entities at the last level have `[]` or `null` under the key. */
+    readonly maxDepth?: number | undefined;
+  },
+) => After<
+  C,
+  Key,
+  { mode: M; required: false; set: Set; loaded: true; recursive: true },
+  Collected<M, NodeOf<Set, Key, M>>
+>;
 
 type CrossJoinMethod<C extends JoinContext, Lateral> = <
   Key extends string,
@@ -72,11 +115,11 @@ type CrossJoinMethod<C extends JoinContext, Lateral> = <
 >(
   key: Key,
   nested: NestedIn<C, Lateral, Key, Set>,
-) => After<C, Key, "many", true, Set>;
+) => After<C, Key, Linked<"many", true, Set, never>, InferOutput<Set>[]>;
 
 /**
- * The twelve joins. Each takes the key to nest under, a set or a function that
- * builds one, and then two columns that must be equal or a callback.
+ * The joins. Each takes the key to nest under, and a set or a function that builds one. Then
+ * comes the condition: two columns that must be equal, a callback, or `{ from, through, to }`.
  */
 export interface JoinMethods<C extends JoinContext> {
   /**
@@ -116,7 +159,8 @@ export interface JoinMethods<C extends JoinContext> {
   readonly leftJoinOneOrThrow: JoinMethod<C, "oneOrThrow", false, false>;
 
   /**
-   * Nests an array, which may be empty.
+   * Nests an array, which may be empty. With `{ from, through, to }` as its condition, any
+   * inner or left join that is not lateral goes through a junction table.
    *
    * ```ts
    * users.leftJoinMany(
@@ -124,6 +168,11 @@ export interface JoinMethods<C extends JoinContext> {
    *   ({ eb, qs }) => qs(eb.selectFrom("posts").select(["id", "userId"])),
    *   (join) => join.onRef("posts.userId", "=", "user.id"),
    * );
+   * posts.leftJoinMany("tags", tags, {
+   *   from: "post.id",
+   *   through: ["taggings.postId", "taggings.tagId"],
+   *   to: "tags.id",
+   * });
    * ```
    */
   readonly leftJoinMany: JoinMethod<C, "many", false, false>;
@@ -219,4 +268,29 @@ export interface JoinMethods<C extends JoinContext> {
    * ```
    */
   readonly crossJoinLateralMany: CrossJoinMethod<C, true>;
+
+  /**
+   * Nests a tree of any depth, in one statement. It joins the nested set where its `childColumn`
+   * equals the parent's `parentColumn`, and then joins that set to itself in the same way.
+   *
+   * The nested set's filters prune whole branches, and its order, joins and shaping apply at
+   * every depth. It cannot have a limit. Without `maxDepth`, a cycle throws `CycleError`, and
+   * more than 500 levels throw `QueryTooComplexError`.
+   *
+   * ```ts
+   * employees
+   *   .where("managerId", "is", null)
+   *   .leftJoinManyRecursive("reports", employees, "managerId", "id", { maxDepth: 5 });
+   * ```
+   */
+  readonly leftJoinManyRecursive: RecursiveJoinMethod<C, "many">;
+
+  /**
+   * Nests a chain of ancestors that ends in `null`. It is the to-one form of `leftJoinManyRecursive`.
+   *
+   * ```ts
+   * employees.leftJoinOneRecursive("manager", employees, "id", "managerId");
+   * ```
+   */
+  readonly leftJoinOneRecursive: RecursiveJoinMethod<C, "one">;
 }

@@ -2,6 +2,7 @@ import type { Kysely } from "kysely";
 import type { Delete, Insert, OrFactory, Returning, RowOf, Select, Update } from "./base.ts";
 import type { Asserted, KyselyTypeError, Narrowed } from "./narrow.ts";
 import type { Refinable } from "./refinable.ts";
+import type { AnySet, InferOutput } from "./tree.ts";
 
 type SameColumns<Query, Base> = keyof RowOf<Query> extends keyof RowOf<Base>
   ? unknown
@@ -16,7 +17,7 @@ export interface MappedQuerySet<
   in out Base,
   in out Tree,
   in out Output,
-> extends Refinable<DB, Base, Tree, Output> {
+> extends Refinable<DB, never, Base, Tree, Output> {
   /**
    * Changes the base query. Its selection is fixed.
    *
@@ -78,6 +79,18 @@ export interface MappedQuerySet<
   write<Query extends Select<RowOf<Base>>>(
     query: OrFactory<DB, Query>,
   ): MappedQuerySet<DB, Query, Tree, Output>;
+
+  /**
+   * Calls the callback only if the condition is true.
+   *
+   * ```ts
+   * const find = (all: boolean) => userNames.$if(!all, (set) => set.limit(10));
+   * ```
+   */
+  $if<Set extends AnySet>(
+    condition: boolean,
+    callback: (set: this) => Set,
+  ): MappedQuerySet<DB, Base, Tree, Output | InferOutput<Set>>;
 
   /**
    * Changes the output type, and nothing at run time.

@@ -62,7 +62,7 @@ export interface PreparedQuerySet<Values, Output> {
   executeTakeFirstOrThrow(values: Given<Values>, ...args: OrThrowArguments): Promise<Output>;
 
   /**
-   * The same on another handle. The SQL is reused unless the dialect or the plugins differ.
+   * Gives the same prepared set on another handle. The SQL is reused unless the dialect or the plugins differ.
    *
    * ```ts
    * await db.transaction().execute((trx) => userById.withDb(trx).execute({ id: 1 }));

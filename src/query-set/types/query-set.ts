@@ -1,4 +1,4 @@
-import type { Kysely } from "kysely";
+import type { ExpressionBuilder, Kysely, OperationNodeSource } from "kysely";
 import type {
   FullHydratorFactory,
   HydratorFactory,
@@ -9,14 +9,15 @@ import type {
   Collected,
   Column,
   Computed,
+  Converted,
   Converters,
   Extras,
   Fetched,
-  Match,
   Mode,
   OnlyColumns,
   Overwrite,
 } from "../../hydrator/types.ts";
+import type { AttachMethod } from "./attaches.ts";
 import type {
   DatabaseOf,
   Delete,
@@ -26,47 +27,30 @@ import type {
   RowOf,
   Select,
   Update,
+  WithTables,
 } from "./base.ts";
+import type { Either, IsSame } from "./conditional.ts";
 import type { JoinMethods } from "./joins.ts";
 import type { MappedQuerySet } from "./mapped-query-set.ts";
 import type { Asserted, Narrowed } from "./narrow.ts";
-import type { Refinable } from "./refinable.ts";
+import type { NestedFilter, Refinable } from "./refinable.ts";
+import type { FlatRow, OwnRow } from "./rows.ts";
 import type {
+  Aggregated,
+  AnySet,
   Attached,
+  BaseRow,
   Counted,
-  FlatRow,
   InferOutput,
   JoinableSet,
   Joined,
   KeysOf,
+  NodeOf,
   OutputOf,
-  OwnRow,
-  SetAt,
+  Recursive,
+  Unmapped,
   With,
 } from "./tree.ts";
-
-/** The second argument of an attach's `fetch`. */
-export interface AttachContext<DB> {
-  /** The handle that the set is running on, which may be a transaction. */
-  readonly db: Kysely<DB>;
-  readonly signal: AbortSignal | undefined;
-}
-
-type AttachMethod<DB, Alias extends string, Base, Tree, Added, Omitted, M extends Mode> = <
-  Key extends string,
-  Result extends Fetched,
->(
-  key: Key,
-  fetch: (parents: FlatRow<Base, Tree>[], context: AttachContext<DB>) => Result,
-  match: Match<FlatRow<Base, Tree>, ChildOf<Result>>,
-) => QuerySet<
-  DB,
-  Alias,
-  Base,
-  With<Tree, Key, Attached<M, Result>>,
-  With<Added, Key, Collected<M, ChildOf<Result>>>,
-  Omitted
->;
 
 /** What `modify(key, ...)` is given, and what it must give back. */
 type Modifiable<Entry> = Entry extends { set: infer Set } ? Set : Entry["fetched" & keyof Entry];
@@ -82,9 +66,35 @@ type AddedAfter<Added, Key extends string, Entry, Result> = Entry extends { load
     ? With<
         Added,
         Key,
-        Collected<M, Result extends JoinableSet ? InferOutput<Result> : ChildOf<Result>>
+        Collected<
+          M,
+          Result extends JoinableSet
+            ? Entry extends Recursive
+              ? NodeOf<Result, Key, M>
+              : InferOutput<Result>
+            : ChildOf<Result>
+        >
       >
     : never;
+
+type Unloaded<Entry> = { [K in keyof Entry]: K extends "loaded" ? false : Entry[K] } & {};
+
+/** An aggregate sees the selected columns of the nested set, which goes by its key. */
+type AggregateBuilder<DB, Key extends string, Entry> = ExpressionBuilder<
+  WithTables<
+    DB,
+    { [K in Key]: Entry extends { set: infer Set extends AnySet } ? BaseRow<Set> : never }
+  >,
+  Key
+>;
+
+/**
+ * The type of an expression. Asking the callback for an `Expression<Value>` would not do:
+ * Kysely would then widen `max("title")` to every type that `max` can give.
+ */
+type ValueOf<Aggregate> = Aggregate extends { readonly expressionType: infer Value }
+  ? Exclude<Value, undefined>
+  : never;
 
 /**
  * One Kysely query with nested joins, and how its rows become objects. Immutable:
@@ -99,7 +109,7 @@ export interface QuerySet<
   in out Omitted,
 >
   extends
-    Refinable<DB, Base, Tree, OutputOf<Base, Added, Omitted>>,
+    Refinable<DB, Alias, Base, Tree, OutputOf<Base, Added, Omitted>>,
     JoinMethods<{ db: DB; alias: Alias; base: Base; tree: Tree; added: Added; omitted: Omitted }> {
   /**
    * Changes the base query; or, given a key, a joined set or what an attach's `fetch` returns.
@@ -125,16 +135,65 @@ export interface QuerySet<
   >;
 
   /**
-   * Adds the number of entities in a join, ignoring its limit and offset. It can be ordered by.
+   * Adds the number of entities in a join, ignoring its limit and offset. You can order and
+   * filter by it. The filter narrows this count alone, and not the children that are loaded.
    *
    * ```ts
    * usersWithPosts.withCount("posts", "postCount").orderBy("postCount", "desc");
+   * usersWithPosts.withCount("posts", "drafts", (nested) => nested.where("title", "=", ""));
    * ```
    */
-  withCount<Name extends string>(
-    key: KeysOf<Tree, Joined>,
+  withCount<Name extends string, Key extends KeysOf<Tree, Joined> = KeysOf<Tree, Joined>>(
+    key: Key,
     name: Name,
+    filter?: NestedFilter<Tree, Key>,
   ): QuerySet<DB, Alias, Base, With<Tree, Name, Counted>, With<Added, Name, number>, Omitted>;
+
+  /**
+   * Adds a boolean that tells whether a join has any entity that passes the filter.
+   *
+   * ```ts
+   * usersWithPosts.withExists("posts", "hasDraft", (nested) => nested.where("title", "=", ""));
+   * ```
+   */
+  withExists<Name extends string, Key extends KeysOf<Tree, Joined>>(
+    key: Key,
+    name: Name,
+    filter?: NestedFilter<Tree, Key>,
+  ): QuerySet<
+    DB,
+    Alias,
+    Base,
+    With<Tree, Name, Aggregated<boolean>>,
+    With<Added, Name, boolean>,
+    Omitted
+  >;
+
+  /**
+   * Adds any SQL aggregate over the selected columns of a join. It takes each entity once, and
+   * ignores the join's limit and offset. Most aggregates are `null` where there is no entity.
+   *
+   * ```ts
+   * usersWithPosts.withAggregate("posts", "newest", (eb) => eb.fn.max("id")).orderBy("newest");
+   * ```
+   */
+  withAggregate<
+    Name extends string,
+    Key extends KeysOf<Tree, Joined>,
+    Aggregate extends OperationNodeSource,
+  >(
+    key: Key,
+    name: Name,
+    aggregate: (eb: AggregateBuilder<DB, Key, Tree[Key]>) => Aggregate,
+    filter?: NestedFilter<Tree, Key>,
+  ): QuerySet<
+    DB,
+    Alias,
+    Base,
+    With<Tree, Name, Aggregated<ValueOf<Aggregate> | null>>,
+    With<Added, Name, ValueOf<Aggregate> | null>,
+    Omitted
+  >;
 
   /**
    * Stops loading a collection. Filters, counts and orders that use it stay, and an
@@ -150,9 +209,7 @@ export interface QuerySet<
     DB,
     Alias,
     Base,
-    Tree[Key] extends Joined<infer M, infer Required>
-      ? With<Tree, Key, Joined<M, Required, SetAt<Tree, Key>, false>>
-      : Omit<Tree, Key>,
+    Tree[Key] extends Joined ? With<Tree, Key, Unloaded<Tree[Key]>> : Omit<Tree, Key>,
     Omit<Added, Key>,
     Omitted
   >;
@@ -160,7 +217,11 @@ export interface QuerySet<
   /**
    * Nests data from elsewhere as an array. `fetch` runs once, with every parent of this level.
    *
+   * A query set can take the place of `fetch`. It is loaded by a statement of its own, filtered to
+   * the parents, on the handle that they were read from. It cannot have a limit or an offset.
+   *
    * ```ts
+   * users.attachMany("posts", posts, { matchChild: "userId" });
    * users.attachMany(
    *   "posts",
    *   (parents, { db }) =>
@@ -175,7 +236,7 @@ export interface QuerySet<
    * Nests data from elsewhere as one entity or `null`.
    *
    * ```ts
-   * posts.attachOne("author", () => users, { matchChild: "id", toParent: "userId" });
+   * posts.attachOne("author", users, { matchChild: "id", toParent: "userId" });
    * ```
    */
   readonly attachOne: AttachMethod<DB, Alias, Base, Tree, Added, Omitted, "one">;
@@ -184,7 +245,7 @@ export interface QuerySet<
    * Like `attachOne`, but throws `ExpectedOneItemError` instead of giving `null`.
    *
    * ```ts
-   * posts.attachOneOrThrow("author", () => users, { matchChild: "id", toParent: "userId" });
+   * posts.attachOneOrThrow("author", users, { matchChild: "id", toParent: "userId" });
    * ```
    */
   readonly attachOneOrThrow: AttachMethod<DB, Alias, Base, Tree, Added, Omitted, "oneOrThrow">;
@@ -198,7 +259,14 @@ export interface QuerySet<
    */
   mapFields<Fields extends Converters<OwnRow<Base, Tree>>>(
     converters: Fields & OnlyColumns<Fields, OwnRow<Base, Tree>>,
-  ): QuerySet<DB, Alias, Base, Tree, Overwrite<Added, Computed<Fields>>, Omitted>;
+  ): QuerySet<
+    DB,
+    Alias,
+    Base,
+    Tree,
+    Overwrite<Added, Converted<Fields, OwnRow<Base, Tree>>>,
+    Omitted
+  >;
 
   /**
    * Adds computed fields. Each gets the flat row, joined columns included, before any conversion.
@@ -301,6 +369,31 @@ export interface QuerySet<
   write<Query extends Select<RowOf<Base>>>(
     query: OrFactory<DB, Query>,
   ): QuerySet<DatabaseOf<Query>, Alias, Query, Tree, Added, Omitted>;
+
+  /**
+   * Calls the callback only if the condition is true. The fields that it adds are optional in the
+   * output type. A join that it adds may not exist, so only the callback can refer to that join.
+   *
+   * ```ts
+   * const find = (withPosts: boolean) =>
+   *   users.$if(withPosts, (set) => set.leftJoinMany("posts", posts, "posts.userId", "user.id"));
+   * ```
+   */
+  $if<Set extends AnySet>(
+    condition: boolean,
+    callback: (set: this) => Set,
+  ): Set extends Unmapped
+    ? QuerySet<
+        DB,
+        Alias,
+        Base,
+        Tree,
+        IsSame<InferOutput<Set>, OutputOf<Base, Added, Omitted>> extends true
+          ? Added
+          : Either<OutputOf<Base, Added, Omitted>, InferOutput<Set>>,
+        Omitted
+      >
+    : MappedQuerySet<DB, Base, Tree, OutputOf<Base, Added, Omitted> | InferOutput<Set>>;
 
   /**
    * Changes the output type, and nothing at run time.

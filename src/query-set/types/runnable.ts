@@ -1,107 +1,20 @@
 import type { CompiledQuery, SelectQueryBuilder, SelectQueryNode, SqlBool } from "kysely";
-import type { CursorPage } from "../../run/cursors/page.ts";
-import type { Page } from "../../run/page.ts";
+import type { RowOf, WithTables } from "./base.ts";
 import type { Handle } from "./creator.ts";
-import type { ExecuteOptions, OrThrowArguments, PreparedQuerySet, ValuesOf } from "./prepared.ts";
-import type { AnySet, FlatRow, InferOutput, TypedSet } from "./tree.ts";
+import type { Count, Executable } from "./executable.ts";
+import type { ExecuteOptions, PreparedQuerySet, ValuesOf } from "./prepared.ts";
+import type { FlatRow, JoinedTables } from "./rows.ts";
+import type { AnySet, InferOutput, TypedSet } from "./tree.ts";
 
-type Count = string | number | bigint;
+/** A query that can be added to, since the names of its `Tables` are known. */
+type Extensible<DB, Tables, Row> = SelectQueryBuilder<WithTables<DB, Tables>, keyof Tables, Row>;
 
 /** A finished query: run it, explain it or select from it. */
 type Finished<Row> = SelectQueryBuilder<{}, never, Row>;
 
-export interface PageOptions extends ExecuteOptions {
-  /** Starts at 1. */
-  readonly page: number;
-  readonly perPage: number;
-}
-
-export interface CursorPageOptions extends ExecuteOptions {
-  readonly limit: number;
-  /** The `nextCursor` of an earlier page. */
-  readonly after?: string | null | undefined;
-  /** The `previousCursor` of an earlier page. */
-  readonly before?: string | null | undefined;
-}
-
 /** The ways to run a set, mapped or not. */
-export interface Runnable<Base, Tree, Output> extends TypedSet<Base, Tree, Output> {
-  /**
-   * Runs one statement, plus one fetch for each attach.
-   *
-   * ```ts
-   * await users.execute({ signal: AbortSignal.timeout(1000) });
-   * ```
-   */
-  execute(options?: ExecuteOptions): Promise<Output[]>;
-
-  /**
-   * Fetches the first entity, whole, if there is one.
-   *
-   * ```ts
-   * await users.where("id", "=", 1).executeTakeFirst();
-   * ```
-   */
-  executeTakeFirst(options?: ExecuteOptions): Promise<Output | undefined>;
-
-  /**
-   * Fetches the first entity, or throws Kysely's `NoResultError` or the given error.
-   *
-   * ```ts
-   * await users.executeTakeFirstOrThrow(() => new Error("No users"));
-   * ```
-   */
-  executeTakeFirstOrThrow(...args: OrThrowArguments): Promise<Output>;
-
-  /**
-   * Counts root entities, ignoring limit and offset. Without a cast it gives the driver's value.
-   *
-   * ```ts
-   * await users.executeCount(Number);
-   * ```
-   */
-  executeCount<T>(cast: (count: Count) => T, options?: ExecuteOptions): Promise<T>;
-  executeCount(options?: ExecuteOptions): Promise<Count>;
-
-  /**
-   * Tells whether there is any root entity, ignoring limit and offset.
-   *
-   * ```ts
-   * await users.where("name", "=", "Ada").executeExists();
-   * ```
-   */
-  executeExists(options?: ExecuteOptions): Promise<boolean>;
-
-  /**
-   * Fetches a numbered page and the total, in place of the set's own limit and offset.
-   *
-   * ```ts
-   * const { items, total, pageCount } = await users.executePage({ page: 2, perPage: 20 });
-   * ```
-   */
-  executePage(options: PageOptions): Promise<Page<Output>>;
-
-  /**
-   * Fetches the entities after or before a cursor, in the set's own order and in
-   * place of its limit and offset. Cursors are encoded, but not secret or signed.
-   *
-   * ```ts
-   * const first = await users.executeCursorPage({ limit: 20 });
-   * await users.executeCursorPage({ limit: 20, after: first.nextCursor });
-   * ```
-   */
-  executeCursorPage(options: CursorPageOptions): Promise<CursorPage<Output>>;
-
-  /**
-   * Yields whole entities, holding `chunkSize` of them (100 by default) at a time.
-   *
-   * ```ts
-   * for await (const user of users.stream(500)) console.log(user.name);
-   * ```
-   */
-  stream(chunkSize?: number, options?: ExecuteOptions): AsyncIterableIterator<Output>;
-  stream(options: ExecuteOptions & { readonly chunkSize?: number }): AsyncIterableIterator<Output>;
-
+export interface Runnable<DB, Alias extends string, Base, Tree, Output>
+  extends TypedSet<Base, Tree, Output>, Executable<Output> {
   /**
    * Compiles the set once, with placeholders for the values that vary.
    *
@@ -129,9 +42,16 @@ export interface Runnable<Base, Tree, Output> extends TypedSet<Base, Tree, Outpu
     row: FlatRow<Base, Tree> | PromiseLike<FlatRow<Base, Tree>>,
     options?: ExecuteOptions,
   ): Promise<Output>;
+  hydrate(
+    input:
+      | FlatRow<Base, Tree>
+      | Iterable<FlatRow<Base, Tree>>
+      | PromiseLike<FlatRow<Base, Tree> | Iterable<FlatRow<Base, Tree>>>,
+    options?: ExecuteOptions,
+  ): Promise<Output | Output[]>;
 
   /**
-   * The same set on another connection or transaction.
+   * Gives the same set on another connection or transaction.
    *
    * ```ts
    * await db.transaction().execute((trx) => users.withDb(trx).execute());
@@ -140,35 +60,64 @@ export interface Runnable<Base, Tree, Output> extends TypedSet<Base, Tree, Outpu
   withDb(db: Handle<any>): this;
 
   /**
-   * Has PostgreSQL send a parent's columns once, not on every child row. The output
-   * is the same, but the flat rows hydrate only whole and in order. Elsewhere it does nothing.
+   * Makes `toQuery()` send a parent's columns once, instead of on every child row. The output is
+   * the same, but those flat rows hydrate only whole and in order. It changes nothing on a
+   * database where that would not be safe.
    *
    * ```ts
-   * await users.leftJoinMany("posts", posts, "posts.userId", "user.id").compact().execute();
+   * await users.leftJoinMany("posts", posts, "posts.userId", "user.id").compact().toQuery().execute();
    * ```
    */
   compact(): this;
 
   /**
-   * The Kysely query that `execute()` runs.
+   * Makes the execute calls send `toQuery()` itself. Without it they may send a leaner statement,
+   * which gives the same output.
    *
    * ```ts
-   * await users.toQuery().explain();
+   * await usersWithPosts.flat().execute();
+   * ```
+   */
+  flat(): this;
+
+  /**
+   * Gives the statement that `execute()` sends, to log or explain. The form of its rows is private
+   * and may change, so use `toQuery()` for rows to read or cache.
+   *
+   * ```ts
+   * await usersWithPosts.toExecutedQuery().explain();
+   * ```
+   */
+  toExecutedQuery(): Finished<Record<string, unknown>>;
+
+  /**
+   * Gives a Kysely query for the set's flat rows, which name a nested column `key$$column`.
+   * `execute()` may send a leaner statement: see `toExecutedQuery()`.
+   *
+   * ```ts
+   * const [row] = await usersWithPosts.toQuery().execute();
+   * row?.posts$$title;
    * ```
    */
   toQuery(): Finished<FlatRow<Base, Tree>>;
 
   /**
-   * Every join as a plain join, without the root's limit and offset. Siblings multiply here.
+   * Gives a Kysely query with every join as a plain join, and without the root's limit and offset.
+   * Sibling joins multiply its rows. Clauses that you add can name the root by its alias, and each
+   * of the root's joins by its key.
    *
    * ```ts
-   * await users.toJoinedQuery().execute();
+   * await usersWithPosts.toJoinedQuery().where("posts.title", "=", "Joins").execute();
    * ```
    */
-  toJoinedQuery(): Finished<FlatRow<Base, Tree, never>>;
+  toJoinedQuery(): Extensible<
+    DB,
+    { [K in Alias]: RowOf<Base> } & JoinedTables<Tree>,
+    FlatRow<Base, Tree, never>
+  >;
 
   /**
-   * The Kysely query that `executeCount()` runs.
+   * Gives the Kysely query that `executeCount()` runs.
    *
    * ```ts
    * const { count } = await users.toCountQuery().executeTakeFirstOrThrow();
@@ -177,7 +126,7 @@ export interface Runnable<Base, Tree, Output> extends TypedSet<Base, Tree, Outpu
   toCountQuery(): Finished<{ count: Count }>;
 
   /**
-   * The Kysely query that `executeExists()` runs.
+   * Gives the Kysely query that `executeExists()` runs.
    *
    * ```ts
    * const { exists } = await users.toExistsQuery().executeTakeFirstOrThrow();
@@ -186,7 +135,7 @@ export interface Runnable<Base, Tree, Output> extends TypedSet<Base, Tree, Outpu
   toExistsQuery(): Finished<{ exists: SqlBool }>;
 
   /**
-   * The base query alone, with what `where` and `modify` added.
+   * Gives the base query alone, with what `where` and `modify` added.
    *
    * ```ts
    * await users.toBaseQuery().execute();
@@ -195,7 +144,7 @@ export interface Runnable<Base, Tree, Output> extends TypedSet<Base, Tree, Outpu
   toBaseQuery(): Base;
 
   /**
-   * The SQL and parameters that `execute()` sends.
+   * Gives the SQL and parameters of `toQuery()`.
    *
    * ```ts
    * const { sql, parameters } = users.compile();
@@ -204,7 +153,7 @@ export interface Runnable<Base, Tree, Output> extends TypedSet<Base, Tree, Outpu
   compile(): CompiledQuery<FlatRow<Base, Tree>>;
 
   /**
-   * The node of the query that `execute()` runs.
+   * Gives the operation node of `toQuery()`.
    *
    * ```ts
    * users.toOperationNode().kind;

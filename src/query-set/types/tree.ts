@@ -1,17 +1,36 @@
-import type { Mode, Overwrite, Plain } from "../../hydrator/types.ts";
+import type { Mode, Overwrite, Plain, TreeNode } from "../../hydrator/types.ts";
 import type { RowOf } from "./base.ts";
 
-// A set's `Tree` records its collections by key, as one of these three.
+// A set's `Tree` type has one entry for each join, attach and aggregate, under its key.
+
 export type Joined<M extends Mode = Mode, Required = boolean, Set = AnySet, Loaded = boolean> = {
   mode: M;
   required: Required;
   set: Set;
   loaded: Loaded;
 };
+
+/**
+ * A join's entry, with how its rows are linked: `{ left, right }` for two equal columns,
+ * `{ from, through, to }` for a junction, and `never` for any other condition.
+ *
+ * Every link fits the `{}` beside it, so two sets that differ only in how a condition is
+ * written can be assigned to one another. Read the link back with `Extract`.
+ */
+export type Linked<M extends Mode, Required, Set, Link> = {
+  mode: M;
+  required: Required;
+  set: Set;
+  loaded: true;
+  link?: Plain<Link> | {};
+};
+
+export type Recursive = { recursive: true };
 export type Attached<M extends Mode = Mode, Result = unknown> = { mode: M; fetched: Result };
 export type Counted = { count: true };
+export type Aggregated<Value = unknown> = { value: Value };
 
-/** The part of a set that other signatures infer from: far cheaper to compare than the whole. */
+/** Other signatures ask for this in place of a whole set, which is slow to compare. */
 export interface TypedSet<out Base, out Tree, out Output> {
   /** For type inference only. It does not exist at run time. */
   readonly "~set": { readonly base: Base; readonly tree: Tree; readonly output: Output };
@@ -33,7 +52,17 @@ export type InferOutput<Set extends AnySet> = Set["~set"]["output"];
 
 export type BaseRow<Set extends AnySet> = RowOf<Set["~set"]["base"]>;
 
-type TreeOf<Set extends AnySet> = Set["~set"]["tree"];
+export type BaseOf<Set extends AnySet> = Set["~set"]["base"];
+
+export type TreeOf<Set extends AnySet> = Set["~set"]["tree"];
+
+/** Only a set that has not been mapped has `omit`. */
+export type Unmapped = { readonly omit: unknown };
+
+/** An entity of a recursive join. After `map`, it is whatever the callback returns. */
+export type NodeOf<Set extends AnySet, Key extends string, M extends Mode> = Set extends Unmapped
+  ? TreeNode<InferOutput<Set>, Key, M>
+  : InferOutput<Set>;
 
 /** The selected columns, less those omitted, with everything that has been added on top. */
 export type OutputOf<Base, Added, Omitted> = Plain<
@@ -50,65 +79,3 @@ export type KeysOf<Tree, Entry> = {
 export type SetAt<Tree, Key extends keyof Tree> = Tree[Key] extends { set: infer Set }
   ? Set
   : never;
-
-/** A level's own columns: those selected, and its counts. */
-export type OwnRow<Base, Tree> = Plain<RowOf<Base> & { [K in KeysOf<Tree, Counted>]: number }>;
-
-/** The level's own columns, and those reached through to-one joins. */
-export type OrderColumn<Base, Tree> =
-  | (keyof OwnRow<Base, Tree> & string)
-  | {
-      [K in keyof Tree]: Tree[K] extends Joined<
-        "one" | "oneOrThrow",
-        boolean,
-        infer Set extends AnySet
-      >
-        ? `${K & string}$$${OrderColumn<Set["~set"]["base"], TreeOf<Set>>}`
-        : never;
-    }[keyof Tree];
-
-/**
- * A flat row: `key$$column` for each joined column. `Turns` is `null` where sibling
- * to-many joins take turns, which leaves even an inner join's columns null on some rows.
- */
-export type FlatRow<Base, Tree, Turns = null> = Plain<{
-  [Entry in FlatEntry<Base, Tree, "", never, Turns, never> as Entry[0]]: Entry[1];
-}>;
-
-type FlatEntry<Base, Tree, Prefix extends string, Absent, Turns, Waiting> =
-  | OwnEntry<OwnRow<Base, Tree>, Prefix, Absent>
-  | {
-      [K in keyof Tree]: Tree[K] extends Joined<
-        infer M,
-        infer Required,
-        infer Set extends AnySet,
-        true
-      >
-        ? FlatEntry<
-            Set["~set"]["base"],
-            TreeOf<Set>,
-            `${Prefix}${K & string}$$`,
-            | Absent
-            | (Required extends true ? never : null)
-            | (M extends "many" ? Waiting | Rival<Tree, K, Turns> : never),
-            Turns,
-            Waiting | Rival<Tree, K, Turns>
-          >
-        : never;
-    }[keyof Tree];
-
-type OwnEntry<Row, Prefix extends string, Absent> = {
-  [K in keyof Row & string]: [`${Prefix}${K}`, Row[K] | Absent];
-}[keyof Row & string];
-
-type Rival<Tree, Key, Turns> = [Exclude<ToManyKey<Tree>, Key>] extends [never] ? never : Turns;
-
-type ToManyKey<Tree> = {
-  [K in keyof Tree]: Tree[K] extends Joined<infer M, boolean, infer Set extends AnySet, true>
-    ? M extends "many"
-      ? K
-      : [ToManyKey<TreeOf<Set>>] extends [never]
-        ? never
-        : K
-    : never;
-}[keyof Tree];

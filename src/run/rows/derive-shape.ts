@@ -145,7 +145,7 @@ function afterConverting({ aggregates }: ResolvedLevel, field: RecordedField): R
   const { convert = (value: unknown): unknown => value } = field;
   return {
     ...field,
-    convert: (value) => convert(kind === "count" ? Number(value) : Number(value) === 1),
+    convert: (value: unknown) => convert(kind === "count" ? Number(value) : Number(value) === 1),
   };
 }
 

@@ -1,0 +1,57 @@
+import type { JoinBuilder } from "kysely";
+import type { Column } from "../../hydrator/types.ts";
+import type { WithTables } from "./base.ts";
+import type { ToOneColumn, ToOneRow } from "./rows.ts";
+import type { AnySet, BaseRow, TreeOf } from "./tree.ts";
+
+/** A column of `Row`, with or without the name that the row goes by. */
+export type Reference<Name extends string, Row> = Column<Row> | `${Name}.${Column<Row>}`;
+
+/** A column of the nested set, or of one of its to-one joins, such as `"posts.author$$id"`. */
+export type ChildReference<Key extends string, Set extends AnySet> =
+  | Reference<Key, BaseRow<Set>>
+  | `${Key}.${ToOneColumn<TreeOf<Set>>}`;
+
+type ChildRow<Set extends AnySet> = [ToOneColumn<TreeOf<Set>>] extends [never]
+  ? BaseRow<Set>
+  : BaseRow<Set> & ToOneRow<TreeOf<Set>>;
+
+/** A join's callback. It sees the parent under its alias, and the child under its key. */
+export type Condition<DB, Alias extends string, Parent, Key extends string, Set extends AnySet> = (
+  join: JoinBuilder<
+    WithTables<DB, { [K in Key]: ChildRow<Set> } & { [K in Alias]: Parent }>,
+    Key | Alias
+  >,
+) => JoinBuilder<any, any>;
+
+/** The condition of a many-to-many join. A pair that the junction repeats gives the child once. */
+export interface Junction<DB, From, Through extends string, To> {
+  /** The parent's column. */
+  readonly from: From;
+  /** The junction's column that equals `from`, and then the one that equals `to`. */
+  readonly through: readonly [
+    Through extends ColumnBeside<DB, Through> ? Through : NoInfer<ColumnBeside<DB, Through>>,
+    NoInfer<Exclude<ColumnBeside<DB, Through>, Through>>,
+  ];
+  /** The child's column. */
+  readonly to: To;
+}
+
+/**
+ * The columns of the table that `Given` names. If there is no such table, those of every table,
+ * from which the editor and the compile error can suggest one.
+ */
+type ColumnBeside<DB, Given extends string> = ColumnOf<
+  DB,
+  TableIn<Given> extends keyof DB ? TableIn<Given> : keyof DB
+>;
+
+type ColumnOf<DB, Table> = Table extends keyof DB & string
+  ? `${Table}.${keyof DB[Table] & string}`
+  : never;
+
+type TableIn<Given> = Given extends `${infer Schema}.${infer Table}.${string}`
+  ? `${Schema}.${Table}`
+  : Given extends `${infer Table}.${string}`
+    ? Table
+    : Given;
