@@ -4,6 +4,9 @@ import type { Row } from "./recorded-shape.ts";
 /** Where a row holds a value: a property, or an index where the row is an array. */
 export type Source = string | number;
 
+/** Gives the rows of the children that a parent's row holds. */
+export type ListReader = (row: Row) => readonly Row[];
+
 /** How the rows of a query set differ from plain flat rows. Columns go by their full prefixed names. */
 export interface Layout {
   /** The columns that are not held under their own names, as when a database shortened one. */
@@ -13,7 +16,7 @@ export interface Layout {
   /** The joins, by full prefix. Each gives the names of its own columns. */
   readonly joins: ReadonlyMap<string, readonly string[]>;
   /** The joins, by full prefix, whose rows come as a list inside the parent's row. */
-  readonly lists: ReadonlyMap<string, Source>;
+  readonly lists: ReadonlyMap<string, ListReader>;
   /** Whether a row may lack some columns, as under a plugin that strips nulls. */
   readonly sparse: boolean;
 }

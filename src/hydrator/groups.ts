@@ -16,7 +16,7 @@ export function groupChildren(
   end: number,
 ): Groups {
   // Every row of one entity holds the same list.
-  const own = list === undefined ? undefined : (rows[start]![list] as Row[]);
+  const own = list?.(rows[start]!);
   const groups = own
     ? groupRows(shape.groupOf, own, 0, own.length)
     : groupRows(shape.groupOf, rows, start, end);

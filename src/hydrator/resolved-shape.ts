@@ -1,4 +1,4 @@
-import { Columns, type Layout, type Source } from "./columns.ts";
+import { Columns, type Layout, type ListReader, type Source } from "./columns.ts";
 import { entityKey, partialKey, type KeyReader } from "./keys.ts";
 import type {
   AttachedField,
@@ -42,8 +42,8 @@ export type ResolvedField =
 
 export interface ResolvedNested extends Omit<NestedField, "shape"> {
   readonly shape: ResolvedShape;
-  /** Where the parent's row holds the children's rows, if they do not share its rows. */
-  readonly list: Source | undefined;
+  /** Given where the children's rows are inside the parent's row, and not beside it. */
+  readonly list: ListReader | undefined;
 }
 
 export interface ResolvedAttached extends AttachedField {

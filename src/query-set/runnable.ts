@@ -20,6 +20,7 @@ import { pluginsOf, toBuilder } from "../sql/kysely/internals.ts";
 import { renameAddedClauses } from "../sql/plugins/added-clauses.ts";
 import type { ResolvedSet } from "../sql/resolve/resolve.ts";
 import { standaloneBase } from "../sql/resolve/standalone-base.ts";
+import { ownRange } from "../sql/statements/request.ts";
 import { rowsStatement } from "../sql/statements/rows.ts";
 import { countStatement, existsStatement } from "../sql/statements/totals.ts";
 
@@ -86,15 +87,15 @@ export class RunnableImpl extends RecordHolder {
   }
 
   toOperationNode(): RootOperationNode {
-    return Read.all(this.#resolve(), "flat").statement.node;
+    return this.compile().query;
   }
 
   toQuery(): unknown {
-    return this.#toBuilder((set) => Read.all(set, "flat").statement.node);
+    return this.#toBuilder((set) => rowsStatement(set, ownRange(set, "flat")).node);
   }
 
   toExecutedQuery(): unknown {
-    return this.#toBuilder((set) => Read.all(set).statement.node);
+    return this.#toBuilder((set) => rowsStatement(set, ownRange(set, "lean")).node);
   }
 
   toJoinedQuery(): unknown {

@@ -43,7 +43,7 @@ export async function takeFirstOrThrow(
 
   const entities = await takeFirst(read, runContext(level, options), values);
   if (entities.length > 0) return entities[0];
-  const node = read.statement.node as QueryNode;
+  const node = read.query.query as QueryNode;
   throw Object.hasOwn(create, "prototype") ? new create(node) : create(node);
 }
 

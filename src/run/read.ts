@@ -7,12 +7,12 @@ import { Placeholder } from "../record/placeholder.ts";
 import { isObject } from "../shared/arguments.ts";
 import { QueryTooComplexError } from "../shared/errors.ts";
 import type { ResolvedSet } from "../sql/resolve/resolve.ts";
-import type { Request, Statement } from "../sql/statements/request.ts";
-import { rowsStatement } from "../sql/statements/rows.ts";
+import { compileRows, type CompiledStatement } from "../sql/statements/compile.ts";
+import { ownRange, type Request } from "../sql/statements/request.ts";
 import { attachLoader } from "./attaches/load.ts";
-import { compile, fetchRows, isTooLarge, type RunContext } from "./context.ts";
+import { fetchRows, isTooLarge, type RunContext } from "./context.ts";
 import { hydrationOf, rootsOf, type Hydration } from "./rows/hydration.ts";
-import { isPacked, unpack } from "./rows/unpack.ts";
+import { isPacked } from "./rows/unpack.ts";
 
 /** The values of a prepared set. */
 export type Values = Readonly<Record<string, unknown>>;
@@ -27,24 +27,22 @@ const MYSQL_RECURSED_TOO_DEEP = 3636;
 /** One statement, compiled. It can be run many times. */
 export class Read {
   readonly set: ResolvedSet;
-  readonly statement: Statement;
+  readonly statement: CompiledStatement;
   readonly #request: Request;
-  #query: CompiledQuery | undefined;
 
   constructor(set: ResolvedSet, request: Request) {
     this.set = set;
     this.#request = request;
-    this.statement = rowsStatement(set, request);
+    this.statement = compileRows(set, request);
   }
 
   /** The entities that the set's own limit and offset leave. */
   static all(set: ResolvedSet, form: Request["form"] = "lean"): Read {
-    const { limit, offset } = set.root.recorded;
-    return new Read(set, { limit, offset, form });
+    return new Read(set, ownRange(set, form));
   }
 
   get query(): CompiledQuery {
-    return (this.#query ??= compile(this.set, this.statement.node));
+    return this.statement.query;
   }
 
   async execute(context: RunContext, values?: Values): Promise<unknown[]> {
@@ -72,8 +70,10 @@ export class Read {
     if (rows.length === 0) return undefined;
     // A test double may answer a packed statement with flat rows.
     const packed = this.statement.packed && isPacked(rows[0]!);
-    if (packed) unpack(this.set.root, rows);
-    return { ...(await hydrationOf(this.set, { ...this.statement, packed }, rows)), rows };
+    return {
+      ...(await hydrationOf(this.set, { position: this.statement.position, packed }, rows)),
+      rows,
+    };
   }
 
   /** Builds some of the roots, with their attaches. */

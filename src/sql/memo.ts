@@ -1,4 +1,4 @@
-const REMEMBERED = 8;
+const REMEMBERED = 16;
 
 /**
  * Remembers a few results for as long as their owner lives. Most sets are defined

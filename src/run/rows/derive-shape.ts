@@ -1,4 +1,4 @@
-import type { Layout, Source } from "../../hydrator/columns.ts";
+import type { Layout, ListReader, Source } from "../../hydrator/columns.ts";
 import {
   withTree,
   type NestedField,
@@ -16,8 +16,9 @@ import {
   type ResolvedLevel,
 } from "../../sql/resolve/level.ts";
 import { listName, SAMPLES } from "../../sql/statements/packed.ts";
-import { TAKEN, type Statement } from "../../sql/statements/request.ts";
+import { TAKEN, type RowFormat } from "../../sql/statements/request.ts";
 import type { Names, Rename } from "./result-names.ts";
+import { listReader } from "./unpack.ts";
 
 /** A tree with no `maxDepth` is refused past this many levels. */
 const MAX_TREE_DEPTH = 500;
@@ -30,7 +31,7 @@ export interface RowTraits {
 }
 
 /** Every name that `deriveShape` may ask `rename` about. */
-export function namesIn({ root, position }: Statement): Names {
+export function namesIn(root: ResolvedLevel, { position }: RowFormat): Names {
   const levels = loadedLevels(root);
   const flat = levels.flatMap(({ outputs }) => outputs.map((each) => each.flat));
   const own = levels.flatMap(({ outputs, mapped }) => [
@@ -46,7 +47,8 @@ export function namesIn({ root, position }: Statement): Names {
 
 /** Says how a statement's rows fold. */
 export function deriveShape(
-  { root, position, packed }: Statement,
+  root: ResolvedLevel,
+  { position, packed }: RowFormat,
   { rename, present, sparse }: RowTraits,
 ): { shape: RecordedShape; layout: Layout } {
   const packing = packed
@@ -55,7 +57,7 @@ export function deriveShape(
   const hidden = new Set([...position, ...helpersOf(root), ...packing].map(rename));
   const sources = new Map<string, Source>();
   const joins = new Map<string, readonly string[]>();
-  const lists = new Map<string, Source>();
+  const lists = new Map<string, ListReader>();
   const claimed = new Set(hidden);
 
   const derive = (level: ResolvedLevel, prefix: string): RecordedShape => {
@@ -63,7 +65,7 @@ export function deriveShape(
     const inList = packed && level.nested;
     const nested = loadedJoins(level).map((join, i) => {
       const below = join.recorded.key + SEPARATOR;
-      if (packed) lists.set(prefix + below, inList ? outputs.length + i : rename(listName(i)));
+      if (packed) lists.set(prefix + below, listReader(level, i));
       return nestedField(join, below, derive(join.child, prefix + below));
     });
 

@@ -6,7 +6,7 @@ import { NullKeyError, quoteAll } from "../../shared/errors.ts";
 import { Memo } from "../../sql/memo.ts";
 import { arePure, handlePlugins, resultName } from "../../sql/plugins/known.ts";
 import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
-import type { Statement } from "../../sql/statements/request.ts";
+import type { RowFormat } from "../../sql/statements/request.ts";
 import { deriveShape, namesIn, type RowTraits } from "./derive-shape.ts";
 import { learnNames, type Rename } from "./result-names.ts";
 
@@ -21,14 +21,15 @@ const hydrations: Memo<Hydration> = new Memo();
 /** `rows` must not be empty. */
 export async function hydrationOf(
   set: ResolvedSet,
-  statement: Statement,
+  format: RowFormat,
   rows: readonly Row[],
 ): Promise<Hydration> {
-  const { root, packed, position } = statement;
+  const { root } = set;
+  const { packed, position } = format;
   const plugins = handlePlugins(root.recorded.db);
   const create = (traits: RowTraits): Hydration => {
     const present = withoutTwins(set, traits.present);
-    const { shape, layout } = deriveShape(statement, { ...traits, present });
+    const { shape, layout } = deriveShape(root, format, { ...traits, present });
     // The database has ordered the roots, and pages depend on that order.
     return { shape: resolveShape(shape, root.path, "nested", layout), rename: traits.rename };
   };
@@ -37,7 +38,7 @@ export async function hydrationOf(
     // Such a plugin may take columns out of some rows, so no one row shows them all.
     const present = new Set<string>();
     for (const row of rows) for (const name in row) present.add(name);
-    const rename = await learnNames(plugins, set.queryId, namesIn(statement), present);
+    const rename = await learnNames(plugins, set.queryId, namesIn(root, format), present);
     return create({ rename, present, sparse: true });
   }
   const rename: Rename = (name) => resultName(plugins, name);

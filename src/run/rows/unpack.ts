@@ -1,5 +1,6 @@
+import type { ListReader } from "../../hydrator/columns.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { loadedJoins, type ResolvedLevel } from "../../sql/resolve/level.ts";
+import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../sql/resolve/level.ts";
 import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
 
 // Reads the lists of `sql/statements/packed.ts`, and gives each value the form that the driver would.
@@ -14,14 +15,26 @@ export function isPacked(row: Row): boolean {
   return listName(0) in row;
 }
 
-/** Replaces the text of each list with its rows, in place. */
-export function unpack(root: ResolvedLevel, rows: readonly Row[]): void {
-  const { lists } = packingOf(root);
-  const names = lists.map((_, i) => listName(i));
-  for (const row of rows) {
-    for (let i = 0; i < names.length; i++)
-      row[names[i]!] = unpackList(row[names[i]!], lists[i]!, row);
+/**
+ * Reads a level's n-th list. A root's is parsed only when its entity is built, so that the arrays
+ * die young, and is kept only if callbacks or attaches will look at it again.
+ */
+export function listReader(level: ResolvedLevel, index: number): ListReader {
+  if (level.nested) {
+    const position = level.outputs.length + index;
+    return (row) => row[position] as Row[];
   }
+  const name = listName(index);
+  const packing = packingOf(loadedJoins(level)[index]!.child);
+  const isReadAgain = loadedLevels(level).some(({ recorded }) =>
+    recorded.shape.fields.some(({ kind }) => kind !== "column" && kind !== "omitted"),
+  );
+  const unpacked = new WeakMap<Row, Row[]>();
+  return (row) => {
+    const rows = unpacked.get(row) ?? (unpackList(row[name], packing, row) as unknown as Row[]);
+    if (isReadAgain) unpacked.set(row, rows);
+    return rows;
+  };
 }
 
 function packingOf(level: ResolvedLevel): Packing {

@@ -31,6 +31,8 @@ export interface ResolvedSet extends Tree, Omit<SplitBase, "select"> {
 
 interface Tree extends Pick<Readonly<Scope>, "opaque" | "pure"> {
   readonly root: ResolvedLevel;
+  /** Whether an earlier execution had the same levels, so that a later one may well too. */
+  readonly recalled: boolean;
 }
 
 const trees: Memo<Tree> = new Memo();
@@ -122,7 +124,7 @@ function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
   ];
 
   const known = scope.pure && ctes.length === 0 ? trees.find(joins, inputs) : undefined;
-  if (known) return { ...known, root: { ...known.root, recorded: level, base } };
+  if (known) return { ...known, recalled: true, root: { ...known.root, recorded: level, base } };
 
   const root = resolveLevel(scope, level, reading, base, {
     path: level.alias,
@@ -134,7 +136,7 @@ function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
     isTree: false,
   });
   checkFlatNames(root, reading);
-  const tree = { root, opaque: scope.opaque, pure: scope.pure };
+  const tree = { root, recalled: false, opaque: scope.opaque, pure: scope.pure };
   if (scope.pure && ctes.length === 0) trees.add(joins, inputs, tree);
   return tree;
 }

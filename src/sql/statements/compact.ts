@@ -14,13 +14,15 @@ import { selectOwn } from "./request.ts";
 
 /**
  * Selects the flat columns, but an entity's are null on all its rows except the first,
- * which is the one that hydration reads. Keys stay on every row.
+ * which is the one that hydration reads. Keys stay on every row. `isDistinct` says that no two
+ * rows of the root have keys that SQL finds equal.
  *
  *     case when lag("user"."id"::text) over (...) is distinct from "user"."id"::text then "user"."bio" end
  */
 export function selectCompact(
   root: ResolvedLevel,
   order: readonly OrderByItemNode[],
+  isDistinct: boolean,
 ): OperationNode[] {
   const window = over([], order);
   const visit = (
@@ -32,7 +34,7 @@ export function selectCompact(
 
     // As text, keys differ exactly when they do in JavaScript: SQL finds 1.0 and 1.00 equal.
     const changes = keysOf(level)
-      .map((key) => raw`${key}::text collate "C"`)
+      .map((key) => (isDistinct && level === root ? key : raw`${key}::text collate "C"`))
       .map((key) => raw`lag(${key}) ${window} is distinct from ${key}`);
     const isFirst = [...changes, ...above];
     const own = selectOwn(level, (value, name) =>

@@ -55,7 +55,7 @@ export function flatSelect(
   const compact = siblings === "zip" || siblings === "safeZip";
   const columns = [
     ...(compact
-      ? selectCompact(root, order)
+      ? selectCompact(root, order, hasOneRowEach(context, root, request))
       : loadedLevels(root).flatMap((level) => selectOwn(level))),
     ...selectPosition(context, root, request),
   ];
@@ -79,6 +79,10 @@ export function flatSelect(
 function needsRank(context: Context, root: ResolvedLevel, request: Request): boolean {
   if (request.form !== "runs" || root.base.locked || ordersBesideKey(root).length === 0)
     return false;
-  const hasOneRowEach = keepsOneRow(context, root) && canUseIndex(context, root);
-  return !(isLimited(request) && hasOneRowEach);
+  return !hasOneRowEach(context, root, request);
+}
+
+function hasOneRowEach(context: Context, root: ResolvedLevel, request: Request): boolean {
+  const isIndexedPage = isLimited(request) && !root.base.locked && canUseIndex(context, root);
+  return isIndexedPage && keepsOneRow(context, root);
 }

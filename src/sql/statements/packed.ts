@@ -7,12 +7,14 @@ import {
   aliased,
   allColumns,
   column,
+  identifier,
   list,
   literal,
   or,
   ordered,
   raw,
   select,
+  selectAllFrom,
 } from "../kysely/nodes.ts";
 import { entitiesOf } from "../pages/page.ts";
 import { loadedJoins, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
@@ -53,7 +55,7 @@ export function packedSelect(
   const rows = ordered(select(columns, { from: aliased(page, alias) }), order);
 
   // Some drivers refuse an integer past 2^53, so they are shown one only where the data has one.
-  const hasLarge = or(lists.map((_, i) => raw`instr(${column(alias, listName(i))}, '{"i"')`));
+  const hasLarge = or(lists.map((_, i) => raw`${column(alias, listName(i))} glob '*{"i"*'`));
   const samples = [
     aliased(literal(1), SAMPLES.integer),
     aliased(raw`case when ${hasLarge} then 9007199254740993 end`, SAMPLES.large),
@@ -68,7 +70,6 @@ export function packedSelect(
  *     (select json_group_array(json_array("id", "title")) from (select ... where ... order by ...))
  */
 function listOf(context: Context, join: ResolvedJoin, parents: number): OperationNode {
-  const { dialect } = context;
   const { child, recorded } = join;
   const { alias } = child;
   const { limit, offset } = child.recorded;
@@ -82,18 +83,30 @@ function listOf(context: Context, join: ResolvedJoin, parents: number): Operatio
     driver,
     where: matchesOf(context, join),
   });
-  const order =
-    recorded.mode === "many"
-      ? orderItems(dialect, askedOrder(child, isLimited(child.recorded)), columnsAt(alias))
-      : [];
-  const rows = ordered(select([allColumns(alias)], { from: aliased(page, alias) }), order);
+  const rows = recorded.mode === "many" ? sortedPage(context, child, page) : page;
 
   const each = recorded.mode === "many" ? mostOf(limit) : 1;
   const values = [
-    ...child.outputs.map((output) => encoded(column(alias, output.column))),
+    ...child.outputs.map((output) => encoded(identifier(output.column))),
     ...loadedJoins(child).map((below) => listOf(context, below, parents && parents * each)),
   ];
   return select([raw`json_group_array(${arrayOf(values)})`], { from: aliased(rows, alias) });
+}
+
+/** An aggregate takes a subquery's rows in order. A page may be sorted already, or need only the clause. */
+function sortedPage(
+  { dialect }: Context,
+  level: ResolvedLevel,
+  page: SelectQueryNode,
+): SelectQueryNode {
+  if (page.orderBy) return page;
+  const order = orderItems(
+    dialect,
+    askedOrder(level, isLimited(level.recorded)),
+    columnsAt(level.alias),
+  );
+  const isPlain = !isLimited(level.recorded) && level.aggregates.length === 0;
+  return ordered(isPlain ? page : selectAllFrom(page, level.alias), order);
 }
 
 function mostOf(limit: Amount | undefined): number {

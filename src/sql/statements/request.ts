@@ -5,6 +5,7 @@ import { totalOrder } from "../compose/order.ts";
 import type { Seek } from "../cursors/seek.ts";
 import { aliased, allColumns, column, raw, select } from "../kysely/nodes.ts";
 import type { ResolvedLevel } from "../resolve/level.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
 
 // What the flat and the packed statement have in common.
 
@@ -19,9 +20,18 @@ export interface Request extends Range {
   readonly form: "flat" | "joined" | "runs" | "lean";
 }
 
-export interface Statement {
+/** The entities that a set's own limit and offset leave. */
+export function ownRange({ root }: ResolvedSet, form: Request["form"]): Request {
+  const { limit, offset } = root.recorded;
+  return { limit, offset, form };
+}
+
+export interface Statement extends RowFormat {
   readonly node: RootOperationNode;
-  readonly root: ResolvedLevel;
+}
+
+/** What the reader of a statement's rows has to know. */
+export interface RowFormat {
   /** The result columns that hold a root's position, one for each column of its order. */
   readonly position: readonly string[];
   /** Whether collections come as JSON lists, in place of further rows. */

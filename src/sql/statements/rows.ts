@@ -10,7 +10,7 @@ import { positionNames, type Request, type Statement } from "./request.ts";
 /** The one statement that reads a set's entities. */
 export function rowsStatement(set: ResolvedSet, request: Request): Statement {
   const { root, plainWrite } = set;
-  if (plainWrite) return { node: plainWrite, root, position: [], packed: false };
+  if (plainWrite) return { node: plainWrite, position: [], packed: false };
 
   const context = new Context(set);
   const lean = request.form === "lean" && mayBeLean(set) ? set.dialect.leanForm : undefined;
@@ -19,7 +19,7 @@ export function rowsStatement(set: ResolvedSet, request: Request): Statement {
     ? packedSelect(context, root, request)
     : flatSelect(context, root, request, siblingsFor(set, request, lean === "compact"));
   const node = context.finish(modified(rows, set.front, set.end));
-  return { node, root, position: positionNames(root, request), packed };
+  return { node, position: positionNames(root, request), packed };
 }
 
 /** Plugins of the user's own, modifiers and merged hydrators may all count on the flat rows. */
