@@ -291,8 +291,23 @@ class QuerySetImpl extends MappedQuerySetImpl {
     };
 
     const child = toChild(parent, key, typeof nested === "function" ? nested({ eb, qs }) : nested);
-    const condition = (recursive ? toRecursion : toCondition)(name, key, parent.alias, rest);
-    return toSet(addJoin(parent, { ...JOIN_KINDS[name], key, child, ...condition }));
+    const { mode, required, lateral } = JOIN_KINDS[name];
+    const { on, junction, recursion } = recursive
+      ? toRecursion(key, parent.alias, rest)
+      : toCondition(name, key, parent.alias, rest);
+    const join = {
+      mode,
+      required,
+      lateral,
+      key,
+      child,
+      on,
+      junction,
+      recursion,
+      loaded: true,
+      depth: 0,
+    };
+    return toSet(addJoin(parent, join));
   }
 
   #aggregate(

@@ -43,7 +43,6 @@ export function toCondition(
 
 /** Reads `(childColumn, parentColumn, { maxDepth })`. */
 export function toRecursion(
-  _method: JoinName,
   key: string,
   alias: string,
   [childColumn, parentColumn, options = {}]: readonly unknown[],

@@ -19,13 +19,10 @@ const MAX_DEPTH = 32;
 
 type ChangeChild = (child: RecordedLevel) => RecordedLevel;
 
-/** Declares a join, in place of anything else of its name. */
-export function addJoin(
-  level: RecordedLevel,
-  declared: Omit<RecordedJoin, "depth" | "loaded">,
-): RecordedLevel {
+/** Declares a join, in place of anything else of its name, and works out its depth. */
+export function addJoin(level: RecordedLevel, declared: RecordedJoin): RecordedLevel {
   const rest = forget(level, declared.key);
-  const join = withChild({ ...declared, loaded: true, depth: 0 }, declared.child);
+  const join = withChild(declared, declared.child);
   return { ...rest, joins: [...rest.joins, join] };
 }
 

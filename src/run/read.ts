@@ -70,10 +70,9 @@ export class Read {
     if (rows.length === 0) return undefined;
     // A test double may answer a packed statement with flat rows.
     const packed = this.statement.packed && isPacked(rows[0]!);
-    return {
-      ...(await hydrationOf(this.set, { position: this.statement.position, packed }, rows)),
-      rows,
-    };
+    const format = { position: this.statement.position, packed };
+    const { shape, rename } = await hydrationOf(this.set, format, rows);
+    return { shape, rename, rows };
   }
 
   /** Builds some of the roots, with their attaches. */

@@ -103,8 +103,12 @@ export function join(joinType: JoinType, source: OperationNode, on?: Conditions)
   const isTable =
     (source.kind === "AliasNode" ? (source as AliasNode).node : source).kind === "TableNode";
   const type = isTable ? (joinType.replace("Lateral", "") as JoinType) : joinType;
-  const node: JoinNode = { kind: "JoinNode", joinType: type, table: source };
-  return on ? { ...node, on: { kind: "OnNode", on: and(on) ?? raw`true` } } : node;
+  return {
+    kind: "JoinNode",
+    joinType: type,
+    table: source,
+    on: on && { kind: "OnNode", on: and(on) ?? raw`true` },
+  };
 }
 
 export function cte(

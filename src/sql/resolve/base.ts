@@ -100,28 +100,27 @@ function withDistinctNames(
   const selected: SelectedColumn[] = [];
   const copies: OperationNode[] = [];
   let starAt: number | undefined;
+  const selections: OperationNode[] = [];
 
-  const selections = given.flatMap((node, i): OperationNode[] => {
+  for (const [i, node] of given.entries()) {
     const name = names[i];
     if (name === undefined) {
       starAt ??= selected.length;
-      return [node];
+      selections.push(node);
+    } else if (names.lastIndexOf(name) !== i) {
+      // The arms of a union line up by position, so there every column has to stay.
+      if (query.setOperations) selections.push(aliased(unaliased(node), `$$old${i}`));
+    } else {
+      const isTwin = seen.size === seen.add(dialect.caseSensitive ? name : name.toLowerCase()).size;
+      const column = hasStar || isTwin ? `$$c${selected.length}` : name;
+      selected.push({ name, column });
+      const renamed = column === name ? node : aliased(unaliased(node), column);
+      const isAlias = hasStar && !isTwin && columnName(unaliased(node)) !== name;
+      const keepsAlias = isAlias && !query.setOperations && mentions(query, around, name);
+      selections.push(keepsAlias ? node : renamed);
+      if (keepsAlias) copies.push(renamed);
     }
-    // The arms of a union line up by position, so there every column has to stay.
-    const isReplaced = names.lastIndexOf(name) !== i;
-    if (isReplaced) return query.setOperations ? [aliased(unaliased(node), `$$old${i}`)] : [];
-
-    const isTwin = seen.size === seen.add(dialect.caseSensitive ? name : name.toLowerCase()).size;
-    const column = hasStar || isTwin ? `$$c${selected.length}` : name;
-    selected.push({ name, column });
-    if (column === name) return [node];
-    const renamed = aliased(unaliased(node), column);
-    const isAlias = columnName(unaliased(node)) !== name;
-    if (isTwin || !isAlias || query.setOperations || !mentions(query, around, name))
-      return [renamed];
-    copies.push(renamed);
-    return [node];
-  });
+  }
 
   const all = [
     ...(dialect.numbersTwins ? lastStarFirst(query, selections) : selections),

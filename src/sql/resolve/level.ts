@@ -141,7 +141,9 @@ export function loadedJoins({ joins }: ResolvedLevel): ResolvedJoin[] {
 
 /** A level and all that is loaded below it. */
 export function loadedLevels(level: ResolvedLevel): ResolvedLevel[] {
-  return [level, ...loadedJoins(level).flatMap(({ child }) => loadedLevels(child))];
+  const levels = [level];
+  for (const { child } of loadedJoins(level)) levels.push(...loadedLevels(child));
+  return levels;
 }
 
 /** Whether a to-many join below spreads an entity over several flat rows. */

@@ -6,7 +6,14 @@ import {
   QueryTooComplexError,
   UnsupportedOperationError,
 } from "../../shared/errors.ts";
-import { exposedName, hasSubquery, is, selectionsOf, tableName } from "../kysely/inspect.ts";
+import {
+  exposedName,
+  hasSubquery,
+  is,
+  isStar,
+  selectionsOf,
+  tableName,
+} from "../kysely/inspect.ts";
 import { column, enclosed, equals, modified, selection } from "../kysely/nodes.ts";
 import { pluginsForSet } from "../plugins/choose.ts";
 import { arePure } from "../plugins/known.ts";
@@ -94,7 +101,7 @@ export function resolveJoin(
 
   const opaque = on !== undefined && spelledNames(on) !== "";
   scope.opaque ||= opaque || recorded.lateral || (on !== undefined && hasSubquery(on));
-  const condition = on && resolveCondition(on, visible, { ...child, name: key }, naming);
+  const condition = on && resolveCondition(on, visible, { name: key, ...child }, naming);
   const { reads = [], childReads = [] } = condition ?? {};
   const strict = comparesColumns(on) && reads.length === 1 && childReads.length === 1;
   const join: ResolvedJoin = {
@@ -133,7 +140,10 @@ function childQuery(scope: Scope, { join, child }: PreparedJoin, path: string): 
   if (query.kind !== "SelectQueryNode" || writes(query)) throw cannotJoinWrite(path);
   const { origin, resultWhere, front, end } = join.child;
   const catalog = { path, tables: origin.tables ?? scope.root.origin.tables, ctes: scope.ctes };
-  const listed = { ...query, selections: expandStars(query, catalog).map(selection) };
+  const hasStar = selectionsOf(query).some(isStar);
+  const listed = hasStar
+    ? { ...query, selections: expandStars(query, catalog).map(selection) }
+    : query;
   const filtered = filterResult(listed, resultWhere.map(fragment), path, naming);
   return modified(filtered, front.map(fragment), end.map(fragment));
 }

@@ -35,10 +35,11 @@ export function resolveLevel(
     joinsUsedBy(recorded).map((join) => [join, prepareJoin(scope, reading, join)]),
   );
   const conditions = recorded.filters.map(({ condition }) => fragment(condition));
-  const mentions = [...prepared.values()]
-    .flatMap(({ on, child, join }) => [on, join.lateral ? child.query : undefined])
-    .concat(conditions)
-    .flatMap((node) => (node ? [{ node, name }] : []));
+  const mentions = conditions.map((node) => ({ node, name }));
+  for (const { on, child, join } of prepared.values()) {
+    if (on) mentions.push({ node: on, name });
+    if (join.lateral) mentions.push({ node: child.query, name });
+  }
   const alias = chooseAlias(place.names, [...place.mentions, ...mentions], place.taken, path);
 
   const needs: Needs = { borrowed: [], aggregates: new Set(), volatile: false };
@@ -95,7 +96,11 @@ export function resolveLevel(
     ...(place.isTree ? Object.values(TREE) : []),
   ];
   const outputs = [...base.selected, ...added.map((column) => ({ name: column, column }))].map(
-    (each) => ({ ...each, flat: fitName(prefix + each.name, scope.maxNameBytes) }),
+    (each) => ({
+      name: each.name,
+      column: each.column,
+      flat: fitName(prefix + each.name, scope.maxNameBytes),
+    }),
   );
   return {
     recorded,

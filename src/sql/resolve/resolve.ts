@@ -53,11 +53,15 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
     path: level.alias,
     keepsOrder: !level.orderByKeys && level.orders.length === 0,
     lateral: false,
-    around: [...(ctes ? [ctes] : []), ...level.joins.flatMap(({ on }) => (on ? [on] : []))],
+    around: [
+      ...(ctes ? [ctes] : []),
+      ...level.joins.map(({ on }) => on).filter((on) => on !== undefined),
+    ],
   });
 
   const scope: Scope = {
-    ...execution,
+    queryId: execution.queryId,
+    values: execution.values,
     root: level,
     running: reading.plugins,
     dialect,
@@ -69,8 +73,17 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
     opaque: false,
     pure: arePure(reading.met),
   };
+  // The fields are listed, since V8 is slow to add properties to a spread object.
+  const { root, recalled, opaque, pure } = recallTree(
+    scope,
+    reading,
+    locks ? { ...base, locked: true } : base,
+  );
   return {
-    ...recallTree(scope, reading, locks ? { ...base, locked: true } : base),
+    root,
+    recalled,
+    opaque,
+    pure,
     dialect,
     queryId: execution.queryId,
     front: level.front.map(fragment),
@@ -95,7 +108,7 @@ export function usesOnlyPurePlugins(root: RecordedLevel): boolean {
 function readRoot(level: RecordedLevel, execution: Execution): Reading {
   const reading = readLevel(level, pluginsForRoot(level.db, level.origin.home), [], execution);
   const { query, fragment, naming } = reading;
-  if (query.kind !== "SelectQueryNode") return reading;
+  if (query.kind !== "SelectQueryNode" || level.resultWhere.length === 0) return reading;
   return {
     ...reading,
     query: filterResult(query, level.resultWhere.map(fragment), level.alias, naming),

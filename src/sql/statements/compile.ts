@@ -30,8 +30,8 @@ export function compileRows(set: ResolvedSet, request: Request): CompiledStateme
   const { root, queryId } = set;
   const { db, compact, flat, orderByKeys } = root.recorded;
   const anew = (): CompiledStatement => {
-    const { node, ...format } = rowsStatement(set, request);
-    return { ...format, query: compileNode(db, node, queryId) };
+    const { node, position, packed } = rowsStatement(set, request);
+    return { position, packed, query: compileNode(db, node, queryId) };
   };
   if (!set.recalled || request.seek || set.front.length + set.end.length > 0) return anew();
 

@@ -19,6 +19,12 @@ import { loadedLevels, spreads, type ResolvedLevel } from "../resolve/level.ts";
 import { selectCompact } from "./compact.ts";
 import { selectOwn, selectPosition, withTaken, type Request } from "./request.ts";
 
+export interface FlatForm {
+  readonly siblings: Siblings;
+  /** Whether an entity's columns are sent on its first row only. */
+  readonly compact: boolean;
+}
+
 /**
  * Reads entities as flat rows: a page of roots, one chain of joins, and one
  * `order by` that brings each entity as a run of rows.
@@ -27,7 +33,7 @@ export function flatSelect(
   context: Context,
   root: ResolvedLevel,
   request: Request,
-  siblings: Siblings,
+  { siblings, compact }: FlatForm,
 ): SelectQueryNode {
   const { dialect } = context;
   const { alias, base } = root;
@@ -52,7 +58,6 @@ export function flatSelect(
       : orderItems(dialect, askedOrder(root, isTotal), columnsAt(alias))),
     ...chain.order,
   ];
-  const compact = siblings === "zip" || siblings === "safeZip";
   const columns = [
     ...(compact
       ? selectCompact(root, order, hasOneRowEach(context, root, request))

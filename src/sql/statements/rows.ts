@@ -1,9 +1,8 @@
 import { Context } from "../compose/context.ts";
-import type { Siblings } from "../joins/chain.ts";
 import { modified } from "../kysely/nodes.ts";
 import { loadedJoins, loadedLevels, needsEveryRow, readsEveryRow } from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
-import { flatSelect } from "./flat.ts";
+import { flatSelect, type FlatForm } from "./flat.ts";
 import { packedSelect } from "./packed.ts";
 import { positionNames, type Request, type Statement } from "./request.ts";
 
@@ -17,7 +16,7 @@ export function rowsStatement(set: ResolvedSet, request: Request): Statement {
   const packed = lean === "packed" && canPack(set);
   const rows = packed
     ? packedSelect(context, root, request)
-    : flatSelect(context, root, request, siblingsFor(set, request, lean === "compact"));
+    : flatSelect(context, root, request, flatForm(set, request, lean === "compact"));
   const node = context.finish(modified(rows, set.front, set.end));
   return { node, position: positionNames(root, request), packed };
 }
@@ -35,15 +34,18 @@ function canPack({ root }: ResolvedSet): boolean {
   );
 }
 
-function siblingsFor(
+function flatForm(
   { root, dialect }: ResolvedSet,
   { form, limit }: Request,
   lean: boolean,
-): Siblings {
-  if (form === "joined") return "multiply";
-  if (root.recorded.compact && dialect.leanForm === "compact") return "zip";
-  if (!lean) return "turns";
-  // For one root, a lookup reads a table with no index once, as a join would.
+): FlatForm {
+  if (form === "joined") return { siblings: "multiply", compact: false };
+  if (root.recorded.compact && dialect.leanForm === "compact")
+    return { siblings: "zip", compact: true };
+  if (!lean) return { siblings: "turns", compact: false };
+  if (limit !== 1) return { siblings: "safeZip", compact: true };
+  // For one root, planning a window costs more than blanking saves. And a
+  // lookup of its children reads a table with no index once, as a join would.
   const isShallow = loadedJoins(root).every(({ child }) => loadedJoins(child).length === 0);
-  return limit === 1 && isShallow ? "zip" : "safeZip";
+  return { siblings: isShallow ? "zip" : "safeZip", compact: false };
 }
