@@ -23,6 +23,8 @@ export interface Chain {
   readonly order: OrderByItemNode[];
   /** The root's joins that became real inner joins. */
   readonly inner: readonly ResolvedJoin[];
+  /** The number of each row within its root, where zipping has worked that out. */
+  readonly row: OperationNode | undefined;
 }
 
 /**
@@ -49,7 +51,7 @@ interface List {
   readonly resolved: ResolvedJoin;
 }
 
-interface Builder extends Omit<Chain, "inner"> {
+interface Builder extends Pick<Chain, "joins" | "order"> {
   readonly context: Context;
   readonly siblings: Siblings;
 }
@@ -69,8 +71,8 @@ export function chainOf(
     reach,
     exact: true,
   };
-  joinLists(builder, joined, joinSingles(builder, joined));
-  return { joins: builder.joins, order: builder.order, inner: innerJoins(context, joined) };
+  const row = joinLists(builder, joined, joinSingles(builder, joined));
+  return { joins: builder.joins, order: builder.order, row, inner: innerJoins(context, joined) };
 }
 
 function isCrowded({ siblings }: Builder, level: ResolvedLevel): boolean {
@@ -103,7 +105,12 @@ function joinSingles(builder: Builder, head: Joined): List[] {
   return lists;
 }
 
-function joinLists(builder: Builder, head: Joined, lists: readonly List[]): void {
+/** Joins to-many siblings and all below them. It returns what `Chain` has as its `row`. */
+function joinLists(
+  builder: Builder,
+  head: Joined,
+  lists: readonly List[],
+): OperationNode | undefined {
   const { context, joins, order } = builder;
   const zipped = head.crowded ? zip(builder, lists) : undefined;
   if (zipped) {
@@ -132,6 +139,7 @@ function joinLists(builder: Builder, head: Joined, lists: readonly List[]): void
       : joinChild(builder, parent, resolved, crowded, turn);
     joinLists(builder, joined, joinSingles(builder, joined));
   });
+  return lists.some(({ resolved }) => spreads(resolved.child)) ? undefined : zipped?.row;
 }
 
 /** Lays siblings side by side, where that is allowed and gives the same entities in the same order. */

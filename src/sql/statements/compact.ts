@@ -15,13 +15,14 @@ import { selectOwn } from "./request.ts";
 /**
  * Selects the flat columns, but an entity's are null on all its rows except the first,
  * which is the one that hydration reads. Keys stay on every row. `isDistinct` says that no two
- * rows of the root have keys that SQL finds equal.
+ * rows of the root have keys that SQL finds equal. Where rows are numbered by `row`, that spares the window.
  *
  *     case when lag("user"."id"::text) over (...) is distinct from "user"."id"::text then "user"."bio" end
  */
 export function selectCompact(
   root: ResolvedLevel,
   order: readonly OrderByItemNode[],
+  row: OperationNode | undefined,
   isDistinct: boolean,
 ): OperationNode[] {
   const window = over([], order);
@@ -36,7 +37,7 @@ export function selectCompact(
     const changes = keysOf(level)
       .map((key) => (isDistinct && level === root ? key : raw`${key}::text collate "C"`))
       .map((key) => raw`lag(${key}) ${window} is distinct from ${key}`);
-    const isFirst = [...changes, ...above];
+    const isFirst = row ? [raw`coalesce(${row}, 1) = 1`] : [...changes, ...above];
     const own = selectOwn(level, (value, name) =>
       repeats && !level.keys.includes(name)
         ? raw`case when ${list(isFirst, " or ")} then ${value} end`

@@ -60,7 +60,7 @@ export function flatSelect(
   ];
   const columns = [
     ...(compact
-      ? selectCompact(root, order, hasOneRowEach(context, root, request))
+      ? selectCompact(root, order, chain.row, hasOneRowEach(context, root, request))
       : loadedLevels(root).flatMap((level) => selectOwn(level))),
     ...selectPosition(context, root, request),
   ];

@@ -1,4 +1,4 @@
-import type { OperationNode, SelectQueryNode } from "kysely";
+import type { LimitNode, OperationNode, SelectQueryNode } from "kysely";
 import { isLimited, type Amount } from "../../record/amount.ts";
 import type { Context } from "../compose/context.ts";
 import { askedOrder, columnsAt, fenced, orderItems } from "../compose/order.ts";
@@ -16,6 +16,7 @@ import {
   select,
   selectAllFrom,
 } from "../kysely/nodes.ts";
+import { is, rewrite } from "../kysely/inspect.ts";
 import { entitiesOf } from "../pages/page.ts";
 import { loadedJoins, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
 import { selectOwn, selectPosition, type Request } from "./request.ts";
@@ -107,6 +108,19 @@ function sortedPage(
   );
   const isPlain = !isLimited(level.recorded) && level.aggregates.length === 0;
   return ordered(isPlain ? page : selectAllFrom(page, level.alias), order);
+}
+
+/**
+ * Writes each `limit ?` as `limit ? + 0`. SQLite prepares a statement a second time once
+ * it knows a bare limit's value, which a packed statement has no use for.
+ */
+export function withOpaqueLimits(node: SelectQueryNode): SelectQueryNode {
+  return rewrite(node, (each) => {
+    const limit = each.kind === "LimitNode" ? (each as LimitNode).limit : undefined;
+    return is(limit, "ValueNode") && !limit.immediate
+      ? { ...each, limit: raw`${limit} + 0` }
+      : undefined;
+  });
 }
 
 function mostOf(limit: Amount | undefined): number {

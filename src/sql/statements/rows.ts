@@ -3,7 +3,7 @@ import { modified } from "../kysely/nodes.ts";
 import { loadedJoins, loadedLevels, needsEveryRow, readsEveryRow } from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { flatSelect, type FlatForm } from "./flat.ts";
-import { packedSelect } from "./packed.ts";
+import { packedSelect, withOpaqueLimits } from "./packed.ts";
 import { positionNames, type Request, type Statement } from "./request.ts";
 
 /** The one statement that reads a set's entities. */
@@ -18,7 +18,11 @@ export function rowsStatement(set: ResolvedSet, request: Request): Statement {
     ? packedSelect(context, root, request)
     : flatSelect(context, root, request, flatForm(set, request, lean === "compact"));
   const node = context.finish(modified(rows, set.front, set.end));
-  return { node, position: positionNames(root, request), packed };
+  return {
+    node: packed ? withOpaqueLimits(node) : node,
+    position: positionNames(root, request),
+    packed,
+  };
 }
 
 /** Plugins of the user's own, modifiers and merged hydrators may all count on the flat rows. */
