@@ -1,6 +1,7 @@
 import type { BinaryOperationNode, JoinNode, OperationNode, SelectQueryNode } from "kysely";
 import type { Context } from "../compose/context.ts";
-import { sortOf } from "../compose/order.ts";
+import { fenced, sortOf } from "../compose/order.ts";
+import { matchesOf } from "../compose/sources.ts";
 import { is, tableName } from "../kysely/inspect.ts";
 import {
   aliased,
@@ -17,10 +18,11 @@ import {
   union,
   type Conditions,
 } from "../kysely/nodes.ts";
+import { candidatesOf } from "../pages/choice.ts";
 import { over } from "../pages/ranked.ts";
 import type { ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
 import { lateralChildren, needsOwnSelect } from "./children.ts";
-import { childrenOfParents, parentsOf, type Reach } from "./reach.ts";
+import type { Reach } from "./reach.ts";
 
 // Plain joins of several to-many siblings multiply their rows. These are two ways to add them instead.
 
@@ -96,12 +98,18 @@ export function zipAllParents(
 
   const sources = siblings.map((resolved) => {
     const { alias } = resolved.child;
+    const driver = seemingFew(context, parent, reach);
     const rows = needsOwnSelect(context, resolved)
       ? select([allColumns(alias), ...held], {
-          from: parentsOf(parent, reach, resolved),
+          from: driver,
           joins: [join("LateralCrossJoin", aliased(lateralChildren(context, resolved, []), alias))],
         })
-      : childrenOfParents(context, parent, reach, resolved, held);
+      : candidatesOf(
+          context,
+          resolved.child,
+          { driver, where: matchesOf(context, resolved) },
+          held,
+        );
     return numbered(context, resolved.child, rows, names, row);
   });
   const on = keys.map((key, i) => equals(column(undefined, names[i]!), key));
@@ -109,6 +117,28 @@ export function zipAllParents(
     join: join("LeftJoin", fullJoin(sources, [...names, row]), on),
     row: column(undefined, row),
   };
+}
+
+/**
+ * The parents' keys, which PostgreSQL is led to estimate at ten at most. Told of 50, it reads whole
+ * child tables and ignores their index. Told of 10, it uses an index if there is one, and a hash if
+ * not. The condition always holds, and the planner takes any such array to have ten elements.
+ */
+function seemingFew(
+  { dialect }: Context,
+  { alias, keys }: ResolvedLevel,
+  reach: Reach,
+): OperationNode {
+  const columns = keys.map((key) => column(alias, key));
+  const marked = select([...columns, aliased(literal(1), "$$one")], {
+    from: reach(),
+    distinct: true,
+  });
+  const always = raw`${column(alias, "$$one")} = any(array(select 1))`;
+  return aliased(
+    select(columns, { from: aliased(fenced(dialect, marked), alias), where: [always] }),
+    alias,
+  );
 }
 
 function numbered(
