@@ -1,6 +1,7 @@
 import { jsonQueries } from "./contenders/json-array-from.ts";
-import { defineSets } from "./contenders/query-sets.ts";
+import { defineDeep, defineSets } from "./contenders/query-sets.ts";
 import {
+  CamelCasePlugin,
   DummyDriver,
   Kysely,
   PostgresAdapter,
@@ -22,17 +23,31 @@ const db = new Kysely<Tables>({
 
 export async function compiling(): Promise<void> {
   const set = defineSets(db).deep.limit(50);
-  const json = jsonQueries(db, "postgres");
-  const ms = await medians({
-    json: () => json.deep(50).where("id", ">", 1).compile(),
-    ours: () => set.where("id", ">", 1).compile(),
-  });
-  printTable("Adding a where to a three-level set and compiling it", [
-    {
-      "Share of building and compiling with jsonArrayFrom": ratio(ms.ours, ms.json),
-      "That, µs": (ms.json * 1000).toPrecision(3),
+  const camel = db.withPlugin(new CamelCasePlugin());
+  const cases = {
+    "Adding a where to a set that is defined once": { handle: db, ours: () => set },
+    "Building the set for each request, under CamelCasePlugin": {
+      handle: camel,
+      ours: () => defineDeep(camel).limit(50),
     },
-  ]);
+  };
+  const rows = [];
+  for (const [name, { handle, ours }] of Object.entries(cases)) {
+    const json = jsonQueries(handle, "postgres");
+    const ms = await medians({
+      json: () => json.deep(50).where("id", ">", 1).compile(),
+      ours: () => ours().where("id", ">", 1).compile(),
+    });
+    rows.push({
+      Work: name,
+      Time: ratio(ms.ours, ms.json),
+      "jsonArrayFrom, µs": (ms.json * 1000).toPrecision(3),
+    });
+  }
+  printTable(
+    "Compiling three levels, as a share of building and compiling with jsonArrayFrom",
+    rows,
+  );
 
   const [six, twelve, twentyFour] = [nested(6), nested(12), nested(24)];
   const deep = await medians({ six, twelve, twentyFour });

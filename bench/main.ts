@@ -1,16 +1,25 @@
 // `npm run bench` runs everything; `npm run bench -- reads postgres` runs a part.
 import { cpus } from "node:os";
 import { SERVERS } from "../test/support/servers.ts";
+import { cliffs } from "./cliffs.ts";
 import { compiling } from "./compiling.ts";
 import type { DatabaseName } from "./data.ts";
 import { growth } from "./growth.ts";
 import { hydration } from "./hydration.ts";
+import { memory } from "./memory.ts";
 import { cursors, paging } from "./paging.ts";
 import { reads } from "./reads.ts";
+import { relations, trees } from "./relations.ts";
+import { shards } from "./shards.ts";
 
 const ALL: readonly DatabaseName[] = ["postgres", "sqlite", "mysql"];
 const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
   reads: () => onEach(["postgres", "sqlite"], reads),
+  cliffs: () => onEach(["postgres", "sqlite"], cliffs),
+  shards: () => onEach(["postgres"], shards),
+  memory: () => onEach(["postgres", "sqlite"], memory),
+  relations: () => onEach(ALL, relations),
+  trees: () => onEach(ALL, trees),
   hydration,
   compiling,
   growth,

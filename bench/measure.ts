@@ -7,6 +7,7 @@ type Run = () => unknown;
 export async function medians<Name extends string>(
   contenders: Record<Name, Run>,
   seconds: number = Number(process.env["BENCH_SECONDS"] ?? 4),
+  rounds: number = 40,
 ): Promise<Record<Name, number>> {
   const entries = Object.entries<Run>(contenders).map(([name, run]) => ({
     name,
@@ -15,7 +16,7 @@ export async function medians<Name extends string>(
   }));
   const random = seeded(1);
   const start = performance.now();
-  for (let round = 0; round < 40 || performance.now() - start < seconds * 1000; round++) {
+  for (let round = 0; round < rounds || performance.now() - start < seconds * 1000; round++) {
     for (const { run, times } of shuffled(entries, random)) {
       const before = performance.now();
       await run();
@@ -27,7 +28,7 @@ export async function medians<Name extends string>(
   return Object.fromEntries(results);
 }
 
-function median(values: number[]): number {
+export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!;
 }
 

@@ -1,4 +1,3 @@
-import type { Database } from "better-sqlite3";
 import { defineRelations } from "drizzle-orm";
 import { drizzle as onSqlite } from "drizzle-orm/better-sqlite3";
 import { drizzle as onPostgres } from "drizzle-orm/node-postgres";
@@ -8,15 +7,21 @@ import type { Pool } from "pg";
 import type { DatabaseName } from "../data.ts";
 import type { Contender } from "./workloads.ts";
 
-export function drizzle(client: unknown, database: DatabaseName): Contender {
-  // The two dialects are declared alike, so PostgreSQL's types stand for both.
+// The two dialects are declared and opened alike, so PostgreSQL's types stand for both.
+
+function coreOf(database: DatabaseName): typeof pg {
   const core = { ...sqlite, pgTable: sqlite.sqliteTable, timestamp: () => sqlite.text() };
-  const {
-    pgTable: table,
-    integer,
-    text,
-    timestamp,
-  } = database === "sqlite" ? (core as unknown as typeof pg) : pg;
+  return database === "sqlite" ? (core as unknown as typeof pg) : pg;
+}
+
+function opener(database: DatabaseName): typeof onPostgres {
+  return database === "sqlite" ? (onSqlite as unknown as typeof onPostgres) : onPostgres;
+}
+
+const byId = { orderBy: { id: "asc" } } as const;
+
+export function drizzle(client: unknown, database: DatabaseName): Contender {
+  const { pgTable: table, integer, text, timestamp } = coreOf(database);
   const id = () => integer().primaryKey();
   const createdAt = () => timestamp({ withTimezone: true });
   const schema = {
@@ -41,14 +46,7 @@ export function drizzle(client: unknown, database: DatabaseName): Contender {
     posts: { comments: r.many.comments({ from: r.posts.id, to: r.comments.postId }) },
   }));
 
-  const open = () => onPostgres({ client: client as Pool, relations, jit: true });
-  const db =
-    database === "sqlite"
-      ? (onSqlite({ client: client as Database, relations, jit: true }) as unknown as ReturnType<
-          typeof open
-        >)
-      : open();
-  const byId = { orderBy: { id: "asc" } } as const;
+  const db = opener(database)({ client: client as Pool, relations, jit: true });
   const { users } = db.query;
   return {
     deep: (limit) =>
@@ -58,4 +56,27 @@ export function drizzle(client: unknown, database: DatabaseName): Contender {
     firstThree: (limit) =>
       users.findMany({ ...byId, limit, with: { posts: { ...byId, limit: 3 } } }),
   };
+}
+
+/** Reads the first articles with their tags, through a junction. */
+export function drizzleTags(
+  client: unknown,
+  database: DatabaseName,
+): (limit: number) => PromiseLike<unknown> {
+  const { pgTable: table, integer, text } = coreOf(database);
+  const schema = {
+    articles: table("articles", { id: integer().primaryKey(), title: text() }),
+    tags: table("tags", { id: integer().primaryKey(), name: text() }),
+    taggings: table("taggings", { articleId: integer(), tagId: integer() }),
+  };
+  const relations = defineRelations(schema, (r) => ({
+    articles: {
+      tags: r.many.tags({
+        from: r.articles.id.through(r.taggings.articleId),
+        to: r.tags.id.through(r.taggings.tagId),
+      }),
+    },
+  }));
+  const { articles } = opener(database)({ client: client as Pool, relations, jit: true }).query;
+  return (limit) => articles.findMany({ ...byId, limit, with: { tags: byId } });
 }
