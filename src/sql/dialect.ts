@@ -58,6 +58,8 @@ export interface Dialect {
   readonly exact: ExactCodec;
   /** A number that rises with each row read from a subquery. */
   readonly ordinal: OperationNode;
+  /** Marks a condition as seldom true. SQLite passes over an index in which one value has most rows. */
+  rare(condition: OperationNode): OperationNode;
   /** An equality that holds between nulls. PostgreSQL's cannot use an index. */
   sameAs(left: OperationNode, right: OperationNode): OperationNode;
   /** What `count(distinct ...)` takes for a key of several columns, of which some may be null. */
@@ -92,6 +94,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     oneRowEach: (node, distinctOn) => ({ ...node, distinctOn }),
     exact: postgresCodec,
     ordinal: raw`row_number() over ()`,
+    rare: (condition) => condition,
     sameAs: (left, right) => raw`${left} is not distinct from ${right}`,
     tuple: (columns) => raw`(${list(columns)})`,
     integer: (count) => raw`cast(${count} as integer)`,
@@ -123,6 +126,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     oneRowEach: groupedBy,
     exact: sqliteCodec,
     ordinal: raw`row_number() over ()`,
+    rare: (condition) => raw`likelihood(${condition}, 0.0001)`,
     sameAs: (left, right) => raw`${left} is ${right}`,
     tuple: (columns) =>
       list(
@@ -157,6 +161,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     exact: mysqlCodec,
     // MariaDB sorts a window that has no order by its first column.
     ordinal: raw`uuid_short()`,
+    rare: (condition) => condition,
     sameAs: (left, right) => raw`${left} <=> ${right}`,
     tuple: (columns) => list(columns.map((each) => raw`${each} is null, ifnull(${each}, 0)`)),
     integer: (count) => count,

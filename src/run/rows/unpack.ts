@@ -29,12 +29,10 @@ export function listReader(level: ResolvedLevel, index: number): ListReader {
   const isReadAgain = loadedLevels(level).some(({ recorded }) =>
     recorded.shape.fields.some(({ kind }) => kind !== "column" && kind !== "omitted"),
   );
+  const read = (row: Row): Row[] => unpackList(row[name], packing, row) as unknown as Row[];
+  if (!isReadAgain) return read;
   const unpacked = new WeakMap<Row, Row[]>();
-  return (row) => {
-    const rows = unpacked.get(row) ?? (unpackList(row[name], packing, row) as unknown as Row[]);
-    if (isReadAgain) unpacked.set(row, rows);
-    return rows;
-  };
+  return (row) => unpacked.get(row) ?? unpacked.set(row, read(row)).get(row)!;
 }
 
 function packingOf(level: ResolvedLevel): Packing {

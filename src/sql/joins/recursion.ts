@@ -46,7 +46,7 @@ export function declareDescendants(
   const value = column(name, VALUE);
   const start = column(parent.alias, resolved.reads[0]!);
   const link = column(child.alias, resolved.link!);
-  const on = equals(column(child.alias, resolved.childReads[0]!), value);
+  const on = context.dialect.rare(equals(column(child.alias, resolved.childReads[0]!), value));
   const step = (
     columns: OperationNode[],
     from: OperationNode,

@@ -55,12 +55,16 @@ export function packedSelect(
   const order = orderItems(dialect, askedOrder(root, true), columnsAt(alias));
   const rows = ordered(select(columns, { from: aliased(page, alias) }), order);
 
-  // Some drivers refuse an integer past 2^53, so they are shown one only where the data has one.
-  const hasLarge = or(lists.map((_, i) => raw`${column(alias, listName(i))} glob '*{"i"*'`));
+  // Some drivers refuse an integer past 2^53, and all are slow to make a blob.
+  // So they are shown one only where a list has one.
+  const ifAny = (pattern: OperationNode, sample: OperationNode): OperationNode => {
+    const tests = lists.map((_, i) => raw`${column(alias, listName(i))} glob ${pattern}`);
+    return raw`case when ${or(tests)} then ${sample} end`;
+  };
   const samples = [
     aliased(literal(1), SAMPLES.integer),
-    aliased(raw`case when ${hasLarge} then 9007199254740993 end`, SAMPLES.large),
-    aliased(raw`x'00'`, SAMPLES.blob),
+    aliased(ifAny(raw`'*{"i"*'`, raw`9007199254740993`), SAMPLES.large),
+    aliased(ifAny(raw`'*X''*'`, raw`x'00'`), SAMPLES.blob),
   ];
   return select([allColumns(alias), ...samples], { from: aliased(fenced(dialect, rows), alias) });
 }
