@@ -3,9 +3,11 @@ import type { HydratorFactory, TypedHydrator } from "./hydrator.ts";
 
 // A factory's types are settled by the first overload that fits the input. `Row | Row[]` would
 // fit the overload for one row, so an earlier one picks it out with these two types.
-type SometimesIterable<Input> = [Extract<Input, Iterable<unknown>>] extends [never]
+type SometimesIterable<Input> = unknown extends Input
   ? never
-  : unknown;
+  : [Extract<Input, Iterable<unknown>>] extends [never]
+    ? never
+    : unknown;
 type RowIn<Input> = Input extends Iterable<infer Row> ? Row : Input;
 
 /**

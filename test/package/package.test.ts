@@ -120,6 +120,8 @@ test.each(Object.entries(compilers))("TypeScript %s passes the type tests", asyn
     packed.write(file, readFileSync(join(root, "test/types", file), "utf8"));
   const options = { ...DECLARATIONS, allowImportingTsExtensions: true };
   expect(await compile(compiler, files, options)).not.toContain("error TS");
+  const emitted = readFileSync(join(packed.directory, "out/declarations.d.ts"), "utf8");
+  expect(emitted).not.toMatch(/\bany\b/);
 });
 
 test.each(Object.entries(compilers))(

@@ -6,7 +6,7 @@ export interface DB {
 ${range(100)
   .map(
     (i) =>
-      `t${i}: { id: Generated<number>; up: number; name${i}: string; at: Date | null; size: number };`,
+      `t${i}: { id: Generated<number>; up: number; name${i}: string; at: Date | null; size: number; a${i}: string | null; b${i}: string | null; c${i}: string | null };`,
   )
   .join("\n")}
 }
@@ -16,22 +16,39 @@ declare const db: Kysely<DB>;
 const select = (creator: string, i: number) =>
   `${creator}.selectFrom("t${i}").select(["id", "up", "name${i}", "at"])`;
 const join = (i: number, parent: string, below = "") =>
-  `.leftJoinMany("k${i}", ({ eb, qs }) => qs(${select("eb", i)})${below}, "k${i}.up", "${parent}.id")`;
+  `.leftJoinMany("k${i}", ({ eb, qs }) => qs(${select("eb", i)})${below}, (join) => join.onRef("k${i}.up", "=", "${parent}.id"))`;
 const chain = (i: number): string => (i > 8 ? "" : join(i, `k${i - 1}`, chain(i + 1)));
 
-/** On 100 tables, a set with 8 levels below its root and one with 20 sibling joins, unannotated. */
-export const wideSchemaSource = `
-import { querySet, type InferOutput } from "kysely-queryset";
+/**
+ * On 100 tables, a set with 8 levels below its root and one with 20 sibling joins. Both are
+ * exported without annotations, with their results. Conditions are callbacks, which cost the most.
+ */
+const largeSets = `
+import { querySet } from "kysely-queryset";
 ${header}
 export const deep = querySet(db).selectAs("k0", ${select("db", 0)})${chain(1)};
 export const wide = querySet(db).selectAs("root", ${select("db", 10)})${range(20)
   .map((i) => join(11 + i, "root"))
   .join("\n")};
 
-declare const results: [InferOutput<typeof deep>, InferOutput<typeof wide>];
+export const results = [await deep.executeTakeFirstOrThrow(), await wide.executeTakeFirstOrThrow()] as const;
 export const leaf: string = results[0]${range(8)
   .map((i) => `.k${i + 1}[0]`)
   .join("")}.name8;
 // @ts-expect-error The last sibling is typed, and not as \`any\`.
 export const last: number = results[1].k30[0].name30;
+`;
+
+/** The same consumer, once it also uses a junction, aggregates, a filter, `$if`, an attach and a tree. */
+export const wideSchemaSource = `${largeSets}
+const other = querySet(db).selectAs("other", ${select("db", 40)});
+export const related = wide
+  .leftJoinMany("linked", other, { from: "root.id", through: ["t41.up", "t41.size"], to: "linked.id" })
+  .withCount("linked", "count", (linked) => linked.where("up", ">", 1))
+  .withExists("k11", "flag")
+  .withAggregate("k12", "latest", (eb) => eb.fn.max("at"))
+  .filter((eb, has) => eb.or([eb("count", ">", 1), has("k13")]))
+  .attachMany("attached", other, { matchChild: "up" })
+  .$if(true, (set) => set.leftJoinManyRecursive("below", other, "up", "id"));
+export const entities = await related.execute();
 `;

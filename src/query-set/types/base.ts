@@ -1,8 +1,8 @@
 import type {
   DeleteQueryBuilder,
+  ExpressionWrapper,
   InsertQueryBuilder,
   Kysely,
-  SelectQueryBuilder,
   UpdateQueryBuilder,
 } from "kysely";
 
@@ -10,18 +10,27 @@ import type {
 // whole Kysely builders.
 
 export type Returning<Row> = { execute(): Promise<Row[]> };
-export type Select<Row = unknown> = Returning<Row> & { readonly isSelectQueryBuilder: true };
+export type Select<Row = unknown> = Returning<Row> & AnySelect;
 export type Insert<Row = unknown> = Returning<Row> & { readonly onConflict: unknown };
 export type Update<Row = unknown> = Returning<Row> & { readonly set: unknown };
 export type Delete<Row = unknown> = Returning<Row> & { readonly using: unknown };
+
+/**
+ * A select of any row. Prefer it to `Select<unknown>`: an argument that must have `execute` makes
+ * TypeScript work out the row of each `.select(...)` call twice, which is most of a join's cost.
+ */
+export type AnySelect = { readonly isSelectQueryBuilder: true };
 
 export type OrFactory<DB, Query> = Query | ((db: Kysely<DB>) => Query);
 
 export type RowOf<Query> = Query extends Returning<infer Row> ? Row : never;
 
-/** The tables a query knows, CTEs included, and those that its `where` can name. */
-type ScopeOf<Query> = Query extends { readonly isSelectQueryBuilder: true }
-  ? Query extends SelectQueryBuilder<infer DB, infer Tables, infer _Row>
+/**
+ * The tables a query knows, CTEs included, and those that its `where` can name. A select's are read
+ * from one small method: matching `SelectQueryBuilder` itself costs some 50,000 type instantiations.
+ */
+type ScopeOf<Query> = Query extends AnySelect
+  ? Query extends { $asScalar(): ExpressionWrapper<infer DB, infer Tables, any> }
     ? [DB, Tables]
     : never
   : Query extends { readonly set: unknown }

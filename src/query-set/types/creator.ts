@@ -1,13 +1,13 @@
 import type { FunctionModule, Kysely, TableMetadata } from "kysely";
 import type { KeyByArgument, NeedsId } from "../../hydrator/types.ts";
 import type {
+  AnySelect,
   DatabaseOf,
   Delete,
   Insert,
   OrFactory,
   Returning,
   RowOf,
-  Select,
   Update,
 } from "./base.ts";
 import type { QuerySet } from "./query-set.ts";
@@ -45,7 +45,7 @@ export interface QuerySetCreator<DB> {
    * querySet(db).selectAs("user", select.orderBy("name")).orderByKeys(false);
    * ```
    */
-  selectAs<Alias extends string, Query extends Select>(
+  selectAs<Alias extends string, Query extends AnySelect>(
     alias: Alias,
     query: OrFactory<DB, Query>,
     ...keyBy: KeyByArgument<RowOf<Query>>
@@ -89,18 +89,18 @@ export interface QuerySetCreator<DB> {
    * );
    * ```
    */
-  writeAs<Alias extends string, Creator, Query extends Select>(
+  writeAs<Alias extends string, Creator, Query extends AnySelect>(
     alias: Alias,
     ctes: (db: Kysely<DB>) => Creator,
     select: (creator: Creator) => Query,
     keyBy: KeyByArgument<RowOf<Query>>[0],
   ): QuerySet<DatabaseOf<Query>, Alias, Query, {}, {}, never>;
-  writeAs<Alias extends string, Creator, Query extends Select>(
+  writeAs<Alias extends string, Creator, Query extends AnySelect>(
     alias: Alias,
     ctes: ((db: Kysely<DB>) => Creator) & NeedsId<RowOf<Query>>,
     select: (creator: Creator) => Query,
   ): QuerySet<DatabaseOf<Query>, Alias, Query, {}, {}, never>;
-  writeAs<Alias extends string, Query extends Select>(
+  writeAs<Alias extends string, Query extends AnySelect>(
     alias: Alias,
     query: OrFactory<DB, Query>,
     ...keyBy: KeyByArgument<RowOf<Query>>

@@ -31,7 +31,7 @@ export interface Junction<DB, From, Through extends string, To> {
   /** The junction's column that equals `from`, and then the one that equals `to`. */
   readonly through: readonly [
     Through extends ColumnBeside<DB, Through> ? Through : NoInfer<ColumnBeside<DB, Through>>,
-    NoInfer<Exclude<ColumnBeside<DB, Through>, Through>>,
+    NoInfer<Exclude<ColumnOf<DB, TableIn<Through>>, Through>>,
   ];
   /** The child's column. */
   readonly to: To;
@@ -41,7 +41,7 @@ export interface Junction<DB, From, Through extends string, To> {
  * The columns of the table that `Given` names. If there is no such table, those of every table,
  * from which the editor and the compile error can suggest one.
  */
-type ColumnBeside<DB, Given extends string> = ColumnOf<
+type ColumnBeside<DB, Given> = ColumnOf<
   DB,
   TableIn<Given> extends keyof DB ? TableIn<Given> : keyof DB
 >;

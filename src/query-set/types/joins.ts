@@ -1,6 +1,6 @@
 import type { ExpressionBuilder } from "kysely";
 import type { Collected, Column, KeyByArgument, Mode } from "../../hydrator/types.ts";
-import type { RowOf, Select } from "./base.ts";
+import type { AnySelect, RowOf } from "./base.ts";
 import type { ChildReference, Condition, Junction, Reference } from "./join-conditions.ts";
 import type { QuerySet } from "./query-set.ts";
 import type { BaseRow, InferOutput, JoinableSet, Linked, NodeOf, With } from "./tree.ts";
@@ -10,7 +10,7 @@ type Nested<DB, Seen, Parent extends keyof Seen, Key extends string, Set> =
   | Set
   | ((helpers: {
       eb: ExpressionBuilder<Seen, Parent>;
-      qs: <Query extends Select>(
+      qs: <Query extends AnySelect>(
         select: Query | ((eb: ExpressionBuilder<Seen, Parent>) => Query),
         ...keyBy: KeyByArgument<RowOf<Query>>
       ) => QuerySet<DB, Key, Query, {}, {}, never>;

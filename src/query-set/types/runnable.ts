@@ -1,5 +1,5 @@
 import type { CompiledQuery, SelectQueryBuilder, SelectQueryNode, SqlBool } from "kysely";
-import type { RowOf, WithTables } from "./base.ts";
+import type { AnySelect, RowOf, WithTables } from "./base.ts";
 import type { Handle } from "./creator.ts";
 import type { Count, Executable } from "./executable.ts";
 import type { ExecuteOptions, PreparedQuerySet, ValuesOf } from "./prepared.ts";
@@ -159,7 +159,5 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
    * users.toOperationNode().kind;
    * ```
    */
-  toOperationNode(): Base extends { readonly isSelectQueryBuilder: true }
-    ? SelectQueryNode
-    : CompiledQuery["query"];
+  toOperationNode(): Base extends AnySelect ? SelectQueryNode : CompiledQuery["query"];
 }

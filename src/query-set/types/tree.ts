@@ -1,5 +1,5 @@
 import type { Mode, Overwrite, Plain, TreeNode } from "../../hydrator/types.ts";
-import type { RowOf } from "./base.ts";
+import type { AnySelect, RowOf } from "./base.ts";
 
 // A set's `Tree` type has one entry for each join, attach and aggregate, under its key.
 
@@ -39,7 +39,7 @@ export interface TypedSet<out Base, out Tree, out Output> {
 export type AnySet = TypedSet<unknown, unknown, unknown>;
 
 /** A set that can be joined: one whose base is a select. */
-export type JoinableSet = TypedSet<{ readonly isSelectQueryBuilder: true }, unknown, unknown>;
+export type JoinableSet = TypedSet<AnySelect, unknown, unknown>;
 
 /**
  * The type of one result of a query set.
