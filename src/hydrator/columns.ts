@@ -1,5 +1,5 @@
 import { missingColumn } from "../shared/errors.ts";
-import type { Row } from "./recorded-shape.ts";
+import type { Callback, Row } from "./recorded-shape.ts";
 
 /** Where a row holds a value: a property, or an index where the row is an array. */
 export type Source = string | number;
@@ -17,6 +17,8 @@ export interface Layout {
   readonly joins: ReadonlyMap<string, readonly string[]>;
   /** The joins, by full prefix, whose rows come as a list inside the parent's row. */
   readonly lists: ReadonlyMap<string, ListReader>;
+  /** The columns, by the full prefix of their level, that are converted before a callback sees them. */
+  readonly conversions: ReadonlyMap<string, ReadonlyMap<string, Callback>>;
   /** Whether a row may lack some columns, as under a plugin that strips nulls. */
   readonly sparse: boolean;
 }
@@ -45,6 +47,13 @@ export class Columns {
 
   /** A new plain row with this level's columns, prefix removed. */
   view(row: Row): Row {
+    const view = this.#copy(row);
+    const conversions = this.layout?.conversions.get(this.prefix);
+    conversions?.forEach((convert, name) => setOwn(view, name, convert(view[name])));
+    return view;
+  }
+
+  #copy(row: Row): Row {
     const view: Row = {};
     if (this.layout?.lists.has(this.prefix)) {
       for (const name of this.layout.joins.get(this.prefix)!) {

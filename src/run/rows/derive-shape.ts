@@ -1,6 +1,7 @@
 import type { Layout, ListReader, Source } from "../../hydrator/columns.ts";
 import {
   withTree,
+  type Callback,
   type NestedField,
   type RecordedField,
   type RecordedShape,
@@ -58,6 +59,7 @@ export function deriveShape(
   const sources = new Map<string, Source>();
   const joins = new Map<string, readonly string[]>();
   const lists = new Map<string, ListReader>();
+  const conversions = new Map<string, ReadonlyMap<string, Callback>>();
   const claimed = new Set(hidden);
 
   const derive = (level: ResolvedLevel, prefix: string): RecordedShape => {
@@ -84,6 +86,7 @@ export function deriveShape(
       names.splice(base.starAt, 0, ...unclaimed);
     }
     if (level.nested) joins.set(prefix, names);
+    if (aggregates.length > 0) conversions.set(prefix, conversionsOf(level));
 
     const defined = new Set(recorded.shape.fields.map(({ name }) => name));
     return {
@@ -97,7 +100,10 @@ export function deriveShape(
       ],
     };
   };
-  return { shape: derive(root, ""), layout: { sources, hidden, joins, lists, sparse } };
+  return {
+    shape: derive(root, ""),
+    layout: { sources, hidden, joins, lists, conversions, sparse },
+  };
 }
 
 function nestedField(
@@ -141,14 +147,23 @@ function columnFields(
 }
 
 /** A driver may give a count as a string or a bigint, and a flag as 1 or 0. */
-function afterConverting({ aggregates }: ResolvedLevel, field: RecordedField): RecordedField {
-  const kind = aggregates.find(({ name }) => name === field.name)?.value;
-  if (field.kind !== "column" || typeof kind !== "string") return field;
-  const { convert = (value: unknown): unknown => value } = field;
-  return {
-    ...field,
-    convert: (value: unknown) => convert(kind === "count" ? Number(value) : Number(value) === 1),
-  };
+const CONVERSIONS = { count: Number, exists: (value: unknown) => Number(value) === 1 };
+
+function conversionsOf({ aggregates }: ResolvedLevel): Map<string, Callback> {
+  return new Map(
+    aggregates.flatMap(({ name, value }): [string, Callback][] =>
+      typeof value === "string" ? [[name, CONVERSIONS[value]]] : [],
+    ),
+  );
+}
+
+/** Converts a count or a flag before the user's own converter gets it. */
+function afterConverting(level: ResolvedLevel, field: RecordedField): RecordedField {
+  if (field.kind !== "column") return field;
+  const first = conversionsOf(level).get(field.name);
+  if (!first) return field;
+  const { convert } = field;
+  return { ...field, convert: convert ? (value: unknown) => convert(first(value)) : first };
 }
 
 function keyNames({ keys, base }: ResolvedLevel): string[] {
