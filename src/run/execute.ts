@@ -24,7 +24,9 @@ export async function takeFirst(
   values?: Values,
 ): Promise<unknown[]> {
   const fetched = await read.fetch(context, values);
-  return fetched ? read.fold(fetched.shape, sliceGroups(rootsOf(fetched), 0, 1), context) : [];
+  return fetched
+    ? read.fold(fetched.shape, sliceGroups(rootsOf(fetched), 0, 1), context, values)
+    : [];
 }
 
 /** Takes Kysely's arguments: an error constructor, or options that may hold one. */

@@ -47,7 +47,7 @@ export class Read {
 
   async execute(context: RunContext, values?: Values): Promise<unknown[]> {
     const fetched = await this.fetch(context, values);
-    return fetched ? this.fold(fetched.shape, rootsOf(fetched), context) : [];
+    return fetched ? this.fold(fetched.shape, rootsOf(fetched), context, values) : [];
   }
 
   /** Sends the statement. It gives nothing where there are no rows. */
@@ -76,8 +76,13 @@ export class Read {
   }
 
   /** Builds some of the roots, with their attaches. */
-  async fold(shape: ResolvedShape, roots: Groups, context: RunContext): Promise<unknown[]> {
-    const load = attachLoader(this.set.root.recorded, context, Read.all);
+  async fold(
+    shape: ResolvedShape,
+    roots: Groups,
+    context: RunContext,
+    values?: Values,
+  ): Promise<unknown[]> {
+    const load = attachLoader(this.set.root.recorded, context, Read.all, values);
     const entities = await foldRoots(shape, roots, { load });
     context.signal?.throwIfAborted();
     return entities;

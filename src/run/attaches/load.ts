@@ -2,6 +2,7 @@ import { fetchChildren, type AttachOptions, type Executable } from "../../hydrat
 import { RecordHolder } from "../../record/holder.ts";
 import type { Db, RecordedLevel } from "../../record/level.ts";
 import type { RunContext } from "../context.ts";
+import type { Values } from "../read.ts";
 import { belongsWith, handleFor } from "./follow.ts";
 import { loadSet, type ReadAll } from "./set.ts";
 
@@ -10,6 +11,7 @@ export function attachLoader(
   root: RecordedLevel,
   context: RunContext,
   readAll: ReadAll,
+  values: Values | undefined,
 ): NonNullable<AttachOptions["load"]> {
   const { db, signal } = context;
   const follow = (set: RecordedLevel): Db => handleFor(set, { ...root, db });
@@ -27,6 +29,6 @@ export function attachLoader(
     if (!field.unfiltered) return fetchChildren(field, returned, execute);
     const set = RecordHolder.read(returned as RecordHolder);
     const handle = follow(set);
-    return loadSet({ ...set, db: handle }, field, parents, { db: handle, signal }, readAll);
+    return loadSet({ ...set, db: handle }, field, parents, { db: handle, signal }, readAll, values);
   };
 }

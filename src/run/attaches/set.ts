@@ -8,7 +8,7 @@ import type { RecordedLevel } from "../../record/level.ts";
 import { and, column, isIn } from "../../sql/kysely/nodes.ts";
 import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
 import { isTooLarge, resolveNow, type RunContext } from "../context.ts";
-import type { Read } from "../read.ts";
+import type { Read, Values } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
 
 /** `Read.all`, which is handed in because a read runs its attaches in turn. */
@@ -30,6 +30,7 @@ export async function loadSet(
   parents: readonly Row[],
   context: RunContext,
   readAll: ReadAll,
+  values: Values | undefined,
 ): Promise<Children> {
   const { matchChild, toParent, normalize } = field;
   const parentKeyOf = matchKey(toParent, normalize);
@@ -45,8 +46,8 @@ export async function loadSet(
       field,
       batch.flatMap(([, alike]) => alike),
     );
-    const read = readAll(resolveNow(addFilter(keyed, filter, [])));
-    const fetched = await read.fetch(context);
+    const read = readAll(resolveNow(addFilter(keyed, filter, []), values));
+    const fetched = await read.fetch(context, values);
     if (!fetched) return;
     const { shape } = fetched;
     const roots = rootsOf(fetched);
@@ -63,7 +64,8 @@ export async function loadSet(
       bounds.push(roots.bounds[i]!, roots.bounds[i + 1]!);
       rows.push(row);
     }
-    for (const child of await read.fold(shape, { ...roots, bounds }, context)) children.push(child);
+    for (const child of await read.fold(shape, { ...roots, bounds }, context, values))
+      children.push(child);
   };
 
   const byKey = new Map<KeyId, Row[]>();
@@ -101,10 +103,15 @@ function among(
       ? normalize(value)
       : value;
   };
+  // A `char(5)` parent comes back padded, and a `varchar` child equals it only without the padding.
+  const withUnpadded = (value: unknown): unknown[] =>
+    normalize && typeof value === "string" && value.endsWith(" ")
+      ? [value, value.trimEnd()]
+      : [value];
   const conditions = matchChild.map((name, i) => {
     const values = new Map(
       parents
-        .map((parent) => toSend(parent[toParent[i]!]))
+        .flatMap((parent) => withUnpadded(toSend(parent[toParent[i]!])))
         .map((v) => [typeof v === "object" ? encode(v) : v, v]),
     );
     return isIn(column(undefined, name), [...values.values()]);
