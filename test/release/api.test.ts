@@ -1,0 +1,29 @@
+import * as library from "kysely-queryset";
+import { expect, test } from "vitest";
+import { openDatabase } from "../support/database.ts";
+import { methods } from "./cases.ts";
+import { declaredExports } from "./exports.ts";
+import released from "./fixtures/api.json" with { type: "json" };
+
+const { db } = await openDatabase();
+
+/** What the release had and today's code lacks. More is allowed. */
+function lost(before: Record<string, string[]>, now: Record<string, string[]>): string[] {
+  return Object.entries(before).flatMap(([name, members]) =>
+    now[name]
+      ? members.filter((each) => !now[name]!.includes(each)).map((each) => `${name}.${each}`)
+      : [name],
+  );
+}
+
+test("every released value is still exported", () => {
+  expect(Object.keys(library)).toEqual(expect.arrayContaining(released.values));
+});
+
+test("every released type is still exported, with its members", () => {
+  expect(lost(released.declared, declaredExports())).toEqual([]);
+});
+
+test("every released method is still there", () => {
+  expect(lost(released.methods, methods(db))).toEqual([]);
+});
