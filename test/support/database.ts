@@ -1,13 +1,66 @@
-import { CamelCasePlugin, Kysely, sql, type CompiledQuery, type KyselyPlugin } from "kysely";
-import { afterAll, beforeEach } from "vitest";
+import {
+  CamelCasePlugin,
+  Kysely,
+  sql,
+  type CompiledQuery,
+  type Dialect,
+  type KyselyPlugin,
+} from "kysely";
+import { afterAll, beforeEach, type TestContext } from "vitest";
+import { DRIVERS, type Capability } from "./drivers.ts";
 import { createScratch } from "./servers.ts";
 
 export const database = process.env["TEST_DATABASE"] ?? "sqlite";
 export const plugin = process.env["TEST_PLUGIN"] ?? "none";
-export const dialect = database === "pglite" ? "postgres" : database;
+/** The `mysql` project runs on MariaDB or on MySQL, and `TEST_DRIVER` says which. */
+export const driverName = process.env["TEST_DRIVER"] ?? database;
+export const driver = DRIVERS[driverName]!;
+export const dialect: string = driver.dialect;
 export const isPostgres = dialect === "postgres";
-/** Embedded databases have a single connection. */
-export const isServer = database === "postgres" || database === "mysql";
+export const { isServer } = driver;
+
+export const can = (capability: Capability) => !driver.lacks[capability];
+
+let running: TestContext | undefined;
+beforeEach((context) => {
+  running = context;
+  return () => (running = undefined);
+});
+
+/** Skips the rest of the running test, and says why, if the driver lacks one of these. */
+export function needs(...capabilities: Capability[]): void {
+  const reason = capabilities.map((each) => driver.lacks[each]).find(Boolean);
+  if (!reason) return;
+  if (!running) throw new Error(`Outside a test, ask can() first: ${reason}`);
+  running.skip(reason);
+}
+
+/**
+ * A test need not declare streams, transactions or `returning`. It is skipped when
+ * it reaches one that the driver lacks, so all that it asserts before then still counts.
+ */
+function skippingWhatItLacks(given: Dialect): Dialect {
+  if (can("streams") && can("transactions") && can("returning")) return given;
+  const real = given.createDriver();
+  const acquire = real.acquireConnection.bind(real);
+  const begin = real.beginTransaction.bind(real);
+  const seen = new WeakSet<object>();
+  real.beginTransaction = (...args) => (needs("transactions"), begin(...args));
+  real.acquireConnection = async (...args) => {
+    const connection = await acquire(...args);
+    if (seen.has(connection)) return connection;
+    seen.add(connection);
+    const stream = connection.streamQuery.bind(connection);
+    const execute = connection.executeQuery.bind(connection);
+    connection.streamQuery = (...rest) => (needs("streams"), stream(...rest));
+    connection.executeQuery = (query, ...rest) => {
+      if ("returning" in query.query && query.query.returning) needs("returning");
+      return execute(query, ...rest);
+    };
+    return connection;
+  };
+  return Object.assign(given, { createDriver: () => real });
+}
 
 /** Column types by name. A `string` applies everywhere. */
 export type Columns = Record<string, string | Record<string, string>>;
@@ -30,7 +83,7 @@ export async function openDatabase<DB = any>(kind = database) {
 
   const open = (poolSize: number, plugins: KyselyPlugin[]) =>
     new Kysely<DB>({
-      dialect: scratch.connect(poolSize),
+      dialect: skippingWhatItLacks(scratch.connect(poolSize)),
       plugins,
       log({ query }) {
         sent.push(query.sql);
@@ -59,10 +112,11 @@ export async function openDatabase<DB = any>(kind = database) {
       }
       await table.execute();
     }
-    for (let i = 0; i < rows.length; i += 500) {
+    const batch = Math.min(500, Math.floor(driver.maxParameters / Object.keys(columns).length));
+    for (let i = 0; i < rows.length; i += batch) {
       await on
         .insertInto(name)
-        .values(rows.slice(i, i + 500))
+        .values(rows.slice(i, i + batch))
         .execute();
     }
     sent.length = 0;

@@ -5,6 +5,7 @@ import mysql from "mysql2";
 import pg from "pg";
 import Cursor from "pg-cursor";
 import { startEmbeddedPostgres } from "../../examples/support/embedded-postgres.ts";
+import { d1, libsql, postgresJs } from "./other-drivers.ts";
 
 /** A scratch database with a second schema, `tenant`. */
 export interface Scratch {
@@ -25,6 +26,8 @@ export async function createScratch(database: string, { jit = false } = {}): Pro
   // Letters only, so that no plugin option renames it.
   const name = `queryset${Array.from(randomBytes(12), (byte) => "abcdefghijklmnop"[byte % 16]).join("")}`;
   if (database === "sqlite") return sqlite();
+  if (database === "libsql") return libsql();
+  if (database === "d1") return d1();
   if (database === "mysql") return mariadb(name);
   if (database === "pglite") {
     const { url, stop } = await startEmbeddedPostgres();
@@ -41,7 +44,7 @@ export async function createScratch(database: string, { jit = false } = {}): Pro
     await admin.query(`drop database ${name} with (force)`);
     await admin.end();
   };
-  return postgres(url.href, drop, false);
+  return database === "postgresjs" ? postgresJs(url.href, drop) : postgres(url.href, drop, false);
 }
 
 function sqlite(): Scratch {

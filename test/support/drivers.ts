@@ -1,0 +1,62 @@
+/** What a test may need, and some driver or server lacks. */
+export type Capability =
+  | "streams"
+  | "transactions"
+  | "secondSchema"
+  | "returning"
+  | "uuid"
+  | "bigIntegers"
+  | "infinity"
+  | "userFunctions"
+  | "manyParameters"
+  | "manyColumns";
+
+export interface Driver {
+  readonly dialect: "postgres" | "sqlite" | "mysql";
+  /** Embedded databases have a single connection. */
+  readonly isServer: boolean;
+  /** The most parameters that one statement may have. */
+  readonly maxParameters: number;
+  /** Why each missing capability is missing. A skipped test prints it. */
+  readonly lacks: Partial<Record<Capability, string>>;
+}
+
+const postgres: Driver = { dialect: "postgres", isServer: true, maxParameters: 65_534, lacks: {} };
+const sqlite: Driver = { dialect: "sqlite", isServer: false, maxParameters: 32_766, lacks: {} };
+const mariadb: Driver = { dialect: "mysql", isServer: true, maxParameters: 65_535, lacks: {} };
+
+/** Each is a project of the suite. */
+export const DRIVERS: Readonly<Record<string, Driver>> = {
+  postgres,
+  pglite: { ...postgres, isServer: false, maxParameters: 32_767 },
+  postgresjs: postgres,
+  sqlite,
+  libsql: {
+    ...sqlite,
+    lacks: {
+      streams: "the libsql dialect has no streams",
+      secondSchema: "libsql loses an attached database at its first transaction",
+      bigIntegers: "libsql throws on an integer past 2^53, unless all integers are bigints",
+      infinity: "libsql refuses an infinite number",
+      userFunctions: "libsql cannot call a JavaScript function",
+    },
+  },
+  d1: {
+    ...sqlite,
+    maxParameters: 100,
+    lacks: {
+      streams: "D1 has no streams",
+      transactions: "D1 has no transactions",
+      secondSchema: "D1 cannot attach a database",
+      infinity: "D1 sends values as JSON, which has no infinity",
+      userFunctions: "D1 cannot call a JavaScript function",
+      manyParameters: "D1 allows 100 parameters",
+      manyColumns: "D1 allows 100 columns",
+    },
+  },
+  mariadb,
+  mysql: {
+    ...mariadb,
+    lacks: { returning: "MySQL has no `returning`", uuid: "MySQL has no uuid type" },
+  },
+};
