@@ -11,6 +11,7 @@ export interface DB {
   tags: { id: Id; name: string };
   taggings: { postId: number; tagId: number };
   jobs: { id: Id; userId: number; done: boolean };
+  events: { id: Id; kind: "post" | "user"; subjectId: number };
   employees: { id: Id; managerId: number | null };
 }
 
@@ -22,6 +23,8 @@ export const SCHEMA = `
   create table "taggings" ("postId" integer, "tagId" integer);
   create table jobs (id serial primary key, "userId" integer, done boolean);
   create table employees (id serial primary key, "managerId" integer);
+  create table events (id serial primary key, kind text, "subjectId" integer);
+  insert into events (kind, "subjectId") values ('post', 1), ('user', 2);
   insert into users (name, score) values ('Ada', 2), ('Grace', 1);
   insert into posts ("userId", title) values (1, 'Joins'), (1, 'Indexes');
   insert into tags (name) values ('sql');

@@ -15,6 +15,7 @@ import { loadedLevels, type ResolvedBase, type ResolvedLevel } from "./level.ts"
 import { readLevel, type Reading } from "./reading.ts";
 import { resolveLevel } from "./resolve-level.ts";
 import type { Scope } from "./scope.ts";
+import { withoutClashingStars } from "./selections.ts";
 import { filterResult } from "./set-operations.ts";
 import { checkFiltered, splitBase, writes, type SplitBase } from "./writes.ts";
 
@@ -48,7 +49,12 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
   const modifiers = level.end.map(fragment);
   const locks = modifiers.some((each) => isLock(modifier(each)));
   const movesIn = locks && level.joins.length === 0;
-  const base = resolveBase(movesIn ? modified(select, [], modifiers) : select, {
+  const listed = withoutClashingStars(select, {
+    path: level.alias,
+    tables: level.origin.tables,
+    ctes: ctes?.expressions ?? [],
+  });
+  const base = resolveBase(movesIn ? modified(listed, [], modifiers) : listed, {
     dialect,
     path: level.alias,
     keepsOrder: !level.orderByKeys && level.orders.length === 0,
