@@ -20,6 +20,7 @@ import {
   withNode,
 } from "../kysely/nodes.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
+import { fenced } from "./order.ts";
 
 /** A place where a query is read. `finish` may point it at a CTE instead. */
 type Use = { -readonly [K in keyof AliasNode]: AliasNode[K] };
@@ -62,7 +63,8 @@ export class Context {
 
   /**
    * Declares a CTE whose rows are worked out ahead. MariaDB runs it again for each reader
-   * unless it must be run `once`, which costs the readers their index on it.
+   * unless it must be run `once`. That has a price, so it is kept for rows that may differ: readers
+   * get no index on them, and a `tinyint(1)` comes out as a plain `tinyint`.
    */
   declare(stem: string, query: SelectQueryNode, once: boolean): TableNode {
     const name = this.name(stem);
@@ -82,9 +84,14 @@ export class Context {
   finish<Node extends Parameters<typeof withCtes>[1]>(node: Node): Node {
     const shared: CommonTableExpressionNode[] = [];
     for (const [query, { once, places }] of this.#uses) {
-      const repeatsValues =
-        places.length > 1 && this.dialect.cteHints && someNode(query, holdsData);
-      if (!once && !repeatsValues) continue;
+      const isShared = places.length > 1;
+      const needsCte = this.dialect.cteHints
+        ? once || (isShared && someNode(query, holdsData))
+        : once && isShared;
+      if (!needsCte) {
+        if (once) places[0]!.node = fenced(this.dialect, query);
+        continue;
+      }
       const name = this.name("base");
       shared.push(once ? this.#materialized(name, query, true) : cte(name, query, false));
       for (const place of places) place.node = table(name);

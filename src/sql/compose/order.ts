@@ -53,6 +53,11 @@ export function ordersBesideKey({ orders, keys }: ResolvedLevel): readonly Resol
   return orders.filter((order) => !keys.includes(order.column));
 }
 
+/** Whether a level is sorted by an expression, which may well be `random()`. */
+export function sortsByExpression(level: ResolvedLevel): boolean {
+  return ordersBesideKey(level).some((order) => level.base.computed.includes(order.column));
+}
+
 export function reversed(order: ResolvedOrder): ResolvedOrder {
   const nulls = order.nulls && (order.nulls === "first" ? "last" : "first");
   return { ...order, descending: !order.descending, nulls };

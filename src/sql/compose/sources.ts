@@ -26,7 +26,7 @@ import {
   select,
   type Conditions,
 } from "../kysely/nodes.ts";
-import { THROUGH, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
+import { runsOnce, THROUGH, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
 import { aggregateOf, countOf, existsIn, type Children } from "./aggregates.ts";
 import type { Context } from "./context.ts";
 import { limited, sortOf } from "./order.ts";
@@ -104,13 +104,13 @@ export function filtersOf(
 }
 
 /** What makes a row of the child an entity of this parent, before any limit. */
-export function matchesOf(
-  context: Context,
-  { on, child, strict, childReads }: ResolvedJoin,
-  joined?: readonly ResolvedJoin[],
-): Conditions {
-  const matchesByKey = strict && child.keys.includes(childReads[0]!);
-  return [on, matchesByKey ? undefined : isPresent(child), ...filtersOf(context, child, joined)];
+export function matchesOf(context: Context, resolved: ResolvedJoin): Conditions {
+  return [resolved.on, hasKey(resolved), ...filtersOf(context, resolved.child)];
+}
+
+/** `isPresent` for a join's child, unless the join's condition says as much. */
+export function hasKey({ child, strict, childReads }: ResolvedJoin): OperationNode | undefined {
+  return strict && child.keys.includes(childReads[0]!) ? undefined : isPresent(child);
 }
 
 export function childrenOf(context: Context, resolved: ResolvedJoin): Children {
@@ -124,10 +124,11 @@ export function childrenOf(context: Context, resolved: ResolvedJoin): Children {
   };
 }
 
-function baseOf(context: Context, { base, alias, path, needs }: ResolvedLevel): OperationNode {
+function baseOf(context: Context, level: ResolvedLevel): OperationNode {
+  const { base, alias, path } = level;
   spendTable(context, path);
   if (base.lateral || base.locked) return aliased(base.select, alias);
-  return queryAs(context, base.select, alias, base.unstable || needs.volatile);
+  return queryAs(context, base.select, alias, runsOnce(level));
 }
 
 function queryAs(

@@ -1,7 +1,7 @@
 import type { JoinNode, OperationNode, OrderByItemNode } from "kysely";
 import type { Context } from "../compose/context.ts";
 import { askedOrder, columnsAt, orderItem, orderItems } from "../compose/order.ts";
-import { isPresent, matchesOf, sourceOf } from "../compose/sources.ts";
+import { filtersOf, hasKey, isPresent, sourceOf } from "../compose/sources.ts";
 import { aliased, join, literal, raw, type Conditions } from "../kysely/nodes.ts";
 import {
   isList,
@@ -201,7 +201,13 @@ function joinChild(
 
   if (!needsOwnSelect(context, resolved)) {
     const gated = turn ? inTurn(context, resolved, turn) : resolved;
-    const on = [...matchesOf(context, gated, innerJoins(context, joined)), ...guards];
+    // A row with a null key needs no test in a left join, since the Hydrator skips it.
+    const on = [
+      gated.on,
+      joined.always ? hasKey(resolved) : undefined,
+      ...filtersOf(context, child, innerJoins(context, joined)),
+      ...guards,
+    ];
     joins.push(join(recorded.lateral ? `Lateral${type}` : type, sourceOf(context, child), on));
   } else if (context.dialect.lateral && !recorded.recursion) {
     joins.push(

@@ -1,13 +1,13 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
 import { isLimited } from "../../record/amount.ts";
 import type { Context } from "../compose/context.ts";
-import { fenced, ordersBesideKey } from "../compose/order.ts";
+import { fenced, sortsByExpression } from "../compose/order.ts";
 import { matchesOf } from "../compose/sources.ts";
 import { sourcesOf } from "../kysely/inspect.ts";
 import { aliased, column, type Conditions } from "../kysely/nodes.ts";
 import { entitiesOf, withAggregates } from "../pages/page.ts";
 import { withinRange, withRank } from "../pages/ranked.ts";
-import { spreads, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
+import { runsOnce, spreads, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
 import { childrenOfParents, identityOf, reachThrough, type Reach } from "./reach.ts";
 
 // Children that a plain join cannot load, as when they have a limit for each parent.
@@ -23,15 +23,11 @@ export function needsOwnSelect({ dialect }: Context, { child, recorded }: Resolv
   const { base, junction, needs, aggregates } = child;
   // An aggregate is worked out once for each entity there, not once for each flat row.
   if (recorded.recursion || isLimited(child.recorded) || aggregates.length > 0) return true;
-  // And so is an expression that is sorted by, which may well be `random()`.
+  // And so is an expression that is sorted by.
   if (!dialect.knowsVolatility && sortsByExpression(child) && spreads(child)) return true;
   const hasJoins =
     sourcesOf(base.select).length > 1 || Boolean(junction) || needs.borrowed.length > 0;
   return dialect.buildsJoinedSubqueries && hasJoins;
-}
-
-function sortsByExpression(level: ResolvedLevel): boolean {
-  return ordersBesideKey(level).some(({ column: name }) => level.base.computed.includes(name));
 }
 
 /** One parent's children, for a lateral join. */
@@ -68,9 +64,9 @@ export function declareChildren(
     rows = withinRange(child, withRank(context, child, rows, helpers), child.recorded);
   }
   const entities = fenced(dialect, withAggregates(context, child, rows));
-  const source = aliased(context.declare("children", entities, false), child.alias);
+  const source = aliased(context.declare("children", entities, runsOnce(child)), child.alias);
   // MariaDB runs the CTE again for the level below, where `random()` would choose other children.
-  const mayDiffer = !dialect.cteHints && sortsByExpression(child);
+  const mayDiffer = !dialect.cteHints && sortsByExpression(child) && !runsOnce(child);
   return {
     source,
     on: identity.map((value, i) => dialect.sameAs(column(child.alias, helpers[i]!), value)),

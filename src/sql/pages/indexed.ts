@@ -91,7 +91,10 @@ export function indexedPage(
   const pages = (dialect.seeksThroughOr ? [[inAnyRange(ranges)]] : ranges).map(within);
   const arms = pages.map((page) => selectAllFrom(page, alias));
   const chosen = pages.length > 1 ? cut(selectAllFrom(union(arms, true), alias)) : pages[0]!;
-  return { ...(oneRowEach ? chosen : rowsOfKeys(context, level, chosen, rows)), with: declared };
+  if (oneRowEach) return { ...chosen, with: declared };
+  // MariaDB may run this page again, and has to choose the same keys even if a view hides `random()`.
+  const keys = mayDisagree && !dialect.cteHints ? context.declare("keys", chosen, true) : chosen;
+  return { ...rowsOfKeys(context, level, keys, rows), with: declared };
 }
 
 /** Whether `indexedPage` gives one row for each entity. If not, it chooses keys and then fetches their rows. */
@@ -105,7 +108,7 @@ export function keepsOneRow({ dialect }: Context, level: ResolvedLevel): boolean
 function rowsOfKeys(
   { dialect }: Context,
   level: ResolvedLevel,
-  chosen: SelectQueryNode,
+  chosen: OperationNode,
   rows: Rows,
 ): SelectQueryNode {
   const [type, same] = dialect.lateral

@@ -2,11 +2,11 @@ import type { SelectQueryNode } from "kysely";
 import { isLimited } from "../../record/amount.ts";
 import { aggregateOf } from "../compose/aggregates.ts";
 import type { Context } from "../compose/context.ts";
-import { fenced, ordersBesideKey } from "../compose/order.ts";
+import { fenced, ordersBesideKey, sortsByExpression } from "../compose/order.ts";
 import { childrenOf } from "../compose/sources.ts";
 import { onlyFilters } from "../kysely/inspect.ts";
 import { aliased, allColumns, select } from "../kysely/nodes.ts";
-import { type ResolvedLevel } from "../resolve/level.ts";
+import { runsOnce, type ResolvedLevel } from "../resolve/level.ts";
 import { candidatesOf, type Choice } from "./choice.ts";
 import { indexedPage, keepsOneRow } from "./indexed.ts";
 import { lockedPage } from "./locked.ts";
@@ -32,7 +32,7 @@ export function canUseIndex(context: Context, level: ResolvedLevel): boolean {
   if (orders.length === 0 && !fetchesRows) return true;
 
   // From here on it reads the rows twice, which has to be cheap and give the same values.
-  if (!onlyFilters(base.select) || base.unstable || needs.volatile) return false;
+  if (!onlyFilters(base.select) || runsOnce(level)) return false;
   if (fetchesRows && level.keys.length > 1 && dialect.lateral) return false;
   const added = [...needs.borrowed, ...needs.aggregates].map((each) => each.column);
   const risky = dialect.knowsVolatility ? base.volatile : base.computed;
@@ -49,10 +49,16 @@ export function withAggregates(
   const waiting = level.aggregates.filter((each) => !level.needs.aggregates.has(each));
   if (waiting.length === 0) return rows;
 
-  const shared = !dialect.correlatesFrom && waiting.some(({ value }) => typeof value !== "string");
-  const from = aliased(shared ? context.declare("chosen", rows, true) : rows, level.alias);
+  // Where an aggregate cannot see its parent, it is told the page, if that is the same when read again.
+  const isRepeatable = !sortsByExpression(level) && !runsOnce(level) && !level.base.locked;
+  const shared =
+    !dialect.correlatesFrom &&
+    isRepeatable &&
+    waiting.some(({ value }) => typeof value !== "string");
+  const from = aliased(shared ? context.declare("chosen", rows, false) : rows, level.alias);
+  const parents = shared ? { from } : undefined;
   const values = waiting.map((each) =>
-    aliased(aggregateOf(context, each, childrenOf(context, each.join), { from }), each.column),
+    aliased(aggregateOf(context, each, childrenOf(context, each.join), parents), each.column),
   );
   return select([allColumns(level.alias), ...values], { from });
 }

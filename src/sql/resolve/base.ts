@@ -60,8 +60,7 @@ export function resolveBase(query: SelectQueryNode, options: BaseOptions): Resol
     starAt,
     computed: namesOf(computed),
     volatile,
-    // A limit or a `distinct on` may break its ties another way each time.
-    unstable: !locked && (hasVolatileRows || hasOwnLimit(select) || Boolean(select.distinctOn)),
+    unstable: !locked && (hasVolatileRows || picksAmongTies(dialect, select, computed.length > 0)),
     locked,
     lateral,
     orders:
@@ -71,6 +70,23 @@ export function resolveBase(query: SelectQueryNode, options: BaseOptions): Resol
 
 function isVolatile(node: OperationNode): boolean {
   return VOLATILE.test(sqlWords(node));
+}
+
+/**
+ * A limit or a `distinct on` may break its ties another way in each place that it is planned for.
+ * MySQL plans such a subquery on its own, so there only an expression in its order could differ.
+ */
+function picksAmongTies(
+  dialect: Dialect,
+  select: SelectQueryNode,
+  hasExpressions: boolean,
+): boolean {
+  if (!hasOwnLimit(select) && !select.distinctOn) return false;
+  const items = select.orderBy?.items ?? [];
+  return (
+    dialect.cteHints ||
+    items.some(({ orderBy }) => hasExpressions || columnName(orderBy) === undefined)
+  );
 }
 
 function isVolatileCte(node: OperationNode): boolean {

@@ -130,6 +130,11 @@ export const ORDINAL = "$$ordinal";
 /** What a recursive join adds to each row: who its parent is, who it is, and whether it is at the top. */
 export const TREE = { up: "$$up", link: "$$link", top: "$$top" } as const;
 
+/** Whether every reader of a level's rows must get those of one run of its base query. */
+export function runsOnce({ base, needs }: ResolvedLevel): boolean {
+  return base.unstable || needs.volatile;
+}
+
 /** Whether a join can give its parent several rows. */
 export function isList({ recorded }: ResolvedJoin): boolean {
   return recorded.mode === "many" || recorded.recursion !== undefined;

@@ -1,4 +1,10 @@
-import type { CommonTableExpressionNode, OperationNode, TableMetadata, TableNode } from "kysely";
+import type {
+  CommonTableExpressionNode,
+  OperationNode,
+  SelectQueryNode,
+  TableMetadata,
+  TableNode,
+} from "kysely";
 import { UnexpectedComplexAliasError, UnexpectedSelectAllError } from "../../shared/errors.ts";
 import {
   columnName,
@@ -11,7 +17,7 @@ import {
   unaliased,
   type QueryNode,
 } from "../kysely/inspect.ts";
-import { column } from "../kysely/nodes.ts";
+import { column, selection } from "../kysely/nodes.ts";
 
 /** What is known of the tables that a `*` can stand for. */
 export interface Catalog {
@@ -27,6 +33,19 @@ export function nameOfSelection(node: OperationNode, path: string): string {
     `Expected every selection at ${path} to have a plain name, but one is an expression with ` +
       'no alias, or with an alias made of SQL. Name it with .as("name").',
   );
+}
+
+/** Spells out a root's `*` over several tables, whose names may clash, where their columns are known. */
+export function withoutClashingStars(query: SelectQueryNode, catalog: Catalog): SelectQueryNode {
+  const stars = catalog.tables ? selectionsOf(query).filter(isStar) : [];
+  const tables = stars.some((star) => !is(star, "ReferenceNode")) ? sourcesOf(query) : stars;
+  if (tables.length < 2) return query;
+  try {
+    return { ...query, selections: expandStars(query, catalog).map(selection) };
+  } catch (error) {
+    if (error instanceof UnexpectedSelectAllError) return query;
+    throw error;
+  }
 }
 
 /** A query's selections, with each `*` spelled out. */

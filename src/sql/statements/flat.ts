@@ -8,6 +8,7 @@ import {
   orderItem,
   orderItems,
   ordersBesideKey,
+  sortsByExpression,
 } from "../compose/order.ts";
 import { filtersOf, sourceOf } from "../compose/sources.ts";
 import { chainOf, type Siblings } from "../joins/chain.ts";
@@ -15,7 +16,7 @@ import { aliased, column, ordered, select } from "../kysely/nodes.ts";
 import { keepsOneRow } from "../pages/indexed.ts";
 import { canUseIndex, entitiesOf, withAggregates } from "../pages/page.ts";
 import { RANK, rankedPage } from "../pages/ranked.ts";
-import { loadedLevels, spreads, type ResolvedLevel } from "../resolve/level.ts";
+import { loadedLevels, runsOnce, spreads, type ResolvedLevel } from "../resolve/level.ts";
 import { selectCompact } from "./compact.ts";
 import { selectOwn, selectPosition, withTaken, type Request } from "./request.ts";
 
@@ -46,9 +47,12 @@ export function flatSelect(
 
   // The page becomes a CTE as soon as some join asks which roots there are.
   let shared: OperationNode | undefined;
-  const mayDiffer = isLimited(request) || base.locked;
-  const reach = (): OperationNode =>
-    (shared ??= aliased(context.declare("page", page(), mayDiffer), alias));
+  const once = runsOnce(root) || base.locked;
+  const reach = (): OperationNode => {
+    // MariaDB would run the page again, where `random()` would choose others. So all roots count.
+    if (!dialect.cteHints && !once && sortsByExpression(root)) return sourceOf(context, root);
+    return (shared ??= aliased(context.declare("page", page(), once), alias));
+  };
   const chain = chainOf(context, root, reach, siblings);
 
   const isTotal = isLimited(request) || request.form === "runs" || spreads(root);
