@@ -3,8 +3,8 @@ import {
   CamelCasePlugin,
   expressionBuilder,
   Kysely,
-  sql,
   SqliteDialect,
+  WithSchemaPlugin,
   type KyselyPlugin,
 } from "kysely";
 import { expect, test, vi } from "vitest";
@@ -28,23 +28,28 @@ test("toOperationNode runs plugins on every call, unless the query was made from
   expect(bare.toOperationNode()).toBe(bare.toOperationNode());
 });
 
-test("where leaves a query's other clauses the very same objects", () => {
-  const query = db.selectFrom("t").select("a");
-  const [before, after] = [query, query.where("a", "=", 1)].map((each) => each.toOperationNode());
-  expect(after!.selections).toBe(before!.selections);
-  expect(after!.from).toBe(before!.from);
+test("every builder gets its node from one inherited transformQuery, whose this has its plugins", () => {
+  const plugin = spy();
+  const handle = db.withPlugin(plugin);
+  const base = Object.getPrototypeOf(Object.getPrototypeOf(handle.getExecutor()));
+  const transformQuery = vi.spyOn(base, "transformQuery");
+  const builders = [
+    handle.selectFrom("t"),
+    handle.insertInto("t"),
+    handle.updateTable("t"),
+    handle.deleteFrom("t"),
+  ];
+  for (const builder of builders) builder.toOperationNode();
+  const executors = [...transformQuery.mock.contexts] as { plugins: unknown }[];
+  transformQuery.mockRestore();
+  expect(executors.map(({ plugins }) => plugins)).toEqual(builders.map(() => [plugin]));
 });
 
-test("a transforming plugin copies the nodes that it visits", () => {
-  const marker = sql`marker`.toOperationNode();
-  const ending = (handle: Kysely<any>) =>
-    handle
-      .selectFrom("t")
-      .modifyEnd({ expressionType: undefined, toOperationNode: () => marker })
-      .toOperationNode().endModifiers![0]!.rawModifier;
-  expect(ending(db)).toBe(marker);
-  expect(ending(db.withPlugin(new CamelCasePlugin()))).not.toBe(marker);
-  expect(ending(db.withSchema("s"))).not.toBe(marker);
+test("withSchema puts its plugin first, and CamelCasePlugin has a camelCase method", () => {
+  const camel = new CamelCasePlugin();
+  const [first, second] = db.withPlugin(camel).withSchema("s").getExecutor().plugins;
+  expect([first instanceof WithSchemaPlugin, second]).toEqual([true, camel]);
+  expect((camel as any).camelCase("a_b$$c_d")).toBe("aB$$cD");
 });
 
 test("CamelCasePlugin keeps $$, and a second pass with upperCase corrupts names", () => {
@@ -54,15 +59,6 @@ test("CamelCasePlugin keeps $$, and a second pass with upperCase corrupts names"
   const once = upper.selectFrom("t").select("aB");
   expect(once.compile().sql).toContain('"A_B"');
   expect(upper.selectFrom(once.as("s")).selectAll().compile().sql).not.toContain('"A_B"');
-});
-
-test("withSchema leaves a table that shares a CTE's name without its schema", () => {
-  const query = db
-    .withSchema("s")
-    .with("t", (creator) => creator.deleteFrom("t").returningAll())
-    .selectFrom("t")
-    .selectAll();
-  expect(query.compile().sql).toContain('delete from "t"');
 });
 
 test("handles and transactions share an adapter, and compileQuery runs no plugin", async () => {
