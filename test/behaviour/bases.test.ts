@@ -111,7 +111,8 @@ describe("with orderByKeys(false), the base's own order", () => {
 test.runIf(isPostgres)("a lateral child sees only the columns its parent selects", async () => {
   const set = start.selectAs("shop", db.selectFrom("shops").select("id")).leftJoinLateralOne(
     "copy",
-    ({ eb, qs }) => qs(eb.selectFrom("items").select(["id", eb.fn.toJson("shop").as("parent")])).limit(1),
+    ({ eb, qs }) =>
+      qs(eb.selectFrom("items").select(["id", eb.fn.toJson("shop").as("parent")])).limit(1),
     (join) => join.onTrue(),
   );
   for (const each of [set, set.limit(1), set.flat()]) {

@@ -1,25 +1,51 @@
+import { inspect } from "node:util";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { checkTree, createTables } from "../random/check.ts";
-import { data, tree } from "../random/trees.ts";
-import { openDatabase } from "../support/database.ts";
+import { checkTrial, describeTrial } from "../random/check.ts";
+import { trials } from "../random/generate.ts";
+import { createTables, fillTables } from "../random/tables.ts";
+import { database, openDatabase, plugin } from "../support/database.ts";
+
+const TREES = Number(process.env["TREES"] ?? 300);
+const SEED = Number(process.env["SEED"] ?? 1);
+/** Trees that share a data set. Batch `n` of a run is the first batch of `SEED + n`. */
+const BATCH = 100;
 
 const scratch = await openDatabase();
-await createTables(scratch);
+const plain = scratch.bare.withoutPlugins();
+const inSchema = plain.withSchema(scratch.tenant);
+for (const db of [plain, inSchema]) await createTables(scratch, db);
 
-const numRuns = Number(process.env["TREES"] ?? 60);
-const seed = Number(process.env["SEED"] ?? 1);
+// The trees bring their own plugins, so a run under another would only repeat them.
+test.runIf(plugin === "none")(
+  `${TREES} random trees agree with plain Kysely`,
+  { timeout: 0 },
+  async () => {
+    let telling = 0;
+    for (let done = 0; done < TREES; done += BATCH) {
+      const seed = SEED + done / BATCH;
+      const data = [await fillTables(plain, seed), await fillTables(inSchema, seed + 1)];
+      const cache = new Map();
+      const property = fc.asyncProperty(trials, async (trial) => {
+        if (await checkTrial(scratch, cache, trial)) telling++;
+      });
+      const result = await fc.check(property, {
+        seed,
+        numRuns: Math.min(BATCH, TREES - done),
+        unbiased: true,
+      });
+      if (!result.failed) continue;
 
-test(`${numRuns} random trees agree with the model`, { timeout: 0 }, async () => {
-  let nonEmpty = 0;
-  const trees = fc.oneof(tree(2), tree(3), tree(4));
-  await fc.assert(
-    fc.asyncProperty(data, trees, fc.integer({ min: 1, max: 4 }), async (rows, each, size) => {
-      scratch.sent.length = scratch.compiled.length = 0;
-      if ((await checkTree(scratch.db, rows, each, size)) > 0) nonEmpty++;
-    }),
-    { numRuns, seed, includeErrorInReport: true },
-  );
-  // Trees that select nothing would agree with any compiler.
-  expect(nonEmpty).toBeGreaterThan(numRuns / 4);
-});
+      const [trial] = result.counterexample!;
+      const rows = inspect(JSON.parse(JSON.stringify(data[trial.setting.schema ? 1 : 0])), {
+        breakLength: 120,
+      });
+      const { message } = result.errorInstance as Error;
+      expect.fail(
+        [`SEED=${seed} on ${database}`, describeTrial(trial), message, rows].join("\n\n"),
+      );
+    }
+    // Trees that select nothing would agree with any compiler.
+    expect(telling).toBeGreaterThan(TREES / 3);
+  },
+);

@@ -1,100 +1,166 @@
 import { sql, type Kysely } from "kysely";
 import { querySet } from "kysely-queryset";
-import { CAP, keyOf, orderable, type Condition, type Join, type Test, type Tree } from "./trees.ts";
+import { baseQuery, keyColumns, withWhere } from "./bases.ts";
+import { CONDITIONS } from "./conditions.ts";
+import { METADATA } from "./tables.ts";
+import {
+  aggregateName,
+  filterablePaths,
+  isRecursive,
+  keyOf,
+  nameOf,
+  pathsOf,
+  picked,
+  testableJoins,
+  type Filter,
+  type Join,
+  type Narrowing,
+  type Tree,
+} from "./trees.ts";
 
 // Turns a tree into calls of the public API. The trees are dynamic, so nothing here is typed.
 
-const CONDITIONS: Record<Condition, (eb: any, c: string, p: string) => unknown> = {
-  lookup: (eb, c, p) => eb(`${c}.id`, "=", eb.ref(`${p}.a`)),
-  owned: (eb, c, p) => eb(`${c}.a`, "=", eb.ref(`${p}.id`)),
-  same: (eb, c, p) => eb(`${p}.b`, "=", eb.ref(`${c}.b`)),
-  both: (eb, c, p) => eb.and([CONDITIONS.owned(eb, c, p), eb(`${c}.n`, "=", eb.ref(`${p}.n`))]),
-  less: (eb, c, p) => eb(`${c}.a`, "<", eb.ref(`${p}.b`)),
-  either: (eb, c, p) => eb(`${c}.a`, "=", eb.ref(`${p}.a`)).or(`${c}.b`, "=", eb.ref(`${p}.id`)),
-  loose: (eb, c, p) => eb(`${p}.b`, "is", null).or(`${c}.b`, "=", 2),
-  raw: (eb, c, p) =>
-    sql`${eb.ref(`${c}.id`)} + ${eb.ref(`${p}.id`)} = 4 or ${eb.ref(`${c}.a`)} = ${eb.ref(`${p}.n`)}`,
-};
-
 export interface Options {
-  lateral: boolean;
+  home: Kysely<any>;
+  /** Whether bases must be functions, since one made from `home` would keep its plugins. */
+  deferred: boolean;
   /** Wraps each limit, offset and compared value, to make placeholders of them. */
-  value(value: number): unknown;
+  bind(value: number): unknown;
 }
 
-export function buildSet(db: Kysely<any>, root: Tree, options: Options): any {
-  const keyBy = ({ source }: Tree): any => (source === "pairs" ? ["id", "n"] : "id");
+export const attachable = (db: any) => db.selectFrom("items").select(["id", "a", "s"]);
 
-  function base(creator: any, { source }: Tree) {
-    const rest = ["a", "b", "s"];
-    if (source === "pairs")
-      return creator.selectFrom("pairs").select(["x as id", "y as n", ...rest]);
-    const items = creator.selectFrom("items").select(["id", "n", ...rest]);
-    if (source === "doubled") return items.crossJoin("twice");
-    return source === "capped" ? items.orderBy("id").limit(CAP) : items;
+export function buildSet(root: Tree, { home, deferred, bind }: Options): any {
+  function start(alias: string, tree: Tree) {
+    const select = (db: any) => baseQuery(db, tree);
+    // A `selectAll()` at the root must work without the tables too.
+    const creator: any = querySet(home, needsTables ? { tables: METADATA } : {});
+    return creator.selectAs(
+      alias,
+      tree.made === "handle" && !deferred ? select(home) : select,
+      keyBy(tree),
+    );
+  }
+  const needsTables = JSON.stringify(root.joins).includes('"star"');
+
+  function narrowed({ child }: Join, { where, deeper }: Narrowing, depth: number) {
+    const inner = deeper ? testableJoins(child, depth + 1)[0] : undefined;
+    if (!where && !inner) return undefined;
+    return (set: any) => withWhere(inner ? set.whereHas(inner.key) : set, child, where, bind);
   }
 
-  function filter(set: any, { source }: Tree, test: Test | undefined) {
-    if (!test) return set;
-    const column = source === "pairs" && test.column === "id" ? "x" : test.column;
-    if (test.op === "null") return set.where(column, "is", null);
-    return set.where(column, test.op, options.value(test.value));
-  }
-
-  function addJoin(parent: any, alias: string, join: Join, key: string, depth: number) {
-    const { child, kind } = join;
-    const lateral = join.lateral && options.lateral;
-    const method = kind.replace(/^(inner|left|cross)/, lateral ? "$1JoinLateral" : "$1Join");
-    const condition = CONDITIONS[join.condition];
-    const correlated = lateral && kind !== "crossMany" && child.source === "items";
-
-    const nested = ({ eb, qs }: any) => {
-      let select = base(join.prebuilt ? db : eb, child);
-      if (correlated)
-        select = select.where((inner: any) => sql`(${condition(inner, "items", alias)})`);
-      if (!join.prebuilt) return level(qs(select, keyBy(child)), key, child, depth + 1);
-      return level(querySet(db).selectAs("self", select, keyBy(child)), "self", child, depth + 1);
+  function joined(
+    set: any,
+    parent: (column: string) => string,
+    join: Join,
+    key: string,
+    depth: number,
+  ) {
+    const { child, kind, lateral } = join;
+    const own = (column: string) => `${key}.${nameOf(child, column)}`;
+    const condition = join.condition === "through" ? undefined : CONDITIONS[join.condition];
+    const correlated =
+      lateral && kind !== "crossMany" && child.source === "plain" && child.made === "eb";
+    const inline = ({ eb, qs }: any) => {
+      let select = baseQuery(eb, child);
+      if (correlated) {
+        select = select.where((b: any) => sql`(${condition!.sql(b, (c) => `items.${c}`, parent)})`);
+      }
+      return level(qs(select, keyBy(child)), key, child, depth + 1);
     };
-    const on = (j: any) => (correlated ? j.onTrue() : j.on((eb: any) => condition(eb, key, alias)));
+    const nested =
+      child.made === "eb" ? inline : level(start("self", child), "self", child, depth + 1);
+    const method = kind.replace(/^(inner|left|cross)/, lateral ? "$1JoinLateral" : "$1Join");
+    const add = (...args: unknown[]) => set[method](key, nested, ...args);
 
-    let set = kind === "crossMany" ? parent[method](key, nested) : parent[method](key, nested, on);
-    if (join.has) {
-      const { negated, where, nested: deeper } = join.has;
-      set = set[negated ? "whereHasNot" : "whereHas"](key, (each: any) => {
-        const narrowed = filter(each, child, where);
-        return deeper && child.joins.length > 0 ? narrowed.whereHas(keyOf(depth + 1, 0)) : narrowed;
-      });
+    if (kind === "crossMany") return add();
+    if (correlated) return add((on: any) => on.onTrue());
+    if (!condition) {
+      return add({ from: parent("id"), through: ["links.source", "links.target"], to: own("id") });
     }
-    if (join.counted) set = set.withCount(key, `${key}Count`);
-    return join.without ? set.without(key) : set;
+    const { pair } = condition;
+    if (isRecursive(join)) {
+      return add(...pair!.map((column) => nameOf(child, column)), { maxDepth: join.maxDepth });
+    }
+    if (pair) return add(own(pair[0]), parent(pair[1]));
+    return add((on: any) => on.on((eb: any) => condition.sql(eb, own, parent)));
   }
 
-  function level(start: any, alias: string, tree: Tree, depth: number) {
-    let set = filter(start, tree, tree.where);
-    tree.joins.forEach((join, i) => (set = addJoin(set, alias, join, keyOf(depth, i), depth)));
-
-    const paths = orderable(tree, depth);
-    for (const { pick, descending, nulls } of tree.orders) {
-      set = set.orderBy(paths[pick % paths.length]!.join("$$"), (by: any) => {
-        const directed = descending ? by.desc() : by.asc();
-        return nulls ? directed[nulls === "first" ? "nullsFirst" : "nullsLast"]() : directed;
-      });
+  function used(start: any, join: Join, key: string, depth: number) {
+    const { has, aggregates, without } = join;
+    let set = start;
+    if (has) set = set[has.negated ? "whereHasNot" : "whereHas"](key, narrowed(join, has, depth));
+    for (const [i, { fn, ...narrowing }] of aggregates.entries()) {
+      const [name, filter] = [aggregateName(key, i), narrowed(join, narrowing, depth)];
+      if (fn === "count") set = set.withCount(key, name, filter);
+      else if (fn === "exists") set = set.withExists(key, name, filter);
+      else set = set.withAggregate(key, name, (eb: any) => eb.fn[fn]("b"), filter);
     }
-    if (tree.limit !== undefined) set = set.limit(options.value(tree.limit));
-    if (tree.offset !== undefined) set = set.offset(options.value(tree.offset));
-    if (!tree.attach) return set;
-    const fetch = (parents: any[], context: any) =>
-      context.db
-        .selectFrom("items")
-        .select(["id", "a"])
+    return without ? set.without(key) : set;
+  }
+
+  function expression(eb: any, has: any, tree: Tree, filter: Filter, depth: number): unknown {
+    if (filter.is === "value") {
+      const { name, type } = picked(filterablePaths(tree, depth), filter.pick)!;
+      if (filter.op === "is") return eb(name, "is", null);
+      return type === "boolean"
+        ? eb(name, "=", eb.lit(filter.value > 2))
+        : eb(name, filter.op, bind(filter.value));
+    }
+    if (filter.is === "has") {
+      const found = picked(testableJoins(tree, depth), filter.pick);
+      return found ? has(found.key, narrowed(found.join, filter, depth)) : eb.and([]);
+    }
+    const parts = filter.of.map((each) => expression(eb, has, tree, each, depth));
+    return filter.is === "nor" ? eb.not(eb.or(parts)) : eb[filter.is](parts);
+  }
+
+  function attached(set: any, { attach }: Tree) {
+    const match = { matchChild: "a", toParent: "b" };
+    const items = (querySet(home) as any).selectAs("item", attachable).orderBy("id", "desc");
+    const query = (parents: any[], { db }: any) =>
+      attachable(db)
         .where(
           "a",
           "in",
           parents.map(({ b }) => b),
         )
-        .orderBy("id");
-    return set.attachMany("attached", fetch, { matchChild: "a", toParent: "b" });
+        .orderBy("id", "desc");
+    return set.attachMany(
+      "attached",
+      { query, fetchedSet: () => items, set: items }[attach!],
+      match,
+    );
   }
 
-  return level(querySet(db).selectAs("root", base(db, root), keyBy(root)), "root", root, 0);
+  function level(start: any, alias: string, tree: Tree, depth: number): any {
+    let set = withWhere(start, tree, tree.where, bind);
+    const parent = (column: string) => `${alias}.${nameOf(tree, column)}`;
+    for (const [i, join] of tree.joins.entries()) {
+      const key = keyOf(depth, i);
+      const add = (to: any) => used(joined(to, parent, join, key, depth), join, key, depth);
+      set = join.when === undefined ? add(set) : set.$if(join.when, add);
+    }
+    const { filter } = tree;
+    if (filter) set = set.filter((eb: any, has: any) => expression(eb, has, tree, filter, depth));
+
+    if (tree.ownOrder) set = set.orderByKeys(false);
+    if (tree.dice === "ordered") set = set.orderBy("dice");
+    for (const { pick, descending, nulls } of tree.orders) {
+      set = set.orderBy(picked(pathsOf(tree, depth), pick)!.name, (by: any) => {
+        const directed = descending ? by.desc() : by.asc();
+        return nulls ? directed[nulls === "first" ? "nullsFirst" : "nullsLast"]() : directed;
+      });
+    }
+    if (tree.limit !== undefined) set = set.limit(bind(tree.limit));
+    if (tree.offset !== undefined) set = set.offset(bind(tree.offset));
+    return tree.attach ? attached(set, tree) : set;
+  }
+
+  return level(start("root", root), "root", root, 0);
+}
+
+function keyBy(tree: Tree) {
+  const columns = keyColumns(tree);
+  return columns.length > 1 ? columns : columns[0];
 }

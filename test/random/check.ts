@@ -1,79 +1,84 @@
-import type { Kysely } from "kysely";
-import { ExpectedOneItemError } from "kysely-queryset";
-import { expect } from "vitest";
-import { collect, isPostgres, walkCursors, type openDatabase } from "../support/database.ts";
+import { deepStrictEqual } from "node:assert";
+import { inspect } from "node:util";
+import type { openDatabase } from "../support/database.ts";
+import { fetchAnswers, type Cache } from "./answers.ts";
 import { buildSet } from "./build.ts";
-import { createModel, NoMatch } from "./model.ts";
-import type { Data, Tree } from "./trees.ts";
+import type { Trial } from "./generate.ts";
+import { ambient, handlesFor } from "./handles.ts";
+import { createModel } from "./model.ts";
+import { ANY_DICE, expectedOutput } from "./output.ts";
+import { WAYS, type Run } from "./ways.ts";
 
-export async function createTables({ createTable }: Awaited<ReturnType<typeof openDatabase>>) {
-  const values = { a: "integer", b: "integer", s: "varchar(5)" };
-  await createTable("items", { id: "integer primary key", n: "integer not null", ...values });
-  await createTable("pairs", { x: "integer not null", y: "integer not null", ...values });
-  await createTable("twice", { copy: "integer" }, [{ copy: 1 }, { copy: 2 }]);
+type Scratch = Awaited<ReturnType<typeof openDatabase>>;
+
+/** Holds a set to the model, and says whether it gave any entity. */
+export async function checkTrial(scratch: Scratch, cache: Cache, trial: Trial): Promise<boolean> {
+  const { tree, setting, ways, form, size } = trial;
+  const { home, running } = handlesFor(scratch.bare, scratch.tenant, setting);
+  const answers = await fetchAnswers(running, tree, cache, `${setting.camel} ${setting.converts}`);
+  const model = createModel(answers);
+  const build = (bind: (value: number) => unknown) => {
+    const set = buildSet(tree, { home, deferred: setting.movedFrom === "otherTenant", bind });
+    return setting.movedFrom ? set.withDb(running) : set;
+  };
+  const formed = (set: any) => (form ? set[form]() : set);
+  const everything = expectedOutput(model, tree, {}, ANY_DICE);
+
+  const agrees: Run["agrees"] = async (pending, range = tree) => {
+    let actual;
+    try {
+      actual = await pending;
+    } catch (error: any) {
+      if (expectedOutput(model, tree, range, ANY_DICE).errors.has(error.name)) return;
+      throw error;
+    }
+    const { items, errors } = expectedOutput(model, tree, range, actual);
+    deepStrictEqual([], [...errors], `Expected ${[...errors].join(" or ")}`);
+    deepStrictEqual(actual, items);
+  };
+
+  async function warm(run: () => Promise<unknown>) {
+    if (setting.tenant !== "ambient") return;
+    ambient.owner = 2;
+    // The other tenant's rows may well lack a required child.
+    await run().catch(() => {});
+    ambient.owner = 1;
+  }
+
+  function prepare() {
+    const values: Record<string, number> = {};
+    const define = (_: unknown, params: any) =>
+      formed(build((value) => ((values[`is${value}`] = value), params[`is${value}`])));
+    return { prepared: set.prepare(define), values };
+  }
+
+  const set = build((value) => value);
+  await warm(() => set.execute());
+  await named(scratch, "execute", () => agrees(set.execute()));
+  const count = everything.items.length;
+  const isSound = everything.errors.size === 0;
+  const run = { set: formed(set), tree, size, count, isSound, prepare, warm, agrees };
+  for (const way of ways) await named(scratch, way, () => WAYS[way](run));
+  return isSound && count > (tree.offset ?? 0) && tree.limit !== 0;
 }
 
-/** Checks every way of running a tree against the model, and says how many roots it has. */
-export async function checkTree(db: Kysely<any>, data: Data, tree: Tree, size: number) {
-  await db.transaction().execute(async (trx) => {
-    await trx.deleteFrom("items").execute();
-    await trx.deleteFrom("pairs").execute();
-    const pairs = data.pairs.map(({ id, n, ...rest }) => ({ x: id, y: n, ...rest }));
-    if (data.items.length > 0) await trx.insertInto("items").values(data.items).execute();
-    if (pairs.length > 0) await trx.insertInto("pairs").values(pairs).execute();
-  });
-
-  const model = createModel(data, isPostgres)(tree);
-  const set = buildSet(db, tree, { lateral: isPostgres, value: (value) => value });
-  expect(await set.executeCount(Number), "count").toBe(model.count);
-  expect(await set.executeExists(), "exists").toBe(model.count > 0);
-
-  const page = attempt(model.page);
-  if (!page) {
-    await expect(set.execute()).rejects.toThrow(ExpectedOneItemError);
-    return 0;
-  }
-  expect(await set.execute(), "execute").toEqual(page);
-  expect(await set.compact().execute(), "compact").toEqual(page);
-  expect(await set.executeTakeFirst(), "take first").toEqual(page[0]);
-  expect(await set.hydrate(set.toQuery().execute()), "hydrate").toEqual(page);
-  expect(await collect((size % 2 ? set : set.compact()).stream(size)), "stream").toEqual(page);
-
-  const values: Record<string, number> = {};
-  const prepared = set.prepare((_: unknown, params: any) =>
-    buildSet(db, tree, {
-      lateral: isPostgres,
-      value(value) {
-        values[`is${value}`] = value;
-        return params[`is${value}`];
-      },
-    }),
-  );
-  expect(await prepared.execute(values), "prepared").toEqual(page);
-  expect(await prepared.executeTakeFirst(values), "prepared take first").toEqual(page[0]);
-
-  const all = attempt(model.all);
-  if (!all) return page.length;
-  if (model.joinedRows < 2000) {
-    expect(await set.hydrate(set.toJoinedQuery().execute()), "joined").toEqual(all);
-  }
-  const paged = [];
-  for (let n = 1; n <= Math.ceil(all.length / size) + 1; n++) {
-    const { items, total } = await set.executePage({ page: n, perPage: size });
-    expect(total, "page total").toBe(all.length);
-    paged.push(...items);
-  }
-  expect(paged, "pages").toEqual(all);
-  const walked = await walkCursors(size % 2 ? set.compact() : set, size);
-  expect(walked, "cursors").toEqual({ forward: all, backward: all });
-  return page.length;
-}
-
-function attempt<T>(compute: () => T) {
+/** Adds the way that failed, and its last statement, to an error. */
+async function named<T>({ compiled, sent }: Scratch, way: string, run: () => Promise<T>) {
+  sent.length = compiled.length = 0;
   try {
-    return compute();
-  } catch (error) {
-    if (error instanceof NoMatch) return undefined;
-    throw error;
+    return await run();
+  } catch (error: any) {
+    const last = compiled
+      .slice(-2)
+      .map(({ sql, parameters }) => `${sql}\n-- ${inspect(parameters)}`);
+    throw new Error(`${way}: ${error.name}: ${error.message}\n\n${last.join("\n\n")}`, {
+      cause: error,
+    });
   }
+}
+
+/** A trial without the fields that are not set. */
+export function describeTrial(trial: Trial) {
+  const terse = JSON.stringify(trial, (_, value) => (value?.length === 0 ? undefined : value));
+  return inspect(JSON.parse(terse), { depth: null, breakLength: 120, compact: 6 });
 }

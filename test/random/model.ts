@@ -1,154 +1,159 @@
+import { isPostgres } from "../support/database.ts";
+import type { Answers, Row } from "./answers.ts";
+import { keyColumns } from "./bases.ts";
+import { compare, CONDITIONS, equal } from "./conditions.ts";
 import {
-  CAP,
-  keyOf,
-  orderable,
-  type Condition,
-  type Data,
+  filterablePaths,
+  joinsOf,
+  nameOf,
+  pathsOf,
+  picked,
+  testableJoins,
+  type Aggregate,
+  type Filter,
   type Join,
-  type Row,
-  type Test,
+  type Narrowing,
+  type Order,
+  type Path,
   type Tree,
 } from "./trees.ts";
 
-// What a tree means, by nested loops over arrays. It shares no code with `src`.
+// Which entities a tree has, by nested loops over plain Kysely's rows. It shares no code with `src`.
 
-export class NoMatch extends Error {}
+/** The rows that share a key, in the level's order. The first gives the fields. */
+export type Entity = [Row, ...Row[]];
+/** A level, and how far below the root it is. */
+export type Place = { tree: Tree; depth: number };
+export type Model = ReturnType<typeof createModel>;
 
-const less = (x: number | null, y: number | null) => x !== null && y !== null && x < y;
-const equal = (x: number | null, y: number | null) => x !== null && x === y;
+export const below = ({ depth }: Place, { child }: Join): Place => ({
+  tree: child,
+  depth: depth + 1,
+});
+export const keyText = (tree: Tree, row: Row) =>
+  JSON.stringify(keyColumns(tree).map((name) => row[name]));
+export const cut = <T>({ offset = 0, limit = Infinity }: Tree, list: T[]) =>
+  list.slice(offset, offset + limit);
 
-const CONDITIONS: Record<Condition, (child: Row, parent: Row) => boolean> = {
-  lookup: (c, p) => equal(c.id, p.a),
-  owned: (c, p) => equal(c.a, p.id),
-  same: (c, p) => equal(c.b, p.b),
-  both: (c, p) => equal(c.a, p.id) && equal(c.n, p.n),
-  less: (c, p) => less(c.a, p.b),
-  either: (c, p) => equal(c.a, p.a) || equal(c.b, p.id),
-  loose: (c, p) => p.b === null || equal(c.b, 2),
-  raw: (c, p) => c.id + p.id === 4 || equal(c.a, p.n),
-};
+export function createModel(answers: Answers) {
+  const memo = new Map<object, Row[]>();
 
-function passes(row: Row, test: Test | undefined) {
-  if (!test) return true;
-  const value = row[test.column];
-  if (test.op === "null" || value === null) return test.op === "null" && value === null;
-  if (test.op === "<>") return value !== test.value;
-  return test.op === "<" ? value < test.value : value >= test.value;
-}
-
-export function createModel(data: Data, nullsAreLargest: boolean) {
-  const memo = new Map<Join, Map<Row, Row[]>>();
-
-  /** A level's rows that pass its own filters. */
-  function kept(tree: Tree, depth: number, extra?: Test): Row[] {
-    let rows = (tree.source === "pairs" ? data.pairs : data.items)
-      .filter((row) => passes(row, tree.where) && passes(row, extra))
-      .toSorted((x, y) => x.id - y.id || x.n - y.n);
-    if (tree.source === "capped") rows = rows.slice(0, CAP);
-    return rows.filter((row) =>
-      tree.joins.every((join) => {
-        if (!join.kind.startsWith("left") && children(join, row, depth).length === 0) return false;
-        return !join.has || has(join, row, depth) !== join.has.negated;
-      }),
-    );
+  /** A level's rows that pass its filters, in its order. */
+  function rowsOf(place: Place, narrowing?: Narrowing): Row[] {
+    const { tree, depth } = place;
+    const known = memo.get(narrowing ?? tree);
+    if (known) return known;
+    const inner = narrowing?.deeper ? testableJoins(tree, depth)[0] : undefined;
+    const rows = answers.base(tree, narrowing?.where).filter((row) => {
+      if (depth > 0 && keyColumns(tree).every((name) => row[name] === null)) return false;
+      if (inner && matches(place, [row], inner.join).length === 0) return false;
+      if (tree.filter && !evaluate(place, row, tree.filter)) return false;
+      return joinsOf(tree, depth).every(({ join }) => passes(place, row, join));
+    });
+    memo.set(narrowing ?? tree, tree.ownOrder ? rows : sorted(place, rows));
+    return memo.get(narrowing ?? tree)!;
   }
 
-  function has(join: Join, parent: Row, depth: number) {
-    const inner = join.has!.nested ? join.child.joins[0] : undefined;
-    return matches(join, parent, depth, join.has!.where).some(
-      (row) => !inner || matches(inner, row, depth + 1).length > 0,
-    );
+  function passes(place: Place, row: Row, join: Join) {
+    const { kind, child, has } = join;
+    if (!kind.startsWith("left") && cut(child, matches(place, [row], join)).length === 0)
+      return false;
+    return !has || matches(place, [row], join, has).length > 0 === !has.negated;
   }
 
-  function matches(join: Join, parent: Row, depth: number, extra?: Test) {
-    const rows = kept(join.child, depth + 1, extra);
-    return join.kind === "crossMany"
-      ? rows
-      : rows.filter((row) => CONDITIONS[join.condition](row, parent));
-  }
-
-  function children(join: Join, parent: Row, depth: number): Row[] {
-    const known = memo.get(join) ?? new Map<Row, Row[]>();
-    memo.set(join, known);
-    if (!known.has(parent)) {
-      known.set(
-        parent,
-        cut(join.child, sorted(join.child, matches(join, parent, depth), depth + 1)),
+  /** A parent's entities in a join, before its limit. */
+  function matches(place: Place, parents: Row[], join: Join, narrowing?: Narrowing): Entity[] {
+    const { child, condition } = join;
+    const isMatch = (row: Row, parent: Row) => {
+      const c = (column: string) => row[nameOf(child, column)];
+      const p = (column: string) => parent[nameOf(place.tree, column)];
+      if (condition !== "through")
+        return join.kind === "crossMany" || CONDITIONS[condition].holds(c, p);
+      return answers.links.some(
+        ({ source, target }) => equal(source, p("id")) && equal(target, c("id")),
       );
-    }
-    return known.get(parent)!;
+    };
+    const rows = rowsOf(below(place, join), narrowing);
+    return grouped(
+      child,
+      rows.filter((row) => parents.some((parent) => isMatch(row, parent))),
+    );
+  }
+
+  function aggregated(place: Place, row: Row, join: Join, aggregate: Aggregate) {
+    const entities = matches(place, [row], join, aggregate);
+    if (aggregate.fn === "count") return entities.length;
+    if (aggregate.fn === "exists") return entities.length > 0;
+    const values: number[] = entities.map(([{ b }]) => b).filter((b) => b !== null);
+    if (values.length === 0) return null;
+    return aggregate.fn === "max" ? Math.max(...values) : values.reduce((sum, b) => sum + b);
   }
 
   function valueAt(
-    tree: Tree,
-    row: Row | undefined,
-    [name, ...rest]: string[],
-    depth: number,
+    place: Place,
+    row: Row,
+    { via: [join, ...via], end }: Pick<Path, "via" | "end">,
   ): any {
-    if (!row) return null;
-    const join = tree.joins.find((_, i) => name!.startsWith(keyOf(depth, i)));
-    if (!join) return row[name as keyof Row];
-    if (rest.length === 0) return matches(join, row, depth).length;
-    return valueAt(join.child, children(join, row, depth)[0], rest, depth + 1);
+    if (!join)
+      return typeof end === "string" ? row[end] : aggregated(place, row, end.join, end.aggregate);
+    const [first] = cut(join.child, matches(place, [row], join));
+    return first ? valueAt(below(place, join), first[0], { via, end }) : null;
   }
 
-  function sorted(tree: Tree, rows: Row[], depth: number) {
-    const paths = orderable(tree, depth);
-    return rows.toSorted((left, right) => {
-      for (const { pick, descending, nulls } of tree.orders) {
-        const [x, y] = [left, right].map((row) =>
-          valueAt(tree, row, paths[pick % paths.length]!, depth),
-        );
-        if (x === y) continue;
-        const nullsFirst = nulls ? nulls === "first" : descending === nullsAreLargest;
-        if (x === null || y === null) return (x === null) === nullsFirst ? -1 : 1;
-        return x < y === descending ? 1 : -1;
-      }
-      return 0;
-    });
-  }
-
-  function cut<T>({ offset = 0, limit = Infinity }: Tree, rows: T[]) {
-    return rows.slice(offset, offset + limit);
-  }
-
-  function entity(tree: Tree, row: Row, depth: number): object {
-    const result: Record<string, unknown> = { ...row };
-    tree.joins.forEach((join, i) => {
-      const key = keyOf(depth, i);
-      if (join.counted) result[`${key}Count`] = matches(join, row, depth).length;
-      if (join.without) return;
-      const list = children(join, row, depth).map((child) => entity(join.child, child, depth + 1));
-      if (join.kind === "leftOneOrThrow" && list.length === 0) throw new NoMatch();
-      result[key] = join.kind.endsWith("Many") ? list : (list[0] ?? null);
-    });
-    if (tree.attach) {
-      const attached = data.items.filter((item) => equal(item.a, row.b));
-      result["attached"] = attached.map(({ id, a }) => ({ id, a })).toSorted((x, y) => x.id - y.id);
+  /** SQL's logic, where null is unknown. */
+  function evaluate(place: Place, row: Row, filter: Filter): boolean | null {
+    const { tree, depth } = place;
+    if (filter.is === "value") {
+      const value = valueAt(place, row, picked(filterablePaths(tree, depth), filter.pick)!);
+      const isFlag = typeof value === "boolean" && filter.op !== "is";
+      return isFlag ? value === filter.value > 2 : compare(value, filter);
     }
-    return result;
+    if (filter.is === "has") {
+      const found = picked(testableJoins(tree, depth), filter.pick);
+      return !found || matches(place, [row], found.join, filter).length > 0;
+    }
+    const parts = filter.of.map((each) => evaluate(place, row, each));
+    const decisive = filter.is !== "and";
+    if (parts.includes(decisive)) return filter.is === "or";
+    return parts.includes(null) ? null : filter.is !== "or";
   }
 
-  /** An upper bound on the rows of a plain join, where siblings multiply. */
-  function product(tree: Tree, row: Row, depth: number): number {
-    return tree.joins.reduce(
-      (total, join) =>
-        total *
-        Math.max(
-          1,
-          children(join, row, depth).reduce((sum, c) => sum + product(join.child, c, depth + 1), 0),
-        ),
-      tree.source === "doubled" ? 2 : 1,
-    );
+  function sorted(place: Place, rows: Row[]) {
+    const { tree, depth } = place;
+    const paths = pathsOf(tree, depth);
+    const valuesOf = (row: Row) => [
+      ...tree.orders.map(({ pick }) => valueAt(place, row, picked(paths, pick)!)),
+      ...keyColumns(tree).map((name) => row[name]),
+    ];
+    return rows
+      .map((row) => ({ row, values: valuesOf(row) }))
+      .toSorted(
+        (x, y) =>
+          x.values.map((v, i) => precedence(v, y.values[i], tree.orders[i])).find(Boolean) ?? 0,
+      )
+      .map(({ row }) => row);
   }
 
-  return (tree: Tree) => {
-    const roots = sorted(tree, kept(tree, 0), 0);
-    return {
-      count: roots.length,
-      joinedRows: roots.reduce((sum, row) => sum + product(tree, row, 0), 0),
-      all: () => roots.map((row) => entity(tree, row, 0)),
-      page: () => cut(tree, roots).map((row) => entity(tree, row, 0)),
-    };
+  return {
+    answers,
+    matches,
+    aggregated,
+    roots: (tree: Tree) => grouped(tree, rowsOf({ tree, depth: 0 })),
   };
+}
+
+function precedence(x: any, y: any, { descending = false, nulls }: Partial<Order> = {}) {
+  if (x === y) return 0;
+  const nullsFirst = nulls ? nulls === "first" : descending === isPostgres;
+  if (x === null || y === null) return (x === null) === nullsFirst ? -1 : 1;
+  return x < y === descending ? 1 : -1;
+}
+
+function grouped(tree: Tree, rows: Row[]): Entity[] {
+  const byKey = new Map<string, Entity>();
+  for (const row of rows) {
+    const key = keyText(tree, row);
+    if (!byKey.get(key)?.push(row)) byKey.set(key, [row]);
+  }
+  return [...byKey.values()];
 }

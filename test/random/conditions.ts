@@ -1,0 +1,60 @@
+import { sql } from "kysely";
+import type { Column, Comparison, Condition } from "./trees.ts";
+
+// Each join condition twice over: as SQL, and as what that means.
+
+type Side<T> = (column: Column) => T;
+type Value = number | null;
+
+interface Meaning {
+  /** The child's column and the parent's, where the condition is one equality. */
+  pair?: [Column, Column];
+  sql(eb: any, child: Side<string>, parent: Side<string>): unknown;
+  holds(child: Side<Value>, parent: Side<Value>): boolean;
+}
+
+export const equal = (x: unknown, y: unknown) => x !== null && x === y;
+
+const equality = (left: Column, right: Column): Meaning => ({
+  pair: [left, right],
+  sql: (eb, c, p) => eb(c(left), "=", eb.ref(p(right))),
+  holds: (c, p) => equal(c(left), p(right)),
+});
+
+export const CONDITIONS: Record<Exclude<Condition, "through">, Meaning> = {
+  lookup: equality("id", "a"),
+  owned: equality("a", "id"),
+  same: {
+    sql: (eb, c, p) => eb(p("b"), "=", eb.ref(c("b"))),
+    holds: (c, p) => equal(c("b"), p("b")),
+  },
+  both: {
+    sql: (eb, c, p) => eb(c("a"), "=", eb.ref(p("id"))).and(c("n"), "=", eb.ref(p("n"))),
+    holds: (c, p) => equal(c("a"), p("id")) && equal(c("n"), p("n")),
+  },
+  less: {
+    sql: (eb, c, p) => eb(c("a"), "<", eb.ref(p("b"))),
+    holds: (c, p) => (c("a") ?? NaN) < (p("b") ?? NaN),
+  },
+  either: {
+    sql: (eb, c, p) => eb(c("a"), "=", eb.ref(p("a"))).or(c("b"), "=", eb.ref(p("id"))),
+    holds: (c, p) => equal(c("a"), p("a")) || equal(c("b"), p("id")),
+  },
+  loose: {
+    sql: (eb, c, p) => eb(p("b"), "is", null).or(c("b"), "=", 2),
+    holds: (c, p) => p("b") === null || c("b") === 2,
+  },
+  raw: {
+    sql: (eb, c, p) =>
+      sql`${eb.ref(c("id"))} + ${eb.ref(p("id"))} = 4 or ${eb.ref(c("a"))} = ${eb.ref(p("n"))}`,
+    holds: (c, p) => (c("id") ?? NaN) + (p("id") ?? NaN) === 4 || equal(c("a"), p("n")),
+  },
+};
+
+/** SQL's comparison, which is unknown for a null. */
+export function compare(actual: Value, { op, value }: Comparison): boolean | null {
+  if (op === "is") return actual === null;
+  if (actual === null) return null;
+  if (op === "<>") return actual !== value;
+  return op === "<" ? actual < value : actual >= value;
+}

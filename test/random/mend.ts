@@ -1,0 +1,62 @@
+import { isPostgres } from "../support/database.ts";
+import { SHAPES } from "./bases.ts";
+import { isMany, isRecursive, type Join, type Tree } from "./trees.ts";
+
+// Fields are drawn independently. This drops the mixtures that are refused or have several right answers.
+
+export function mend(drawn: Tree, parentJoin?: Join): Tree {
+  const tree = { ...drawn };
+  const shape = SHAPES[tree.source];
+  if (!shape.payloads) tree.payload = undefined;
+  if (shape.closed) tree.dice = undefined;
+  if (tree.made === "eb" && (!parentJoin || tree.source === "cte")) tree.made = "function";
+  if (tree.dice === "ordered") tree.ownOrder = undefined;
+  if (tree.dice === "ordered" || tree.ownOrder) tree.orders = [];
+
+  // Shelves of several parents share an id, and only an order says which gives the fields.
+  const isOfOneParent = parentJoin?.condition === "owned" && parentJoin.kind !== "crossMany";
+  const rowsDiffer = tree.source === "shelves" && !isOfOneParent;
+  if (rowsDiffer && !tree.ownOrder) tree.orders = [...tree.orders, { pick: 0 }];
+  tree.joins = tree.joins.map((join) => mendJoin(join, rowsDiffer, tree));
+  return tree;
+}
+
+function mendJoin(drawn: Join, parentRowsDiffer: boolean, parent: Tree): Join {
+  const join = { ...drawn, child: { ...drawn.child } };
+  const { child } = join;
+
+  if (isRecursive(join)) {
+    if (parentRowsDiffer) join.kind = "leftManyRecursive";
+    if (child.source === "shelves" || (!isMany(join) && SHAPES[child.source].composite)) {
+      child.source = "plain";
+    }
+    // One column name serves the parent and the child alike.
+    Object.assign(child, {
+      renamed: parent.renamed,
+      limit: undefined,
+      offset: undefined,
+      dice: undefined,
+    });
+    Object.assign(join, { has: undefined, aggregates: [], without: undefined });
+    join.condition = isMany(join) ? "owned" : "lookup";
+  } else {
+    join.maxDepth = undefined;
+  }
+  if (join.kind === "crossMany") join.condition = "owned";
+  if (!isPostgres || isRecursive(join) || join.condition === "through") join.lateral = undefined;
+
+  const isWhole =
+    join.kind === "leftMany" &&
+    child.limit === undefined &&
+    child.offset === undefined &&
+    !join.has &&
+    join.aggregates.length === 0 &&
+    !parent.filter &&
+    !child.dice;
+  if (parentRowsDiffer && !isWhole && join.condition !== "through") join.condition = "owned";
+
+  // A to-one join either looks up a key or takes the first match.
+  const isSingle = join.condition === "lookup" && !SHAPES[child.source].composite;
+  if (!isMany(join) && !isSingle && child.limit !== 0) child.limit = 1;
+  return { ...join, child: mend(child, join) };
+}
