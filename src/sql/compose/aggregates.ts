@@ -11,6 +11,7 @@ import {
 } from "../kysely/nodes.ts";
 import type { ResolvedAggregate, ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
 import type { Context } from "./context.ts";
+import { columnsAt, orderItems, ordersBesideKey } from "./order.ts";
 
 // Subqueries that give one value for all of a parent's children.
 
@@ -34,9 +35,15 @@ export function aggregateOf(
   if (value === "exists") return existsIn(context, children);
   if (value === "count") return context.dialect.integer(countOf(context, children));
   const { oneRowEach, correlatesFrom } = context.dialect;
-  if (!oneRowEach || !correlatesFrom) return overNumberedRows(value, children, parents);
+  if (!oneRowEach || !correlatesFrom) return overNumberedRows(context, value, children, parents);
+  const { child } = children.join;
+  if (ordersBesideKey(child).length > 0) {
+    const nth = nthRow(context, child, children.keys);
+    const rows = aliased(overChildren(children, [...children.columns, nth]), child.alias);
+    return select([value], { from: rows, where: [isFirstRow(child)] });
+  }
   const entities = oneRowEach(overChildren(children, children.columns), children.keys);
-  return select([value], { from: aliased(entities, children.join.child.alias) });
+  return select([value], { from: aliased(entities, child.alias) });
 }
 
 export function countOf({ dialect }: Context, children: Children): OperationNode {
@@ -80,15 +87,30 @@ function overChildren(
  *     ) as "lines" where "lines"."orderId" = "order"."id" and "$$nth" = 1
  */
 function overNumberedRows(
+  context: Context,
   value: OperationNode,
   { join, from, columns, keys, conditions }: Children,
   parents: Clauses | undefined,
 ): OperationNode {
   const { alias } = join.child;
   const entity = [...join.childReads.map((name) => column(alias, name)), ...keys];
-  const nth = aliased(raw`row_number() over (partition by ${list(entity)})`, "$$nth");
+  const nth = nthRow(context, join.child, entity);
   const wanted = parents && raw`exists ${select([literal(1)], { ...parents, where: [join.on] })}`;
   const rows = select([...columns, nth], { from, where: [...conditions, wanted] });
-  const isFirst = raw`${column(alias, "$$nth")} = 1`;
-  return select([value], { from: aliased(rows, alias), where: [join.on, isFirst] });
+  return select([value], { from: aliased(rows, alias), where: [join.on, isFirstRow(join.child)] });
+}
+
+/** Numbers an entity's rows. The first in the level's order has the fields that are loaded. */
+function nthRow(
+  { dialect }: Context,
+  level: ResolvedLevel,
+  entity: readonly OperationNode[],
+): OperationNode {
+  const items = orderItems(dialect, ordersBesideKey(level), columnsAt(level.alias));
+  const order = items.length > 0 ? raw` order by ${list(items)}` : raw``;
+  return aliased(raw`row_number() over (partition by ${list(entity)}${order})`, "$$nth");
+}
+
+function isFirstRow({ alias }: ResolvedLevel): OperationNode {
+  return raw`${column(alias, "$$nth")} = 1`;
 }

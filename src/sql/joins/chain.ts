@@ -1,11 +1,12 @@
 import type { JoinNode, OperationNode, OrderByItemNode } from "kysely";
 import type { Context } from "../compose/context.ts";
-import { askedOrder, columnsAt, orderItem, orderItems } from "../compose/order.ts";
+import { askedOrder, columnsAt, orderItem, orderItems, ordersBesideKey } from "../compose/order.ts";
 import { filtersOf, hasKey, isPresent, sourceOf } from "../compose/sources.ts";
 import { aliased, join, literal, raw, type Conditions } from "../kysely/nodes.ts";
 import {
   isList,
   loadedJoins,
+  loadedLevels,
   needsEveryRow,
   spreads,
   type ResolvedJoin,
@@ -72,7 +73,15 @@ export function chainOf(
     exact: true,
   };
   const row = joinLists(builder, joined, joinSingles(builder, joined));
-  return { joins: builder.joins, order: builder.order, row, inner: innerJoins(context, joined) };
+  const order = [...builder.order, ...orderOfSingles(context, root)];
+  return { joins: builder.joins, order, row, inner: innerJoins(context, joined) };
+}
+
+/** A to-one child may have several rows too, and the first in its order gives its fields. */
+function orderOfSingles({ dialect }: Context, root: ResolvedLevel): OrderByItemNode[] {
+  return loadedLevels(root)
+    .flatMap((level) => loadedJoins(level).filter((each) => !isList(each)))
+    .flatMap(({ child }) => orderItems(dialect, ordersBesideKey(child), columnsAt(child.alias)));
 }
 
 function isCrowded({ siblings }: Builder, level: ResolvedLevel): boolean {

@@ -107,7 +107,9 @@ function selectedAs(
     const source = unaliased(node);
     return is(source, "ReferenceNode") && JSON.stringify([source.table, source.column]) === text;
   });
-  return same && exposedName(same);
+  const name = same && exposedName(same);
+  // An alias that overrides a `*` has a copy with a name of ours, which alone is not ambiguous.
+  return selected.find((each) => each.name === name)?.column ?? name;
 }
 
 /** Whether an expression means the same in the select list, and adding it there changes no rows. */

@@ -156,7 +156,8 @@ function mentions(query: SelectQueryNode, around: readonly OperationNode[], name
   const isBare = (node: OperationNode): boolean =>
     is(node, "ReferenceNode") && !node.table && columnName(node) === name;
   const spelled = [clauses, ...around].map(sqlText).join().toLowerCase();
-  return someNode(clauses, isBare) || spelled.includes(name.toLowerCase());
+  const words = (text: string): string => ` ${text.split(/[^\p{L}\p{N}_$]+/u).join(" ")} `;
+  return someNode(clauses, isBare) || words(spelled).includes(words(name.toLowerCase()));
 }
 
 /** Where the first column of a name keeps it, this lets the last table's column win all the same. */

@@ -1,7 +1,7 @@
 import type { LimitNode, OperationNode, SelectQueryNode } from "kysely";
 import { isLimited, type Amount } from "../../record/amount.ts";
 import type { Context } from "../compose/context.ts";
-import { askedOrder, columnsAt, fenced, orderItems } from "../compose/order.ts";
+import { askedOrder, columnsAt, fenced, orderItems, ordersBesideKey } from "../compose/order.ts";
 import { filtersOf, matchesOf } from "../compose/sources.ts";
 import {
   aliased,
@@ -51,7 +51,12 @@ export function packedSelect(
     aliased(listOf(context, join, parents), listName(i)),
   );
   const page = entitiesOf(context, root, { ...request, where: filtersOf(context, root) });
-  const columns = [...selectOwn(root), ...selectPosition(context, root, request), ...lists];
+  // In a subquery the first column of a name wins, so those that override a `*` are named last.
+  const [inner, outer] =
+    root.base.starAt === undefined
+      ? [selectOwn(root), [allColumns(alias)]]
+      : [[allColumns(alias)], selectOwn(root)];
+  const columns = [...inner, ...selectPosition(context, root, request), ...lists];
   const order = orderItems(dialect, askedOrder(root, true), columnsAt(alias));
   const rows = ordered(select(columns, { from: aliased(page, alias) }), order);
 
@@ -66,7 +71,7 @@ export function packedSelect(
     aliased(ifAny(raw`'*{"i"*'`, raw`9007199254740993`), SAMPLES.large),
     aliased(ifAny(raw`'*X''*'`, raw`x'00'`), SAMPLES.blob),
   ];
-  return select([allColumns(alias), ...samples], { from: aliased(fenced(dialect, rows), alias) });
+  return select([...outer, ...samples], { from: aliased(fenced(dialect, rows), alias) });
 }
 
 /**
@@ -88,7 +93,8 @@ function listOf(context: Context, join: ResolvedJoin, parents: number): Operatio
     driver,
     where: matchesOf(context, join),
   });
-  const rows = recorded.mode === "many" ? sortedPage(context, child, page) : page;
+  const isSorted = recorded.mode === "many" || ordersBesideKey(child).length > 0;
+  const rows = isSorted ? sortedPage(context, child, page) : page;
 
   const each = recorded.mode === "many" ? mostOf(limit) : 1;
   const values = [
