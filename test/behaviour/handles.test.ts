@@ -12,7 +12,15 @@ import {
 import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids } from "../support/blog.ts";
-import { collect, dialect, isPostgres, openDatabase, walkCursors } from "../support/database.ts";
+import {
+  can,
+  collect,
+  dialect,
+  isPostgres,
+  needs,
+  openDatabase,
+  walkCursors,
+} from "../support/database.ts";
 
 // What a plugin does to a plain Kysely query, it does to each level of a set.
 
@@ -32,7 +40,7 @@ async function seed(on: Kysely<any>, body = "plain") {
 }
 await seed(configured);
 await seed(bare.withoutPlugins());
-await seed(bare.withSchema(tenant), "tenant's");
+if (can("secondSchema")) await seed(bare.withSchema(tenant), "tenant's");
 
 const plugin = (parts: Partial<KyselyPlugin>): KyselyPlugin => ({
   transformQuery: ({ node }) => node,
@@ -207,6 +215,7 @@ describe("a set that a nested set attaches", () => {
   };
 
   test("follows the root to its schema", async () => {
+    needs("secondSchema");
     const inSchema = bare.withSchema(tenant);
     for (const set of [withAttach(inSchema, bare), withAttach(bare, bare).withDb(inSchema)]) {
       const [note] = (await set.executeTakeFirst()).notes;

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { checkTrial, describeTrial } from "../random/check.ts";
 import { trials } from "../random/generate.ts";
 import { createTables, fillTables } from "../random/tables.ts";
-import { database, openDatabase, plugin } from "../support/database.ts";
+import { can, database, openDatabase, plugin } from "../support/database.ts";
 
 const TREES = Number(process.env["TREES"] ?? 300);
 const SEED = Number(process.env["SEED"] ?? 1);
@@ -13,8 +13,8 @@ const BATCH = 100;
 
 const scratch = await openDatabase();
 const plain = scratch.bare.withoutPlugins();
-const inSchema = plain.withSchema(scratch.tenant);
-for (const db of [plain, inSchema]) await createTables(scratch, db);
+const schemas = can("secondSchema") ? [plain, plain.withSchema(scratch.tenant)] : [plain];
+for (const db of schemas) await createTables(scratch, db);
 
 // The trees bring their own plugins, so a run under another would only repeat them.
 test.runIf(plugin === "none")(
@@ -24,7 +24,8 @@ test.runIf(plugin === "none")(
     let telling = 0;
     for (let done = 0; done < TREES; done += BATCH) {
       const seed = SEED + done / BATCH;
-      const data = [await fillTables(plain, seed), await fillTables(inSchema, seed + 1)];
+      const data = [];
+      for (const [i, db] of schemas.entries()) data.push(await fillTables(db, seed + i));
       const cache = new Map();
       const property = fc.asyncProperty(trials, async (trial) => {
         if (await checkTrial(scratch, cache, trial)) telling++;

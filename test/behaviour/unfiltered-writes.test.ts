@@ -2,7 +2,6 @@ import { querySet, UnsupportedOperationError } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { openShops } from "../fixtures/shops.ts";
 import { ids } from "../support/blog.ts";
-import { dialect } from "../support/database.ts";
 
 // A set's filters do not reach a write that is swapped in, so one with no `where` is refused.
 
@@ -31,8 +30,7 @@ test.each<[string, () => { execute(): Promise<unknown>; executeCount(): Promise<
   expect(sent).toEqual([]);
 });
 
-// MySQL proper has no `returning`.
-test.skipIf(dialect === "mysql")("a write with a where of its own runs", async () => {
+test("a write with a where of its own runs", async () => {
   expect(ids(await ofOneShop.delete(deleteAll.where("id", "=", 17)).execute())).toEqual([17]);
   expect(ids(await ofOneShop.delete(deleteAll).where("id", "=", 18).execute())).toEqual([18]);
   expect(await items.executeCount(Number)).toBe(16);

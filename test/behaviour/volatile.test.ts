@@ -3,7 +3,7 @@ import { querySet, UnsupportedOperationError } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { itemIdsOf, openShops, SHOP_IDS } from "../fixtures/shops.ts";
 import { ids } from "../support/blog.ts";
-import { collect, dialect, isPostgres, plugin } from "../support/database.ts";
+import { collect, dialect, isPostgres, needs, plugin } from "../support/database.ts";
 
 // A base may give another answer, or do harm, if it is run twice.
 
@@ -58,6 +58,7 @@ test("a random sample is the same for each of its collections", async () => {
 });
 
 test("a later cursor page binds a long list no more often than the first", async () => {
+  needs("manyParameters");
   const many = Array.from({ length: 14_000 }, (_, i) => i + 1);
   const set = items.where("id", "in", many).orderBy("shopId", "desc").orderBy("price");
   const first = await set.executeCursorPage({ limit: 2 });

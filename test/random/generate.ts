@@ -1,4 +1,5 @@
 import fc from "fast-check";
+import { can } from "../support/database.ts";
 import { SHAPES } from "./bases.ts";
 import type { Setting } from "./handles.ts";
 import { mend } from "./mend.ts";
@@ -114,7 +115,7 @@ function join(levels: number): fc.Arbitrary<Join> {
 
 const setting = record<Setting>({
   camel: flag(4),
-  schema: flag(5),
+  schema: flag(5).map((on) => (can("secondSchema") ? on : undefined)),
   tenant: oneIn(3, oneOf("top", "deep", "ambient")),
   converts: flag(8),
   movedFrom: oneIn(3, oneOf("plain", "otherTenant")),

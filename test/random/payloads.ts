@@ -1,4 +1,4 @@
-import { dialect } from "../support/database.ts";
+import { can, dialect } from "../support/database.ts";
 
 // Values that do not survive a careless trip through JSON, text or another type, as SQL literals.
 
@@ -12,8 +12,8 @@ const JSONS = [`'{"a": {"b": 1.0}}'`, "'null'", `'"text"'`, "'[9007199254740993]
 
 const BY_DIALECT: Record<string, [type: string, literals: string[]][]> = {
   sqlite: [
-    ["integer", INTEGERS],
-    ["real", [...REALS, "9e999", "-9e999"]],
+    ["integer", can("bigIntegers") ? INTEGERS : INTEGERS.slice(2)],
+    ["real", [...REALS, ...(can("infinity") ? ["9e999", "-9e999"] : [])]],
     ["text", [...TEXTS, "'x' || char(0) || 'y'"]],
     ["blob", BLOBS],
     // This affinity converts nothing, so one column holds every storage class.

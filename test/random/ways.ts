@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { collect, walkCursors } from "../support/database.ts";
+import { can, collect, walkCursors } from "../support/database.ts";
 import { levelsOf, type Tree } from "./trees.ts";
 
 // The ways to run a set, which must all agree with the model.
@@ -43,8 +43,9 @@ export const WAYS = {
   },
 
   async stream({ set, tree, size, agrees }) {
-    const items = collect(set.stream(size));
     const isPaged = levelsOf(tree, true).some(({ attach }) => attach);
+    if (!isPaged && !can("streams")) return;
+    const items = collect(set.stream(size));
     if (isPaged && tree.dice === "ordered") await expect(items).rejects.toMatchObject(REFUSED);
     else await agrees(items);
   },
