@@ -181,6 +181,13 @@ interface Shaping<Input, Output, Tree extends string> {
   fields<Fields extends Converters<Input, true>>(
     fields: Fields & OnlyColumns<Fields, Input>,
   ): Adding<Input, Output, Tree, Included<Fields, Input>>;
+  // Where `Input` is a type parameter its columns cannot be listed, so this checks each given name.
+  fields<Name extends keyof Input, Fields>(
+    fields: Fields & { readonly [K in Name]: true | ((value: Input[K]) => unknown) } & OnlyColumns<
+        Fields,
+        Record<NoInfer<Name>, unknown>
+      >,
+  ): Adding<Input, Output, Tree, Included<Fields, Input>>;
 
   /**
    * Adds computed fields. Each gets this level's row, before any conversion.

@@ -97,7 +97,17 @@ export async function generic<T extends { id: number }>(all: T[], one: T, either
     .orderBy("id");
   const many: { id: number; next: number }[] = await hydrator.hydrate(all);
   const single: { id: number } = await hydrate(one, hydrator);
-  return [many, single, await hydrate(either, createHydrator<T>("id").omit(["id"]))];
+  const converted: { id: string } = await createHydrator<T>()
+    .fields({ id: (id) => id.toFixed() })
+    .hydrate(one);
+  const kept: { id: number } = await createHydrator<T>().fields({ id: true }).hydrate(one);
+  return [
+    many,
+    single,
+    converted,
+    kept,
+    await hydrate(either, createHydrator<T>("id").omit(["id"])),
+  ];
 }
 
 // An entry that is `undefined` is skipped.
