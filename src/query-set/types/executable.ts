@@ -135,6 +135,9 @@ export interface Executable<Output> {
   /**
    * Yields whole entities, holding `chunkSize` of them (100 by default) at a time.
    *
+   * A set with an attach is read by cursor pages. If the loop moves an entity later in the
+   * order, the stream meets it again, and may never end.
+   *
    * ```ts
    * for await (const user of users.stream(500)) console.log(user.name);
    * ```

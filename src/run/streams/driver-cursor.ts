@@ -16,8 +16,8 @@ export async function* cursorRows(
   { db, signal }: RunContext,
 ): AsyncGenerator<Row[]> {
   signal?.throwIfAborted();
-  const connection = await holdConnection(db);
-  const chunks = connection.stream(query, chunkSize, signal);
+  const connection = await holdConnection(db, signal);
+  const chunks = connection.stream(query, chunkSize);
   let ping: Promise<unknown> | undefined;
 
   const watch = <T>(step: Promise<T>): Promise<T> =>
@@ -36,8 +36,11 @@ export async function* cursorRows(
   } finally {
     // The reader has all it wants or an error of its own, which a failure here would hide.
     if (paused) await watch(chunks.return!()).catch(ignore);
-    await ping?.catch(ignore);
-    connection.release();
+    // A dead connection fails the ping, and its stream never ends.
+    const idle = Promise.resolve(ping).then(() => signal?.aborted && connection.idle());
+    const released = idle.catch(ignore).then(connection.release);
+    // An abort does not wait for the query, but the connection must stay out of the pool till then.
+    if (!signal?.aborted) await released;
   }
 }
 

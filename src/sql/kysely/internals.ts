@@ -87,26 +87,37 @@ export function executeCompiled(
 
 /** One connection, out of its pool until it is released. */
 export interface HeldConnection {
-  stream(query: CompiledQuery, size: number, signal: AbortSignal | undefined): Results;
+  stream(query: CompiledQuery, size: number): Results;
   ping(): Promise<unknown>;
+  /** Settles once Kysely has done with the stream. After an abort, that is when its query ends. */
+  idle(): Promise<unknown> | undefined;
   release(): void;
 }
 
-export function holdConnection(db: Db): Promise<HeldConnection> {
+interface Provider {
+  provideConnection(
+    hold: (each: DatabaseConnection) => Promise<void>,
+    options?: object,
+  ): Promise<void>;
+}
+
+export function holdConnection(db: Db, signal: AbortSignal | undefined): Promise<HeldConnection> {
   const pooled = db.getExecutor();
   return new Promise((resolve, reject) => {
     const hold = (connection: DatabaseConnection): Promise<void> =>
       new Promise((release) => {
+        let streaming: Promise<unknown> | undefined;
         const executor: Executor = pooled.withConnectionProvider({
-          provideConnection: (consumer) => consumer(connection),
+          provideConnection: (consumer) => (streaming = consumer(connection)),
         });
         resolve({
-          stream: (query, size, signal) => executor.stream(query, size, signal && { signal }),
+          stream: (query, size) => executor.stream(query, size, signal && { signal }),
           ping: () => connection.executeQuery(CompiledQuery.raw("select 1")),
+          idle: () => streaming,
           release,
         });
       });
-    pooled.provideConnection(hold).catch(reject);
+    (pooled as Provider).provideConnection(hold, signal && { signal }).catch(reject);
   });
 }
 
