@@ -1,4 +1,5 @@
 import type { OperationNode } from "kysely";
+import { UnsupportedOperationError } from "../shared/errors.ts";
 import { parameter, raw } from "./kysely/nodes.ts";
 
 /**
@@ -13,16 +14,64 @@ export interface ExactCodec {
   select(column: OperationNode): OperationNode;
   /** Reads what `select` gave for a value that is not null. */
   read(text: string): string;
-  /** A parameter that the database finds equal to the value. */
-  bind(value: string): OperationNode;
+  /** A parameter that the database finds equal to the value, when compared with the column. */
+  bind(value: string, column: OperationNode): OperationNode;
+  /** Whether the column itself is null, or is not. */
+  isNull(column: OperationNode, wanted: boolean): OperationNode;
+  /** Whether an error says that a statement's column cannot hold one of these values. */
+  rejects?(error: DriverError, values: readonly string[], parameters: readonly unknown[]): boolean;
+  /** Whether the database may sort two values as equal, though it compares them as different. */
+  sortsAlike?(left: string, right: string): boolean;
 }
 
-/** PostgreSQL reads a text parameter as the type of the column it is compared with. */
+type DriverError = Readonly<Record<string, unknown>>;
+
+const isNull: ExactCodec["isNull"] = (column, wanted) =>
+  wanted ? raw`${column} is null` : raw`${column} is not null`;
+
+/**
+ * PostgreSQL reads a text parameter as the type of the column it is compared with. But
+ * postgres.js learns that type too, and converts the text first: a timestamp loses its
+ * microseconds, and "true" becomes false. It leaves the text of an array alone, so a value
+ * travels as an array of one. The `case` only names the type, which also lets a composite
+ * be read. The planner drops it, and so still uses an index.
+ */
 export const postgresCodec: ExactCodec = {
   select: (column) => raw`'s' || cast(${column} as text)`,
   read: (text) => text,
-  bind: (value) => parameter(value.slice(1)),
+  bind(value, column) {
+    const text = value.slice(1);
+    // This is an empty array or an empty JSON object, and only a constant suits both.
+    if (text === "{}") return raw`'{}'`;
+    const sent = parameter(postgresParameter(text));
+    if (mayBeArray(text)) return sent;
+    return raw`(coalesce(${sent}, array[case when false then ${column} end]))[1]`;
+  },
+  // `is null` would look at the fields of a composite.
+  isNull: (column, wanted) =>
+    wanted ? raw`${column} is not distinct from null` : raw`${column} is distinct from null`,
+  rejects({ code, name, message, where }, values, parameters) {
+    // An array column met a value that is no array.
+    if (code === POSTGRES_NO_OPERATOR) return /: (.+)\[\] [<=>] \1$/.test(String(message));
+    // postgres.js tried to make a Date of an array.
+    if (name === "RangeError") return values.some((value) => mayBeArray(value.slice(1)));
+    // The context of an error in reading a parameter ends with its number, in any language.
+    const number = /\$(\d+)(?: = '.*')?$/s.exec(String(where))?.[1];
+    const sent = number && parameters[Number(number) - 1];
+    return values.some((value) => postgresParameter(value.slice(1)) === sent);
+  },
 };
+
+const POSTGRES_NO_OPERATOR = "42883";
+
+function postgresParameter(text: string): string {
+  return mayBeArray(text) ? text : `{"${text.replaceAll(/["\\]/g, "\\$&")}"}`;
+}
+
+/** There are no arrays of arrays. An array's text never starts as a JSON object's does. */
+function mayBeArray(text: string): boolean {
+  return /^(\{|\[-?\d+:)/.test(text) && !/^\{"([^"\\]|\\.)*":/s.test(text);
+}
 
 export const sqliteCodec: ExactCodec = {
   select: (column) =>
@@ -32,10 +81,17 @@ export const sqliteCodec: ExactCodec = {
   bind(value) {
     const text = value.slice(1);
     if (value.startsWith("s")) return parameter(text);
-    if (value.startsWith("n")) return parameter(Number(text));
-    if (value.startsWith("i")) return parameter(BigInt(text));
+    // D1 cannot bind a bigint. The `+` takes away the cast's affinity, which would convert text.
+    if (value.startsWith("i")) return raw`+cast(${parameter(text)} as integer)`;
+    if (value.startsWith("n")) {
+      const number = Number(text);
+      // Neither D1 nor libsql can bind an infinity.
+      if (Number.isFinite(number)) return parameter(number);
+      return raw`(${parameter(Math.sign(number))} * 9e999)`;
+    }
     return parameter(Uint8Array.from(text.match(/../g) ?? [], (byte) => Number.parseInt(byte, 16)));
   },
+  isNull,
 };
 
 /**
@@ -54,7 +110,7 @@ export const mysqlCodec: ExactCodec = {
     // `format` may be off in a double's last digit. A zero BIT has the one hex digit.
     const error = Math.abs(number - Number(ofText.replaceAll(",", "")));
     if (error <= Math.abs(number) * 1e-15 && value !== "b0") return value;
-    if (coercibility !== "v5") return `n${Math.round(number)}`;
+    if (coercibility !== "v5") return `n${wholeNumber(number)}`;
     const isTemporal = Number.isNaN(Number(value.slice(1)));
     return isTemporal ? value : `n${Math.fround(number)}`;
   },
@@ -63,7 +119,30 @@ export const mysqlCodec: ExactCodec = {
     if (value.startsWith("b")) return raw`unhex(${parameter(text)})`;
     return parameter(value.startsWith("n") && Number.isFinite(Number(text)) ? Number(text) : text);
   },
+  isNull,
+  rejects: ({ errno }) => errno === MYSQL_WRONG_VALUE,
+  sortsAlike(left, right) {
+    const length = left.startsWith("b") ? 2 * SORTED_BYTES : SORTED_CHARACTERS;
+    if (left.length <= length || right.length <= length) return false;
+    // The column's collation is unknown, so this takes the loosest.
+    const [a, b] = [left.slice(0, length), right.slice(0, length)];
+    return a.localeCompare(b, "en", { sensitivity: "base" }) === 0;
+  },
 };
+
+const MYSQL_WRONG_VALUE = 1525;
+
+// By default a sort reads 1,024 bytes of a value, less its length, and allows 4 for a character.
+const SORTED_BYTES = 1020;
+const SORTED_CHARACTERS = 256;
+
+function wholeNumber(number: number): number {
+  if (Number.isSafeInteger(Math.round(number))) return Math.round(number);
+  throw new UnsupportedOperationError(
+    "Expected an order value that a cursor can hold exactly, but got a BIT or SET of over 53 " +
+      "bits. Select it with cast(... as unsigned), and order by that.",
+  );
+}
 
 export function isExactValue(value: unknown): value is ExactValue {
   if (typeof value !== "string") return value === null;

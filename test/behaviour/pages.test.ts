@@ -3,7 +3,7 @@ import { sql } from "kysely";
 import { InvalidArgumentError, InvalidCursorError, querySet } from "kysely-queryset";
 import { describe, expect, test, vi } from "vitest";
 import { ids, openBlog, postIds } from "../support/blog.ts";
-import { dialect, plugin, walkCursors } from "../support/database.ts";
+import { can, dialect, needs, plugin, walkCursors } from "../support/database.ts";
 
 const blog = await openBlog();
 const { sent, createTable, reset, users, posts, withPosts } = blog;
@@ -96,10 +96,17 @@ describe("cursor pages", () => {
       ["mood", ["ok", "sad", "glad"]],
       ["char(3)", ["b", "a"]],
       ["interval", ["1 day", "3 hours"]],
+      ["text", ["{", "{}", '{"a": 1}', '{"a"}', "[1:2]", "NULL", 'a"b\\', " a,b "]],
+      ["jsonb", ['{"a": 1}', '{"a\\"": [1]}', "{}", "[]", "[1]", '"a"', "2", "true", "null"]],
+      ["text[]", ["{b}", "{a,b}", "{}", '{"a b"}', '{"a:"}', "{NULL}", "[0:0]={a}"]],
+      ["timestamptz[]", stamps.map((each) => `{"${each}"}`)],
+      ["int4range", ["[1,3)", "empty", "(,2)"]],
+      ["pair", ["(1,b)", '(1,"a b")', "(1,)", "(,)", "(,a)", "(0,z)"]],
+      ["positive", ["2", "1"]],
     ],
     sqlite: [
       ["text", stamps],
-      ["blob", [...bytes, "text", 1.5, 2, Infinity]],
+      ["blob", [...bytes, "text", "10", 1.5, 2, ...(can("infinity") ? [Infinity] : [])]],
       ["text collate nocase", ["b", "A", "a", "C"]],
     ],
     mysql: [
@@ -121,7 +128,18 @@ describe("cursor pages", () => {
     "lose nothing of %s",
     async (type, values) => {
       if (type === "mood") await sql`create type mood as enum ('sad', 'ok', 'glad')`.execute(db);
-      const rows = [...values, null, ...values].map((value, i) => ({ id: i + 1, value }));
+      if (type === "pair") await sql`create type pair as (a integer, b text)`.execute(db);
+      if (type === "positive")
+        await sql`create domain positive as integer check (value > 0)`.execute(db);
+      if (type === "uuid" && dialect === "mysql") needs("uuid");
+      if (type === "bigint") needs("bigIntegers");
+      // postgres.js would convert these strings on their way in.
+      const stored = (value: unknown) =>
+        dialect === "postgres" && typeof value === "string" ? sql.lit(value) : value;
+      const rows = [...values, null, ...values].map((value, i) => ({
+        id: i + 1,
+        value: stored(value),
+      }));
       await createTable("sorted", { id: "integer primary key", value: type }, rows);
       const start: any = querySet(db).selectAs(
         "row",
@@ -182,9 +200,9 @@ describe("cursor pages", () => {
   });
 
   test("refuse to make a cursor too long to be read back", async () => {
-    const long = posts
-      .modify((qb) => qb.select(sql.lit("x".repeat(7000)).as("long")))
-      .orderBy("long");
+    const tail = sql.lit("x".repeat(7000));
+    const text = dialect === "mysql" ? sql`concat(id, ${tail})` : sql`id || ${tail}`;
+    const long = posts.modify((qb) => qb.select(text.as("long"))).orderBy("long");
     await expect(long.executeCursorPage({ limit: 1 })).rejects.toThrow("Order by a shorter column");
   });
 

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { ids } from "../support/blog.ts";
-import { dialect, needs, openDatabase } from "../support/database.ts";
+import { dialect, driverName, needs, openDatabase } from "../support/database.ts";
 import { cursorCases, rowCases } from "./cases.ts";
 
 // Users store cursors and flat rows, so what version 0.1.0 made must stay readable.
@@ -14,7 +14,7 @@ const released = JSON.parse(
 test.each(cursorCases(dialect))("released cursors are read: %s", async (name, make) => {
   if (name === "uuid") needs("uuid");
   if (name === "bigint") needs("bigIntegers");
-  if (name === "blob") needs("infinity");
+  if (name === "blob" && driverName === "libsql") needs("infinity");
   const set = await make(bare);
   const { ids: all, cursors, inclusive } = released.cursors[name];
   const read = async (from: object) =>

@@ -1,7 +1,8 @@
 import { groupRows, sliceGroups } from "../../hydrator/groups.ts";
 import { partialKey } from "../../hydrator/keys.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { isObject } from "../../shared/arguments.ts";
+import { InvalidCursorError, UnsupportedOperationError } from "../../shared/errors.ts";
 import { totalOrder } from "../../sql/compose/order.ts";
 import type { Position, Seek } from "../../sql/cursors/seek.ts";
 import { ORDINAL } from "../../sql/resolve/level.ts";
@@ -45,7 +46,9 @@ export async function readSlice(
   { limit, offset, ...seek }: SliceRequest,
 ): Promise<Slice> {
   const read = new Read(set, { limit: limit + 1, offset, seek, form: "lean" });
-  const fetched = await read.fetch(context);
+  const fetched = await read.fetch(context).catch((error: unknown) => {
+    throw explained(error, read, seek.from);
+  });
   if (!fetched) return { items: [], first: undefined, last: undefined, more: false };
   const { shape, rename, rows } = fetched;
   const position = read.statement.position.map(rename);
@@ -66,10 +69,51 @@ export async function readSlice(
       return text === null ? null : set.dialect.exact.read(String(text));
     }),
   });
+  const more = extra > 0 || Number(rows[0]![rename(TAKEN)]) > limit;
+  if (set.dialect.exact.sortsAlike && (more || seek.from)) {
+    const at = (i: number): Position | undefined => {
+      const start = all.bounds[2 * i];
+      return start === undefined ? undefined : positionOf(all.rows[start]!);
+    };
+    const first = seek.backward ? extra : 0;
+    for (const edge of [first, first + kept.bounds.length / 2 - 1])
+      for (const neighbour of [edge - 1, edge + 1]) checkApart(set, at(edge)!, at(neighbour));
+  }
   return {
     first: positionOf(kept.rows[kept.bounds[0]!]!),
     last: positionOf(kept.rows[kept.bounds.at(-2)!]!),
     items: await read.fold(shape, roots, context),
-    more: extra > 0 || Number(rows[0]![rename(TAKEN)]) > limit,
+    more,
   };
+}
+
+/** A page that began or ended among values that the sort cannot tell apart would skip some. */
+function checkApart(
+  { root, dialect }: ResolvedSet,
+  edge: Position,
+  other: Position | undefined,
+): void {
+  for (const [i, value] of edge.values.entries()) {
+    const beside = other?.values[i];
+    if (value && beside && dialect.exact.sortsAlike?.(value, beside)) {
+      throw new UnsupportedOperationError(
+        `Expected the values that order ${root.path} to differ near their start, but two share ` +
+          `a long prefix, which is all that ${dialect.label} sorts by. A cursor there would skip ` +
+          "rows. Select a prefix with left(column, 255), and order by that.",
+      );
+    }
+    if (value !== beside) return;
+  }
+}
+
+/** Anyone can write a checksum, so only the database knows whether a cursor's values fit. */
+function explained(error: unknown, { set, query }: Read, from: Position | undefined): unknown {
+  const values = from?.values.filter((value) => value !== null);
+  if (!values || !isObject(error) || !set.dialect.exact.rejects?.(error, values, query.parameters))
+    return error;
+  return new InvalidCursorError(
+    "Expected a cursor from an earlier page of this order, but this one holds a value that its " +
+      "column cannot. Start again from the first page.",
+    { cause: error },
+  );
 }

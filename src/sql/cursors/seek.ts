@@ -46,18 +46,19 @@ export function rangesPast(
     const target = valueOf(order);
     const value = values[i] ?? null;
     const nullsFirst = nullsComeFirst(dialect, order);
+    const isNull = dialect.exact.isNull(target, true);
     if (value === null) {
-      if (nullsFirst) ranges.push([...equal, raw`${target} is not null`]);
-      equal.push(raw`${target} is null`);
+      if (nullsFirst) ranges.push([...equal, dialect.exact.isNull(target, false)]);
+      equal.push(isNull);
       return;
     }
 
     const left = collated(target, order);
-    const right = dialect.exact.bind(value);
+    const right = dialect.exact.bind(value, target);
     ranges.push([...equal, order.descending ? raw`${left} < ${right}` : raw`${left} > ${right}`]);
     // A null key is an error wherever it sorts, so it is looked for in the way that costs least.
     const isKey = level.keys.includes(order.column);
-    if (!nullsFirst) ranges.push([...(isKey ? [] : equal), raw`${target} is null`]);
+    if (!nullsFirst) ranges.push([...(isKey ? [] : equal), isNull]);
     equal.push(raw`${left} = ${right}`);
   });
   if (inclusive) ranges.push(equal);
