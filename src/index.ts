@@ -12,6 +12,7 @@ export {
   MissingParameterError,
   NullKeyError,
   QueryTooComplexError,
+  UnconfirmedWriteError,
   UnexpectedComplexAliasError,
   UnexpectedSelectAllError,
   UnknownCollectionError,
@@ -29,5 +30,6 @@ export type { MappedQuerySet } from "./query-set/types/mapped-query-set.ts";
 export type { Params, PreparedQuerySet } from "./query-set/types/prepared.ts";
 export type { QuerySet } from "./query-set/types/query-set.ts";
 export type { InferOutput } from "./query-set/types/tree.ts";
+export type { InferInsert } from "./query-set/types/writable.ts";
 export type { CursorPage } from "./run/cursors/page.ts";
 export type { Page } from "./run/page.ts";

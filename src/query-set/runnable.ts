@@ -15,6 +15,8 @@ import { executePage } from "../run/page.ts";
 import { createParams, PreparedImpl } from "../run/prepared.ts";
 import { Read } from "../run/read.ts";
 import { stream } from "../run/streams/stream.ts";
+import { executeDelete, executeUpdate } from "../run/writes/change.ts";
+import { executeInsert } from "../run/writes/insert.ts";
 import { checkFunction, invalidArgument } from "../shared/arguments.ts";
 import { pluginsOf, toBuilder } from "../sql/kysely/internals.ts";
 import { renameAddedClauses } from "../sql/plugins/added-clauses.ts";
@@ -62,6 +64,18 @@ export class RunnableImpl extends RecordHolder {
 
   executeCursorPage(options: unknown): Promise<unknown> {
     return executeCursorPage(read(this), options);
+  }
+
+  executeInsert(values: unknown, options?: unknown): Promise<unknown> {
+    return executeInsert(read(this), values, options);
+  }
+
+  executeUpdate(changes: unknown, options?: unknown): Promise<unknown[]> {
+    return executeUpdate(read(this), changes, options);
+  }
+
+  executeDelete(options?: unknown): Promise<unknown[]> {
+    return executeDelete(read(this), options);
   }
 
   stream(chunkSize?: unknown, options?: unknown): AsyncIterableIterator<unknown> {

@@ -7,10 +7,12 @@ import { compileNode, executeCompiled } from "../sql/kysely/internals.ts";
 import type { Execution } from "../sql/plugins/translate.ts";
 import { resolve, type ResolvedSet } from "../sql/resolve/resolve.ts";
 
-/** Where a set is running. Attaches get this as their second argument. */
+/** Where a set is running. Attaches get `db` and `signal` as their second argument. */
 export interface RunContext {
   readonly db: Db;
   readonly signal: AbortSignal | undefined;
+  /** Wraps the start of each attach's query, where `db` is a transaction that we began. */
+  readonly around?: (<T>(start: () => T) => T) | undefined;
 }
 
 export function runContext({ db }: Pick<RecordedLevel, "db">, options: unknown = {}): RunContext {

@@ -90,6 +90,11 @@ export class CycleError extends KyselyHydrateError {
   override readonly name: string = "CycleError";
 }
 
+/** A written row could not be found again, or linked to. The call's writes were undone. */
+export class UnconfirmedWriteError extends KyselyHydrateError {
+  override readonly name: string = "UnconfirmedWriteError";
+}
+
 export function missingColumn(
   role: string,
   column: string,

@@ -7,6 +7,7 @@ import { aliased, groupedBy, list, parameter, raw, select } from "./kysely/nodes
 
 /** Everything the compiler needs to know about how the databases differ. */
 export interface Dialect {
+  readonly name: DialectName;
   readonly label: string;
   /** The longest result column name that survives, in bytes. */
   readonly maxNameBytes: number;
@@ -70,6 +71,7 @@ export interface Dialect {
 
 const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
   postgres: {
+    name: "postgres",
     label: "PostgreSQL",
     maxNameBytes: 63,
     maxRecursion: Infinity,
@@ -100,6 +102,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     integer: (count) => raw`cast(${count} as integer)`,
   },
   sqlite: {
+    name: "sqlite",
     label: "SQLite",
     maxNameBytes: Infinity,
     maxRecursion: Infinity,
@@ -136,6 +139,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     integer: (count) => count,
   },
   mysql: {
+    name: "mysql",
     label: "MySQL/MariaDB",
     maxNameBytes: 255,
     maxRecursion: 1000,

@@ -51,6 +51,7 @@ test("every example in the docs and the doc comments type-checks", async () => {
     type AnyQuerySet<T> = import("kysely-queryset").AnyQuerySet<T>;
     type NotNull = import("kysely").NotNull;
     type Params<T> = import("kysely-queryset").Params<T>;
+    type InferInsert<T extends { "~set": any }> = import("kysely-queryset").InferInsert<T>;
     type InferOutput<T extends { "~set": any }> = import("kysely-queryset").InferOutput<T>;`;
   const compilerOptions = { noUnusedLocals: false, skipLibCheck: true };
   writeFileSync(join(generated, "globals.d.ts"), globals);

@@ -81,9 +81,9 @@ export async function openDatabase<DB = any>(kind = database) {
   const compiled: CompiledQuery[] = [];
   beforeEach(() => void (sent.length = compiled.length = 0));
 
-  const open = (poolSize: number, plugins: KyselyPlugin[]) =>
+  const open = (poolSize: number, plugins: KyselyPlugin[], guard = skippingWhatItLacks) =>
     new Kysely<DB>({
-      dialect: skippingWhatItLacks(scratch.connect(poolSize)),
+      dialect: guard(scratch.connect(poolSize)),
       plugins,
       log({ query }) {
         sent.push(query.sql);
@@ -132,6 +132,8 @@ export async function openDatabase<DB = any>(kind = database) {
     compiled,
     busy: scratch.busy,
     createTable,
+    /** A handle on which a test is not skipped when it reaches what the driver lacks. */
+    openUnguarded: () => configure(open(1, [], (given) => given)),
     openPool: (size: number) => configure(open(size, [])),
   };
 }

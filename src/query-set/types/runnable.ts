@@ -5,6 +5,7 @@ import type { Count, Executable } from "./executable.ts";
 import type { ExecuteOptions, PreparedQuerySet, ValuesOf } from "./prepared.ts";
 import type { FlatRow, JoinedTables } from "./rows.ts";
 import type { AnySet, InferOutput, TypedSet } from "./tree.ts";
+import type { Writable } from "./writable.ts";
 
 /** A query that can be added to, since the names of its `Tables` are known. */
 type Extensible<DB, Tables, Row> = SelectQueryBuilder<WithTables<DB, Tables>, keyof Tables, Row>;
@@ -14,7 +15,7 @@ type Finished<Row> = SelectQueryBuilder<{}, never, Row>;
 
 /** The ways to run a set, mapped or not. */
 export interface Runnable<DB, Alias extends string, Base, Tree, Output>
-  extends TypedSet<Base, Tree, Output>, Executable<Output> {
+  extends TypedSet<Base, Tree, Output>, Executable<Output>, Writable<Base, Tree, Output> {
   /**
    * Compiles the set once, with placeholders for the values that vary.
    *

@@ -13,22 +13,29 @@ export function attachLoader(
   readAll: ReadAll,
   values: Values | undefined,
 ): NonNullable<AttachOptions["load"]> {
-  const { db, signal } = context;
+  const { db, signal, around = (start) => start() } = context;
   const follow = (set: RecordedLevel): Db => handleFor(set, { ...root, db });
 
   const execute = (query: Executable): unknown => {
     const set = query instanceof RecordHolder ? RecordHolder.read(query) : undefined;
     const movable = query as Executable & { withDb(db: Db): Executable };
     const bound = set && belongsWith(set, root) ? movable.withDb(follow(set)) : query;
-    return signal ? bound.execute({ signal }) : bound.execute();
+    return around(() => (signal ? bound.execute({ signal }) : bound.execute()));
   };
 
   return async (field, parents) => {
     signal?.throwIfAborted();
-    const returned = field.fetch(parents, context);
+    const returned = around(() => field.fetch(parents, { db, signal }));
     if (!field.unfiltered) return fetchChildren(field, returned, execute);
     const set = RecordHolder.read(returned as RecordHolder);
     const handle = follow(set);
-    return loadSet({ ...set, db: handle }, field, parents, { db: handle, signal }, readAll, values);
+    return loadSet(
+      { ...set, db: handle },
+      field,
+      parents,
+      { ...context, db: handle },
+      readAll,
+      values,
+    );
   };
 }

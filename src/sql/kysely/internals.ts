@@ -85,6 +85,34 @@ export function executeCompiled(
   return executor.executeQuery(query, signal && { signal });
 }
 
+/** The connection of a transaction, which all of its handles share. */
+export function connectionOf(trx: Db): Promise<object> {
+  return trx.getExecutor().provideConnection(async (connection) => connection);
+}
+
+/**
+ * Sends through `trx` any query that `start` begins, before its first `await`, on the database
+ * of `db`. An attach that uses the outer handle would otherwise miss the transaction's rows,
+ * or wait for ever for the one connection that the transaction holds.
+ */
+export function redirectQueries<T>(db: Db, trx: Db, start: () => T): T {
+  type Pooled = ReturnType<Db["getExecutor"]>;
+  let owner: Pooled = Object.getPrototypeOf(db.getExecutor());
+  while (!Object.hasOwn(owner, "executeQuery")) owner = Object.getPrototypeOf(owner);
+  const { executeQuery } = owner;
+  const identity = dialectIdentity(db);
+  owner.executeQuery = function (this: Pooled, ...args: Parameters<Pooled["executeQuery"]>) {
+    const executor =
+      this.adapter === identity ? this.withConnectionProvider(trx.getExecutor()) : this;
+    return executeQuery.apply(executor, args);
+  } as Pooled["executeQuery"];
+  try {
+    return start();
+  } finally {
+    owner.executeQuery = executeQuery;
+  }
+}
+
 /** One connection, out of its pool until it is released. */
 export interface HeldConnection {
   stream(query: CompiledQuery, size: number): Results;

@@ -1,0 +1,179 @@
+import type { SelectQueryNode, UpdateQueryNode } from "kysely";
+import type { RecordedLevel } from "../../record/level.ts";
+import { exposedName } from "../../sql/kysely/inspect.ts";
+import { raw } from "../../sql/kysely/nodes.ts";
+import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import {
+  deleteOf,
+  fitUpdate,
+  locking,
+  notingIdentity,
+  returning,
+  updateOf,
+  writing,
+  writtenTable,
+  type ChangeNode,
+} from "../../sql/writes/changes.ts";
+import { chosenRows, readingLatest, stillChosen } from "../../sql/writes/chosen.ts";
+import { filtered } from "../../sql/writes/identified.ts";
+import { Identity, idText, type RowId } from "../../sql/writes/identity.ts";
+import type { Column } from "../../sql/writes/table.ts";
+import { rootTarget, type Target, type Translated } from "../../sql/writes/target.ts";
+import { resolveNow, runContext } from "../context.ts";
+import { readBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
+import { atomically } from "./transaction.ts";
+import { report, Writer } from "./writer.ts";
+
+/** What an update and a delete work from. */
+interface Plan {
+  readonly writer: Writer;
+  /** The set as it chooses rows, and as it reads them back. */
+  readonly set: ResolvedSet;
+  readonly back: ResolvedSet;
+  readonly identity: Identity;
+}
+
+export async function executeUpdate(
+  level: RecordedLevel,
+  changes: unknown,
+  options: unknown,
+): Promise<unknown[]> {
+  const target = rootTarget(level);
+  const write = updateOf(target, changes);
+  const plan = await planOf(target, write, options);
+  const { back, identity } = plan;
+  const { node, columns } = fitUpdate(plan.writer.engine, identity.table, write);
+
+  const whyNeeded = (): string | undefined => whyHydrationMayFail(back);
+  return atomically(plan.writer, target.path, whyNeeded, async (writer) => {
+    const ids = await update({ ...plan, writer }, node, columns);
+    await report(write, ids.length);
+    return (await readBack(writer, back, identity, ids, writer.dialect.name === "mysql")).entities;
+  });
+}
+
+export async function executeDelete(level: RecordedLevel, options: unknown): Promise<unknown[]> {
+  const target = rootTarget(level);
+  const write = deleteOf(target);
+  const plan = await planOf(target, write, options);
+  const { set, back, identity } = plan;
+  const { node } = write;
+
+  // The entities are built first, so the delete is the last step and needs nothing undone.
+  return atomically(
+    plan.writer,
+    target.path,
+    () => undefined,
+    async (writer) => {
+      const isMysql = writer.dialect.name === "mysql";
+      const ids = await claim({ ...plan, writer }, node);
+      const { entities, placeOf } = await readBack(writer, back, identity, ids, isMysql);
+      let deleted = ids;
+      if (ids.length > 0 && isMysql) await writer.send(writing(node, identity, ids));
+      else if (ids.length > 0) {
+        // With no transaction nothing is locked, so the delete itself has to test the filters.
+        const still = writer.context.db.isTransaction
+          ? undefined
+          : stillChosen(set, identity, ids, (values) => values);
+        deleted = await sendReturning({ ...plan, writer }, writing(node, identity, ids, still));
+      }
+      await report(write, deleted.length);
+      if (writer.context.db.isTransaction) writer.context.signal?.throwIfAborted();
+      // A plugin's condition, a policy or a trigger may have spared some rows.
+      const places = new Set(deleted.map(placeOf));
+      return entities.filter((_, i) => places.has(i));
+    },
+  );
+}
+
+async function planOf(
+  target: Target,
+  write: Translated<ChangeNode>,
+  options: unknown,
+): Promise<Plan> {
+  const context = runContext(target.level, options);
+  const set = resolveNow(target.level);
+  const back = resolveReadBack(target);
+  const writer = new Writer(context, set.dialect);
+  const table = await writer.describe(writtenTable(write.node), target.path);
+  return { writer, set, back, identity: new Identity(writer.engine, table, write) };
+}
+
+/** Gives the identities that the updated rows have afterwards. */
+async function update(
+  plan: Plan,
+  node: UpdateQueryNode,
+  columns: readonly Column[],
+): Promise<RowId[]> {
+  const { writer, set, identity } = plan;
+  // SQLite has one writer at a time, so nothing can change under a statement.
+  if (writer.dialect.name === "sqlite") {
+    return sendReturning(
+      plan,
+      writing(
+        node,
+        identity,
+        chosenRows(set, identity, (values) => values),
+      ),
+    );
+  }
+  const ids = await claim(plan, node);
+  if (ids.length === 0) return [];
+  if (writer.dialect.name === "postgres") return sendReturning(plan, writing(node, identity, ids));
+
+  const { primary } = identity.table;
+  const changed = columns.find((each) => primary.length === 0 || primary.includes(each));
+  if (!changed) {
+    await writer.send(writing(node, identity, ids));
+    return ids;
+  }
+  const { update: noting, read } = notingIdentity(node, identity, changed);
+  const moved: RowId[] = [];
+  for (const id of ids) {
+    await writer.send(writing(noting, identity, [id]));
+    moved.push(...(await fetchIds(plan, read)));
+  }
+  return moved;
+}
+
+/**
+ * Chooses the rows to write and locks them. Another writer may have changed one before
+ * we got its lock, so the filters are then tested again, on what is now there to stay.
+ */
+async function claim(plan: Plan, node: ChangeNode): Promise<RowId[]> {
+  const { writer, set, identity } = plan;
+  const { name } = writer.dialect;
+  // A SQLite transaction that reads first fails, where one that writes first waits its turn.
+  if (name === "sqlite" && writer.context.db.isTransaction)
+    await writer.send(filtered(node, [raw`false`]));
+  const exact = identity.select.bind(identity);
+  const chosen = await fetchIds(plan, chosenRows(set, identity, exact));
+  if (chosen.length === 0 || name === "sqlite") return chosen;
+
+  // PostgreSQL's weaker lock lets others go on inserting rows that refer to these.
+  const isWeak = name === "postgres" && node.kind === "UpdateQueryNode";
+  const locked = await fetchIds(
+    plan,
+    locking(node, identity, chosen, isWeak ? raw`for no key update` : raw`for update`),
+  );
+  const again = stillChosen(set, identity, chosen, exact);
+  if (name === "postgres") return fetchIds(plan, again);
+
+  // MySQL's write will not say which rows it reached. They are the locked ones, as its `where` chose those.
+  const passing = new Set((await fetchIds(plan, readingLatest(again))).map(idText));
+  return locked.filter((id) => passing.has(idText(id)));
+}
+
+function sendReturning(plan: Plan, node: ChangeNode): Promise<RowId[]> {
+  const { writer, identity } = plan;
+  // SQLite's `returning` does not know the table's alias.
+  const qualifier = writer.dialect.name === "sqlite" ? undefined : exposedName(writtenTable(node));
+  return fetchIds(plan, returning(node, identity.select(identity.at(qualifier))));
+}
+
+async function fetchIds(
+  { writer, identity }: Plan,
+  node: ChangeNode | SelectQueryNode,
+): Promise<RowId[]> {
+  return (await writer.rows(node)).map((row) => identity.read(row));
+}

@@ -1,0 +1,91 @@
+import type { InsertQueryNode, OperationNode } from "kysely";
+import type { Row } from "../../hydrator/recorded-shape.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { is } from "../../sql/kysely/inspect.ts";
+import { aliased, column, equals, literal, raw, select } from "../../sql/kysely/nodes.ts";
+import { Link } from "../../sql/writes/graph.ts";
+import type { Grid } from "../../sql/writes/grid.ts";
+import { readExact, selectExact } from "../../sql/writes/identity.ts";
+import { requireColumn, type Column } from "../../sql/writes/table.ts";
+import type { Grids } from "./grids.ts";
+import type { Writer } from "./writer.ts";
+
+// MySQL has no `returning`, so a select has to find the rows that were just inserted.
+
+/** Gives conditions that will find a row. Any part of its key that is SQL is worked out now, and only now. */
+export async function settleLocator(
+  writer: Writer,
+  grids: Grids,
+  grid: Grid,
+  row: number,
+): Promise<OperationNode[]> {
+  const { table, insert } = grid;
+  const { keys, path } = insert.destination;
+  const { rising, primary } = table;
+  if (rising && asksForNumber(grid.cell(row, rising))) {
+    return [equals(column(undefined, rising.name), raw`last_insert_id()`)];
+  }
+  const columns =
+    primary.length > 0
+      ? primary
+      : keys.map((key) => requireColumn(table, insert.toDatabase(key), path));
+  const conditions: OperationNode[] = [];
+  for (const own of columns) {
+    const cell =
+      grid.cell(row, own) ?? (own.generator === undefined ? undefined : raw([own.generator]));
+    if (!cell) throw cannotFind(path, own);
+    const value = cell instanceof Link ? grids.linked(cell)! : await settled(writer, cell, own);
+    grid.set(row, own, value);
+    conditions.push(equals(column(undefined, own.name), value));
+  }
+  return conditions;
+}
+
+export async function findInserted(
+  writer: Writer,
+  grid: Grid,
+  node: InsertQueryNode,
+  where: readonly OperationNode[],
+): Promise<Row[]> {
+  const { numAffectedRows } = await writer.send(node);
+  if (numAffectedRows !== 1n) return [];
+  return writer.rows(select(selectExact(writer.engine, grid.wanted), { from: node.into, where }));
+}
+
+/**
+ * Our rows all have a number from `last_insert_id()` up. So if there are no more such
+ * rows than we inserted, they are ours. One more is asked for, to find that out.
+ */
+export async function findRisen(
+  writer: Writer,
+  grid: Grid,
+  node: InsertQueryNode,
+  columns: readonly Column[],
+  count: number,
+): Promise<Row[]> {
+  await writer.send(node);
+  const where = [raw`${column(undefined, grid.table.rising!.name)} >= last_insert_id()`];
+  const rows = select(selectExact(writer.engine, columns), { from: node.into, where });
+  return writer.rows({ ...rows, limit: { kind: "LimitNode", limit: literal(count + 1) } });
+}
+
+function asksForNumber(cell: OperationNode | Link | undefined): boolean {
+  if (cell instanceof Link) return false;
+  return !cell || (is(cell, "ValueNode") && (cell.value === null || Number(cell.value) === 0));
+}
+
+async function settled(writer: Writer, node: OperationNode, own: Column): Promise<OperationNode> {
+  if (is(node, "ValueNode")) return node;
+  const { engine } = writer;
+  const from = aliased(select([aliased(node, own.name)]), "settled");
+  const [row] = await writer.rows(select(selectExact(engine, [own]), { from }));
+  const [value] = readExact(engine, [own], row!);
+  return value ? engine.bind(value, own) : raw`null`;
+}
+
+function cannotFind(path: string, { name }: Column): UnsupportedOperationError {
+  return new UnsupportedOperationError(
+    `Expected a value for "${name}" at ${path}, since MySQL cannot return an inserted row and ` +
+      "has to find it by that column, but there is none. Give it one.",
+  );
+}

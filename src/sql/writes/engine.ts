@@ -1,0 +1,40 @@
+import type { OperationNode, RawNode, TableNode } from "kysely";
+import type { Row } from "../../hydrator/recorded-shape.ts";
+import type { DialectName } from "../../record/level.ts";
+import type { Dialect } from "../dialect.ts";
+import { mysql } from "./engines/mysql.ts";
+import { postgres } from "./engines/postgres.ts";
+import { sqlite } from "./engines/sqlite.ts";
+import type { Column, Table } from "./table.ts";
+
+/** How the databases differ in writing. A value travels as exact text, as in `exact-values.ts`. */
+export interface Engine {
+  /** The most characters in the values of one statement. */
+  readonly maxSize: number;
+  /** Whether `default` may stand among the values of an insert. */
+  readonly defaultKeyword: boolean;
+  /** The letter that an exact integer starts with. */
+  readonly integerMark: string;
+  /** Asks about a table. It has no columns if there is no such table. */
+  describe(table: TableNode, ask: (query: RawNode) => Promise<Row[]>): Promise<Table>;
+  /** Selects a value as text, which `read` makes exact and `bind` sends back. */
+  select(value: OperationNode, column: Column): OperationNode;
+  read(text: string): string;
+  bind(value: string, column: Column): OperationNode;
+  /** Holds where `values` equal one of `rows`, of which there may be any number but 0. */
+  among(
+    values: readonly OperationNode[],
+    columns: readonly Column[],
+    rows: readonly (readonly string[])[],
+  ): OperationNode;
+  /** A text that two rows share only if all these values are the same. */
+  fingerprint(values: readonly OperationNode[]): OperationNode;
+  /** An object or an array as the value of a column. */
+  json(value: object, column: Column): OperationNode;
+}
+
+const ENGINES: Readonly<Record<DialectName, Engine>> = { postgres, sqlite, mysql };
+
+export function engineOf({ name }: Dialect): Engine {
+  return ENGINES[name];
+}

@@ -1,0 +1,147 @@
+import { createQueryId } from "kysely";
+import type { KyselyPlugin, QueryId, SelectQueryNode, TableNode } from "kysely";
+import type { RecordedLevel } from "../../record/level.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
+import {
+  columnName,
+  exposedName,
+  is,
+  isStar,
+  selectionsOf,
+  sourcesOf,
+  sqlWords,
+  tableName,
+  unaliased,
+  type QueryNode,
+  type WriteNode,
+} from "../kysely/inspect.ts";
+import { unbind } from "../kysely/internals.ts";
+import { pluginsForQuery, pluginsForRoot, pluginsForSet } from "../plugins/choose.ts";
+import { translate } from "../plugins/translate.ts";
+import { writes } from "../resolve/writes.ts";
+
+/** A table to write, still in the user's names. */
+export interface Destination {
+  /** The level that it belongs to. A junction belongs to the parent. */
+  readonly level: RecordedLevel;
+  readonly path: string;
+  readonly table: TableNode;
+  /** The plugins that a write to it meets. */
+  readonly met: readonly KyselyPlugin[];
+  /** The table's columns that the level is keyed by. */
+  readonly keys: readonly string[];
+}
+
+/** The first table of a level's base query. */
+export interface Target extends Destination {
+  readonly base: SelectQueryNode;
+  /** The plugins of the level's handle, which sets made by `qs` inherit. */
+  readonly plugins: readonly KyselyPlugin[];
+}
+
+/** A write after its plugins have seen it. */
+export interface Translated<Node extends WriteNode> {
+  readonly node: Node;
+  readonly destination: Destination;
+  readonly queryId: QueryId;
+  /** What the database calls a key, or one of the names that were listed. */
+  toDatabase(name: string): string;
+}
+
+export function rootTarget(level: RecordedLevel): Target {
+  return targetOf(level, level.alias, pluginsForRoot(level.db, level.origin.home));
+}
+
+export function childTarget(
+  root: Target,
+  parent: Target,
+  key: string,
+  child: RecordedLevel,
+): Target {
+  const plugins = child.inline
+    ? parent.plugins
+    : pluginsForSet(root.plugins, root.level.origin.home, child.db);
+  return targetOf(child, `${parent.path}.${key}`, plugins);
+}
+
+/** Shows a write to its plugins once, as a query of its own. */
+export function translateWrite<Node extends WriteNode>(
+  destination: Destination,
+  node: Node,
+  names: readonly string[] = [],
+): Translated<Node> {
+  const { level, met, keys } = destination;
+  const queryId = createQueryId();
+  const { query, name } = translate(
+    {
+      query: node,
+      parts: () => ({ fragments: [], names: [...keys, ...names] }),
+      plugins: met,
+      home: level.origin.home,
+      ctes: [],
+    },
+    { queryId },
+  );
+  return { node: query as Node, destination, queryId, toDatabase: name };
+}
+
+/** The column of the first table that a selected name stands for, if it is one. */
+export function tableColumn(base: SelectQueryNode, name: string): string | undefined {
+  const sources = sourcesOf(base);
+  const own = exposedName(sources[0]!);
+  const selections = selectionsOf(base);
+  const listed = selections.findLast((node) => exposedName(node) === name);
+  if (listed) {
+    const source = unaliased(listed);
+    const qualifier = is(source, "ReferenceNode") ? source.table : undefined;
+    return !qualifier || tableName(qualifier) === own ? columnName(source) : undefined;
+  }
+  const stars = selections.filter(isStar);
+  const areOwn = stars.every((star) =>
+    is(star, "ReferenceNode") && star.table ? tableName(star.table) === own : sources.length === 1,
+  );
+  return stars.length > 0 && areOwn ? name : undefined;
+}
+
+export function cannotWrite(path: string, reason: string): UnsupportedOperationError {
+  return new UnsupportedOperationError(
+    `Expected each entity of ${path} to be a row of the first table of its base query, but ` +
+      `${reason}. Write through a set that selects from that table and is keyed by its columns.`,
+  );
+}
+
+function targetOf(level: RecordedLevel, path: string, plugins: readonly KyselyPlugin[]): Target {
+  const { node, plugins: own } = unbind(level.base, level.db);
+  const base = checkBase(node, path);
+  const first = base.from?.froms[0];
+  const table = first && unaliased(first);
+  if (!is(table, "TableNode")) throw cannotWrite(path, "the query does not select from a table");
+  const ctes = (base.with?.expressions ?? []).map((cte) => tableName(cte.name.table));
+  if (!table.table.schema && ctes.includes(tableName(table))) {
+    throw cannotWrite(path, `"${tableName(table)}" is a CTE`);
+  }
+  const keys = level.shape.keyBy.map((key) => {
+    const found = tableColumn(base, key);
+    if (found !== undefined) return found;
+    throw cannotWrite(path, `the key "${key}" is not a selected column of "${tableName(table)}"`);
+  });
+  const met = pluginsForQuery(plugins, level.origin.home, own);
+  return { level, path, table, met, keys, base, plugins };
+}
+
+function checkBase(node: QueryNode, path: string): SelectQueryNode {
+  if (node.kind !== "SelectQueryNode" || writes(node)) {
+    throw cannotWrite(path, "the query is a write already");
+  }
+  const isDistinct = node.frontModifiers?.some(
+    ({ modifier, rawModifier }) =>
+      modifier === "Distinct" || (rawModifier && /\bdistinct/i.test(sqlWords(rawModifier))),
+  );
+  if (node.groupBy ?? node.having) throw cannotWrite(path, "the query is grouped");
+  if (isDistinct || node.distinctOn) throw cannotWrite(path, "the query is distinct");
+  if (node.setOperations) throw cannotWrite(path, "the query is a set operation");
+  if (node.joins?.some(({ joinType }) => joinType === "RightJoin" || joinType === "FullJoin")) {
+    throw cannotWrite(path, "a right or full join may give rows that the table does not have");
+  }
+  return node;
+}

@@ -1,0 +1,71 @@
+import { sql, type Generated, type Kysely } from "kysely";
+import { querySet, type InferInsert, type InferOutput } from "kysely-queryset";
+import { expectTypeOf } from "vitest";
+import { pressSets, type Press } from "../support/press.ts";
+
+declare const db: Kysely<
+  Press & { bios: { id: Generated<number>; authorId: number; text: string } }
+>;
+const { articles, authors, remarks, full } = pressSets(db as unknown as Kysely<Press>);
+type Article = InferOutput<typeof full>;
+
+const draft: InferInsert<typeof full> = {
+  title: sql<string>`'a'`,
+  secret: "a column that is not selected",
+  author: { name: "Ada" },
+  labels: [3, { name: "sql" }],
+  remarks: [{ body: "b", likes: [{ stars: 1 }] }],
+};
+expectTypeOf(await full.executeInsert(draft)).toEqualTypeOf<Article>();
+expectTypeOf(await full.executeInsert([draft], {})).toEqualTypeOf<Article[]>();
+expectTypeOf(await full.map(({ id }) => id).executeInsert(draft)).toEqualTypeOf<number>();
+expectTypeOf(await full.executeUpdate((eb) => ({ version: eb("version", "+", 1) }))).toEqualTypeOf<
+  Article[]
+>();
+expectTypeOf(await full.executeDelete()).toEqualTypeOf<Article[]>();
+
+// @ts-expect-error A required column is missing.
+void full.executeInsert({});
+// @ts-expect-error No such column.
+void full.executeInsert({ title: "a", titel: "a" });
+// @ts-expect-error A grandchild's column has the wrong type.
+void full.executeInsert({ title: "a", remarks: [{ body: "b", likes: [{ stars: "1" }] }] });
+// @ts-expect-error The link is filled in.
+void full.executeInsert({ title: "a", remarks: [{ body: "b", articleId: 1 }] });
+// @ts-expect-error A to-many join takes an array.
+void full.executeInsert({ title: "a", remarks: { body: "b" } });
+// @ts-expect-error Only a junction takes bare keys.
+void full.executeInsert({ title: "a", remarks: [1] });
+// @ts-expect-error The key has the wrong type.
+void full.executeInsert({ title: "a", labels: ["sql"] });
+// @ts-expect-error An update has no nested values.
+void full.executeUpdate({ remarks: [] });
+const attached = articles.attachMany("x", remarks, { matchChild: "articleId" });
+const recursive = articles.leftJoinManyRecursive("x", articles, "authorId", "id");
+// @ts-expect-error An attach takes no values.
+void attached.executeInsert({ title: "a", x: [] });
+// @ts-expect-error Nor does a recursive join.
+void recursive.executeInsert({ title: "a", x: [] });
+// @ts-expect-error The base is a write.
+void articles.delete(db.deleteFrom("articles").returningAll()).executeUpdate({ title: "a" });
+
+// A required link is given as a column or as a row.
+const bios = querySet(db).selectAs(
+  "bio",
+  db.selectFrom("bios as b").select(["b.id", "b.authorId"]),
+);
+const withAuthor = bios.innerJoinOne("author", authors, "bio.authorId", "author.id");
+void withAuthor.executeInsert([
+  { text: "a", authorId: 1 },
+  { text: "a", author: { name: "Ada" } },
+]);
+// @ts-expect-error It has neither.
+void withAuthor.executeInsert({ text: "a" });
+void authors
+  .leftJoinOne("bio", bios, "bio.authorId", "author.id")
+  .executeInsert({ name: "Ada", bio: { text: "a" } });
+
+// A callback hides which columns link, so the type asks for none.
+void authors
+  .leftJoinMany("bios", bios, (join) => join.onRef("bios.authorId", "=", "author.id"))
+  .executeInsert({ name: "Ada", bios: [{ text: "a" }] });
