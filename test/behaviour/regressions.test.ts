@@ -1,7 +1,7 @@
 import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { walkCursors } from "../support/database.ts";
+import { collect, walkCursors } from "../support/database.ts";
 
 // What random trees have found, shrunk.
 
@@ -35,6 +35,15 @@ describe("an entity whose rows differ", () => {
       for (const each of [set, set.flat(), set.compact()]) {
         expect((await each.execute()).map(({ author }) => author?.postId)).toEqual([3, 6]);
       }
+    }
+  });
+
+  test("has the fields of its first row in a stream", async () => {
+    const set = authors.leftJoinMany("posts", posts.limit(2), "posts.userId", "author.userId");
+    for (const each of [authors, set]) {
+      expect(
+        (await collect<{ postId: number }>(each.stream(1))).map(({ postId }) => postId),
+      ).toEqual([6, 3]);
     }
   });
 

@@ -58,7 +58,10 @@ export function flatSelect(
   const isTotal = isLimited(request) || request.form === "runs" || spreads(root);
   const order = [
     ...(ranked
-      ? [orderItem(column(alias, RANK))]
+      ? [
+          orderItem(column(alias, RANK)),
+          ...orderItems(dialect, ordersBesideKey(root), columnsAt(alias)),
+        ]
       : orderItems(dialect, askedOrder(root, isTotal), columnsAt(alias))),
     ...chain.order,
   ];
