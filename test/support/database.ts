@@ -22,10 +22,6 @@ export const { isServer } = driver;
 export const can = (capability: Capability) => !driver.lacks[capability];
 
 let running: TestContext | undefined;
-beforeEach((context) => {
-  running = context;
-  return () => (running = undefined);
-});
 
 /** Skips the rest of the running test, and says why, if the driver lacks one of these. */
 export function needs(...capabilities: Capability[]): void {
@@ -75,6 +71,10 @@ export const SERIAL = {
 export async function openDatabase<DB = any>(kind = database) {
   const scratch = await createScratch(kind);
   afterAll(() => scratch.drop());
+  beforeEach((context) => {
+    running = context;
+    return () => (running = undefined);
+  });
 
   /** The statements of the current test. */
   const sent: string[] = [];
