@@ -102,7 +102,7 @@ export const sqliteCodec: ExactCodec = {
  */
 export const mysqlCodec: ExactCodec = {
   select: (column) =>
-    raw`concat('v', coercibility(${column}), '|', format(${column}, 30), '|', format(concat(${column}) + 0e0, 30), '|', if(charset(${column}) = 'binary' and coercibility(${column}) <> 5, concat('b', hex(${column})), concat('s', cast(${column} as char))))`,
+    raw`concat('v', coercibility(${column}), '|', ${digits(column)}, '|', ${digits(raw`concat(${column}) + 0e0`)}, '|', if(charset(${column}) = 'binary' and coercibility(${column}) <> 5, concat('b', hex(${column})), concat('s', cast(${column} as char))))`,
   read(text) {
     const [coercibility, own = "", ofText = "", ...rest] = text.split("|");
     const value = rest.join("|");
@@ -120,7 +120,7 @@ export const mysqlCodec: ExactCodec = {
     return parameter(value.startsWith("n") && Number.isFinite(Number(text)) ? Number(text) : text);
   },
   isNull,
-  rejects: ({ errno }) => errno === MYSQL_WRONG_VALUE,
+  rejects: ({ errno }) => MYSQL_WRONG_VALUE.has(errno),
   sortsAlike(left, right) {
     const length = left.startsWith("b") ? 2 * SORTED_BYTES : SORTED_CHARACTERS;
     if (left.length <= length || right.length <= length) return false;
@@ -130,7 +130,12 @@ export const mysqlCodec: ExactCodec = {
   },
 };
 
-const MYSQL_WRONG_VALUE = 1525;
+const MYSQL_WRONG_VALUE: ReadonlySet<unknown> = new Set([1292, 1525]);
+
+/** MySQL allows too little room for a huge number's digits, and would cut off what follows them. */
+function digits(number: OperationNode): OperationNode {
+  return raw`cast(left(format(${number}, 30), 90) as char(90))`;
+}
 
 // By default a sort reads 1,024 bytes of a value, less its length, and allows 4 for a character.
 const SORTED_BYTES = 1020;

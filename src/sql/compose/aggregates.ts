@@ -55,15 +55,11 @@ export function countOf({ dialect }: Context, children: Children): OperationNode
 export function existsIn({ dialect, locks }: Context, children: Children): OperationNode {
   const matches = overChildren(children, [literal(1)]);
   // MariaDB turns `exists` into a join, which it may start from the child. That pays when the child
-  // has a filter, unless it would lock every parent. Otherwise an offset keeps this a lookup.
+  // has a filter, unless it would lock every parent. A scalar stays a lookup, on MySQL too.
   const mayJoin = !locks && isNarrowed(children.join.child);
   if (!dialect.joinsExists || mayJoin) return raw`exists ${matches}`;
-  const lookup: SelectQueryNode = {
-    ...matches,
-    limit: { kind: "LimitNode", limit: literal(1) },
-    offset: { kind: "OffsetNode", offset: literal(0) },
-  };
-  return raw`exists ${lookup}`;
+  const lookup: SelectQueryNode = { ...matches, limit: { kind: "LimitNode", limit: literal(1) } };
+  return raw`(${lookup} is not null)`;
 }
 
 function isNarrowed({ base, joins, filters }: ResolvedLevel): boolean {
