@@ -2,7 +2,7 @@ import { sql } from "kysely";
 import { querySet } from "kysely-queryset";
 import { afterEach, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { collect, isPostgres, isServer } from "../support/database.ts";
+import { collect, isPostgres, isServer, needs } from "../support/database.ts";
 
 // Vitest fails the run on any unhandled rejection.
 
@@ -79,6 +79,7 @@ if (isServer)
     "a connection that dies mid-stream gives the driver's error",
     { timeout: 20_000 },
     async () => {
+      needs("streamErrors");
       const rows = Array.from({ length: 500 }, (_, id) => ({ id, filler: "x".repeat(200) }));
       await createTable("wide", { id: "integer primary key", filler: "varchar(200)" }, rows);
       const wide: any = querySet(db).selectAs(

@@ -2,13 +2,14 @@ import type { Database } from "better-sqlite3";
 import { CompiledQuery, sql } from "kysely";
 import { querySet } from "kysely-queryset";
 import { expect, test } from "vitest";
-import { dialect, openDatabase } from "../support/database.ts";
+import { can, dialect, driverName, needs, openDatabase } from "../support/database.ts";
 
 // A page must not read whole tables. These tests count the rows read; they time nothing.
 
 type Node = { id: number; up: number; score: number };
-const { bare, client, compiled, createTable } = await openDatabase<{ nodes: Node }>();
-const SIZE = 20_000;
+const { bare, client, compiled, createTable, openPool } = await openDatabase<{ nodes: Node }>();
+// These tests are skipped where rows cannot be counted, and then need no rows.
+const SIZE = can("userFunctions") ? 20_000 : 1;
 
 const rows = Array.from({ length: SIZE }, (_, i) => ({
   id: i + 1,
@@ -27,17 +28,32 @@ await sql.raw(dialect === "mysql" ? "analyze table nodes" : "analyze").execute(b
 
 // SQLite reports no row counts, so there a function in the base query counts its rows.
 let visits = 0;
-if (dialect === "sqlite") (client as Database).function("visit", (_id: unknown) => ++visits);
+if (dialect === "sqlite" && can("userFunctions"))
+  (client as Database).function("visit", (_id: unknown) => ++visits);
 const base = bare
   .selectFrom("nodes")
   .select(["id", "up", "score"])
   .$if(dialect === "sqlite", (qb) => qb.where(sql<boolean>`visit(id)`));
 
+/** MySQL has no `analyze` statement, but counts what each session reads. */
+async function handlerReads(query: CompiledQuery): Promise<number> {
+  const single = openPool(1);
+  const soFar = async () => {
+    const status = await sql<object>`show session status like 'Handler_read%'`.execute(single);
+    return status.rows.reduce((sum, row) => sum + Number(Object.values(row)[1]), 0);
+  };
+  const before = await soFar();
+  await single.executeQuery(query);
+  return (await soFar()) - before;
+}
+
 async function rowsRead(run: () => Promise<unknown>): Promise<number> {
+  needs("userFunctions");
   visits = 0;
   await run();
   if (dialect === "sqlite") return visits;
   const { sql: text, parameters } = compiled.at(-1)!;
+  if (driverName === "mysql") return handlerReads(CompiledQuery.raw(text, [...parameters]));
   const explain = dialect === "mysql" ? "analyze format=json" : "explain (analyze, format json)";
   const result = await bare.executeQuery<object>(
     CompiledQuery.raw(`${explain} ${text}`, [...parameters]),
@@ -77,6 +93,7 @@ test.each([
   ["an indexed column", twoKids.orderBy("score")],
   ["that column descending", twoKids.orderBy("score", "desc").orderBy("id", "desc")],
 ])("a cursor page deep in an order by %s starts from the index", async (_, set) => {
+  needs("userFunctions");
   const deep = await set
     .offset(SIZE * 0.7)
     .limit(2)

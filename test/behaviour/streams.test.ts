@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { collect, database, plugin } from "../support/database.ts";
+import { collect, database, needs, plugin } from "../support/database.ts";
 import { runScript } from "../support/process.ts";
 
 const { db, sent, busy, openPool, users, posts, tags, withPosts } = await openBlog();
@@ -43,6 +43,7 @@ test("an attach runs once a chunk, and finishes on a single connection", async (
 // Embedded PostgreSQL would live in that same small process.
 if (plugin === "none" && database !== "pglite") {
   test("1,000,000 flat rows pass through a heap of 128 MB", async () => {
+    needs("streams");
     const printed = await runScript(
       "test/scripts/stream-million.ts",
       ["--max-old-space-size=128"],

@@ -1,6 +1,7 @@
 /** What a test may need, and some driver or server lacks. */
 export type Capability =
   | "streams"
+  | "streamErrors"
   | "transactions"
   | "secondSchema"
   | "returning"
@@ -29,7 +30,12 @@ const mariadb: Driver = { dialect: "mysql", isServer: true, maxParameters: 65_53
 export const DRIVERS: Readonly<Record<string, Driver>> = {
   postgres,
   pglite: { ...postgres, isServer: false, maxParameters: 32_767 },
-  postgresjs: postgres,
+  postgresjs: {
+    ...postgres,
+    lacks: {
+      streamErrors: "postgres.js ends a cursor quietly if its connection dies between chunks",
+    },
+  },
   sqlite,
   libsql: {
     ...sqlite,
