@@ -8,7 +8,7 @@ import {
 } from "kysely";
 import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
-import { collect, isPostgres, openDatabase, walkCursors } from "../support/database.ts";
+import { collect, isPostgres, needs, openDatabase, walkCursors } from "../support/database.ts";
 
 const { bare, tenant, createTable } = await openDatabase();
 
@@ -145,7 +145,11 @@ describe.each([false, true])("withSchema, under CamelCasePlugin: %s", (camel) =>
     lead.ownNotes[0].line2Text,
     lead.sameNotes[0].line2Text,
   ];
-  const seedBoth = () => seed(db, "public").then(() => seed(scoped, "tenant"));
+  async function seedBoth() {
+    needs("secondSchema");
+    await seed(db, "public");
+    await seed(scoped, "tenant");
+  }
 
   test("reads only the tenant's rows, wherever the set was defined", async () => {
     await seedBoth();

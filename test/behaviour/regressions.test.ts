@@ -1,7 +1,7 @@
 import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { collect, walkCursors } from "../support/database.ts";
+import { collect, needs, walkCursors } from "../support/database.ts";
 
 // What random trees have found, shrunk.
 
@@ -56,6 +56,7 @@ describe("an entity whose rows differ", () => {
 });
 
 test("a base can be ordered by the column that overrides one of selectAll()", async () => {
+  needs("overrides");
   const base = db.selectFrom("comments").selectAll().select("comments.id as postId");
   const set = querySet(db).selectAs("comment", base.orderBy("comments.id", "desc"));
   expect(await set.orderByKeys(false).execute()).toEqual(

@@ -8,7 +8,7 @@ import {
 } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { openBlog } from "../support/blog.ts";
-import { dialect, plugin } from "../support/database.ts";
+import { can, dialect, needs, plugin } from "../support/database.ts";
 
 const blog = await openBlog();
 const { createTable, users, posts, withPosts } = blog;
@@ -30,7 +30,7 @@ test("nested values have the types and values that top-level ones do", async () 
   };
   const row = {
     at: "2020-01-02 03:04:05.678",
-    big: "9007199254740993",
+    big: can("bigIntegers") ? "9007199254740993" : "1",
     price: "0.1",
     doc: '{"a":[1]}',
   };
@@ -94,6 +94,7 @@ test("a key that is not selected names itself, its path and the columns", async 
 test.each(["twentyCharactersLong", "ключДлинойДвадцатьБк", "k".repeat(70)])(
   "five levels of %s keep their names",
   async (key) => {
+    needs("deepNesting");
     const long = `aVeryLongColumnName${"Indeed".repeat(5)}`;
     const leaf = () => from("users", ["id", `name as ${long}`]).where("id", "=", 1);
     let set = leaf();

@@ -8,7 +8,9 @@ import { collect, dialect, isPostgres, needs, plugin } from "../support/database
 // A base may give another answer, or do harm, if it is run twice.
 
 const { db, sent, tenant, createTable, shops, items } = await openShops();
-const dice = sql<number>`${sql.raw(dialect === "mysql" ? "rand()" : "random()")}`;
+// SQLite's has 64 bits, which libsql refuses to return.
+const RANDOM = { postgres: "random()", sqlite: "random() / 4096", mysql: "rand()" }[dialect]!;
+const dice = sql<number>`${sql.raw(RANDOM)}`;
 const THROWS = 15;
 
 describe("ordered by a random column", () => {

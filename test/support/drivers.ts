@@ -8,6 +8,8 @@ export type Capability =
   | "uuid"
   | "bigIntegers"
   | "infinity"
+  | "overrides"
+  | "deepNesting"
   | "userFunctions"
   | "manyParameters"
   | "manyColumns";
@@ -44,6 +46,8 @@ export const DRIVERS: Readonly<Record<string, Driver>> = {
       secondSchema: "libsql loses an attached database at its first transaction",
       bigIntegers: "libsql throws on an integer past 2^53, unless all integers are bigints",
       infinity: "libsql refuses an infinite number",
+      overrides: "of two columns with one name, libsql keeps the first",
+      deepNesting: "libsql's parser overflows its stack on deeply nested selects",
       userFunctions: "libsql cannot call a JavaScript function",
     },
   },
