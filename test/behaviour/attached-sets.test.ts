@@ -8,7 +8,7 @@ import {
 } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { ids, openBlog, postIds } from "../support/blog.ts";
-import { collect, walkCursors } from "../support/database.ts";
+import { collect, driver, walkCursors } from "../support/database.ts";
 
 const { db, sent, compiled, createTable, users, posts, comments, withPosts } = await openBlog();
 const match = { matchChild: "userId" } as const;
@@ -90,12 +90,13 @@ test("it runs on the parent's transaction", async () => {
 });
 
 test("it works for more parents than a statement has parameters", async () => {
-  const rows = Array.from({ length: 70_000 }, (_, id) => ({ id }));
+  const length = driver.maxParameters + 1000;
+  const rows = Array.from({ length }, (_, id) => ({ id }));
   await createTable("numbers", { id: "integer primary key" }, rows);
   const wide = db.withTables<{ numbers: { id: number } }>();
   const numbers = querySet(wide).selectAs("number", wide.selectFrom("numbers").select("id"));
   const found = await numbers.attachOneOrThrow("twin", numbers, { matchChild: "id" }).execute();
-  expect(found.filter(({ id, twin }) => id === twin.id)).toHaveLength(70_000);
+  expect(found.filter(({ id, twin }) => id === twin.id)).toHaveLength(length);
 });
 
 test("a limit, a write or a column that is not selected is refused at once", () => {

@@ -3,7 +3,7 @@ import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { itemIdsOf, openShops, SHOP_IDS } from "../fixtures/shops.ts";
 import { ids } from "../support/blog.ts";
-import { collect, isPostgres, isServer, needs, walkCursors } from "../support/database.ts";
+import { can, collect, isPostgres, isServer, needs, walkCursors } from "../support/database.ts";
 
 // A base may be any select, not only one plain table.
 
@@ -59,8 +59,10 @@ describe("where on a set operation", () => {
 test("a selection that overrides one of selectAll() wins, as in Kysely", async () => {
   needs("overrides");
   const base = db.selectFrom("shops").selectAll().select(sql.lit("***").as("name"));
-  const tables = await db.introspection.getTables();
-  for (const creator of [start, querySet(db, { tables })]) {
+  const creators = [start];
+  if (can("introspection"))
+    creators.push(querySet(db, { tables: await db.introspection.getTables() }));
+  for (const creator of creators) {
     const set = creator
       .selectAs("shop", base)
       .leftJoinMany("items", items, "items.shopId", "shop.id");

@@ -7,7 +7,7 @@ import {
 } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { collect, dialect, isPostgres, walkCursors } from "../support/database.ts";
+import { collect, dialect, isPostgres, needs, walkCursors } from "../support/database.ts";
 
 const { db, bare, sent, users, posts, tags, withPosts } = await openBlog();
 const writers = withPosts.where("id", ">", 2);
@@ -127,6 +127,7 @@ test("any SQL can be the base", async () => {
 });
 
 describe("selectAll()", async () => {
+  needs("introspection");
   const listed = await bare.introspection.getTables();
   // The MySQL dialect lists only the connection's own database, so the tenant's is not there.
   const tables =

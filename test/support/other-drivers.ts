@@ -74,9 +74,12 @@ export async function d1(): Promise<Scratch> {
   // Without `cf: false`, Miniflare fetches a sample request from the network.
   const worker = new Miniflare({ cf: false, modules: true, script: WORKER, d1Databases: ["DB"] });
   const url = await worker.ready;
-  const all = async (sql: string, values: unknown[]) => {
+  // D1 runs one statement at a time, and hundreds of connections at once would be reset.
+  let last: Promise<unknown> = Promise.resolve();
+  const all = (sql: string, values: unknown[]) => {
     const body = JSON.stringify({ sql, values: values.map(encode) });
-    return (await fetch(url, { method: "POST", body })).json();
+    const send = async () => (await fetch(url, { method: "POST", body })).json();
+    return (last = last.then(send, send));
   };
   const database: any = {
     prepare: (sql: string) => ({
