@@ -5,9 +5,9 @@ import {
   querySet,
   UnexpectedSelectAllError,
 } from "kysely-queryset";
-import { describe, expect, test } from "vitest";
+import { beforeEach, describe, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { collect, dialect, isPostgres, needs, walkCursors } from "../support/database.ts";
+import { can, collect, dialect, isPostgres, needs, walkCursors } from "../support/database.ts";
 
 const { db, bare, sent, users, posts, tags, withPosts } = await openBlog();
 const writers = withPosts.where("id", ">", 2);
@@ -127,8 +127,8 @@ test("any SQL can be the base", async () => {
 });
 
 describe("selectAll()", async () => {
-  needs("introspection");
-  const listed = await bare.introspection.getTables();
+  beforeEach(() => needs("introspection"));
+  const listed = can("introspection") ? await bare.introspection.getTables() : [];
   // The MySQL dialect lists only the connection's own database, so the tenant's is not there.
   const tables =
     dialect === "mysql" ? listed.map((table) => ({ ...table, schema: undefined })) : listed;

@@ -109,7 +109,9 @@ export function cursorCases(dialect: string): [string, Case][] {
       type,
       async (db) => {
         if (type === "mood") await sql`create type mood as enum ('sad', 'ok', 'glad')`.execute(db);
-        const rows = [...values, "null"].map((value, i) => [i + 1, sql.raw(value)]);
+        // Versions of SQLite read the literal 1e-300 as different doubles.
+        const stored = (value: string) => (value === "1e-300" ? Number(value) : sql.raw(value));
+        const rows = [...values, "null"].map((value, i) => [i + 1, stored(value)]);
         await table(db, "sorted", { id: "integer primary key", value: type }, rows);
         return from(db, "row", "sorted", ["id", "value"]).orderBy("value");
       },
