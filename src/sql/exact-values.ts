@@ -73,12 +73,12 @@ function mayBeArray(text: string): boolean {
   return /^(\{|\[-?\d+:)/.test(text) && !/^\{"([^"\\]|\\.)*":/s.test(text);
 }
 
-export const sqliteCodec: ExactCodec = {
+export const sqliteCodec = {
   select: (column) =>
     raw`case typeof(${column}) when 'integer' then 'i' || ${column} when 'real' then 'n' || quote(${column}) when 'blob' then 'b' || hex(${column}) else 's' || ${column} end`,
   read: (text) =>
     text.startsWith("n") ? `n${Number(text.slice(1).replace("Inf", "1e999"))}` : text,
-  bind(value) {
+  bind(value): OperationNode {
     const text = value.slice(1);
     if (value.startsWith("s")) return parameter(text);
     // D1 cannot bind a bigint. The `+` takes away the cast's affinity, which would convert text.
@@ -92,7 +92,7 @@ export const sqliteCodec: ExactCodec = {
     return parameter(Uint8Array.from(text.match(/../g) ?? [], (byte) => Number.parseInt(byte, 16)));
   },
   isNull,
-};
+} satisfies ExactCodec;
 
 /**
  * Text serves for most MySQL types. But an ENUM, SET or BIT sorts by a number
