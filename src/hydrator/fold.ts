@@ -90,9 +90,20 @@ function foldTreeLevel(
   const tree = shape.tree!;
   return foldTree(shape, tree, groups, (i, children) => {
     const entity = buildEntity(shape, rows, bounds[2 * i]!, bounds[2 * i + 1]!, attachments);
-    setOwn(entity, tree.name, collect(tree.mode, children, shape.path));
-    return applyMaps(shape, entity);
+    const below = collect(tree.mode, children, shape.path);
+    setOwn(entity, tree.name, below);
+    const mapped = applyMaps(shape, entity);
+    return tree.topColumn === undefined ? mapped : withChildren(mapped, tree.name, below);
   });
+}
+
+/** The `map` of a recursively joined set was written before the join, and must not lose the levels below. */
+function withChildren(mapped: unknown, name: string, below: unknown): unknown {
+  if (!isObject(mapped) || Array.isArray(mapped) || hasColumn(mapped, name)) return mapped;
+  // A copy of a class instance would lack its private fields.
+  const result = Object.getPrototypeOf(mapped) === Object.prototype ? { ...mapped } : mapped;
+  setOwn(result, name, below);
+  return result;
 }
 
 function buildEntity(

@@ -1,5 +1,5 @@
 import { setOwn, type Columns } from "./columns.ts";
-import { groupChildren } from "./groups.ts";
+import { groupChildren, type Groups } from "./groups.ts";
 import type { Row } from "./recorded-shape.ts";
 import type { ResolvedShape } from "./resolved-shape.ts";
 
@@ -26,13 +26,21 @@ export function entityRow(
   const view = shape.columns.view(rows[start]!);
   for (const join of shape.joins) {
     const children = groupChildren(join, rows, start, end);
-    const [first, last] = children.bounds;
+    const [first, last] = firstChild(join.shape, children);
     const child =
       first === undefined ? undefined : entityRow(join.shape, children.rows, first, last!);
     if (!child) fillWithNulls(view, join.prefix, join.shape);
     else for (const name of Object.keys(child)) setOwn(view, join.prefix + name, child[name]);
   }
   return view;
+}
+
+/** The bounds of a join's first child. A tree's rows hold all its levels, so there it is the first at the top. */
+function firstChild({ tree, columns }: ResolvedShape, { rows, bounds }: Groups): readonly number[] {
+  if (tree?.topColumn === undefined) return bounds;
+  const top = columns.source(tree.topColumn);
+  const index = bounds.findIndex((start, i) => i % 2 === 0 && Number(rows[start]![top]) === 1);
+  return index < 0 ? [] : bounds.slice(index, index + 2);
 }
 
 function fillWithNulls(view: Row, prefix: string, { columns, joins }: ResolvedShape): void {

@@ -31,6 +31,7 @@ import {
   type RecordedLevel,
   type RecordedMatch,
 } from "../record/level.ts";
+import { Placeholder } from "../record/placeholder.ts";
 import { checkBoolean, checkFunction, checkName, invalidArgument } from "../shared/arguments.ts";
 import { UnsupportedOperationError } from "../shared/errors.ts";
 import { hasWhere, isSetOperation } from "../sql/kysely/inspect.ts";
@@ -166,6 +167,9 @@ class MappedQuerySetImpl extends RunnableImpl {
 
   $if(condition: unknown, callback: unknown): unknown {
     const change = checkFunction("the second argument of $if()", callback);
+    if (condition instanceof Placeholder) {
+      throw invalidArgument("the condition of $if()", "known when the set is prepared", condition);
+    }
     if (!condition) return this;
     const changed = change(this);
     if (changed instanceof RecordHolder) return changed;

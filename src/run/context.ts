@@ -1,4 +1,9 @@
-import { createQueryId, type CompiledQuery, type RootOperationNode } from "kysely";
+import {
+  createQueryId,
+  type CompiledQuery,
+  type KyselyPlugin,
+  type RootOperationNode,
+} from "kysely";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { Db, RecordedLevel } from "../record/level.ts";
 import { checkObject, invalidArgument, isObject } from "../shared/arguments.ts";
@@ -45,11 +50,26 @@ export function compile({ root, queryId }: ResolvedSet, node: RootOperationNode)
   return compileNode(root.recorded.db, node, queryId);
 }
 
-export async function fetchRows(query: CompiledQuery, { db, signal }: RunContext): Promise<Row[]> {
+/** The columns in `ours` keep the driver's values, whatever a plugin makes of the others. */
+export async function fetchRows(
+  query: CompiledQuery,
+  { db, signal }: RunContext,
+  ours: readonly string[] = [],
+): Promise<Row[]> {
+  let kept: Row[] = [];
+  const keeping: KyselyPlugin = {
+    transformQuery: ({ node }) => node,
+    async transformResult({ result }) {
+      kept = result.rows.map((row) => Object.fromEntries(ours.map((name) => [name, row[name]])));
+      return result;
+    },
+  };
   signal?.throwIfAborted();
-  const { rows } = await executeCompiled(db, query, signal);
+  const { rows } = await executeCompiled(db, query, signal, ours.length > 0 ? keeping : undefined);
   signal?.throwIfAborted();
-  return rows as Row[];
+  return (
+    kept.length === rows.length ? rows.map((row, i) => ({ ...(row as Row), ...kept[i] })) : rows
+  ) as Row[];
 }
 
 /** Whether SQLite refused a statement for its size, so that a smaller one may do. */

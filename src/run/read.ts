@@ -54,7 +54,8 @@ export class Read {
   async fetch(context: RunContext, values?: Values): Promise<Fetched | undefined> {
     let rows: Row[];
     try {
-      rows = await fetchRows(values ? bind(this.query, values) : this.query, context);
+      const query = values ? bind(this.query, values) : this.query;
+      rows = await fetchRows(query, context, this.set.pure ? [] : this.statement.position);
     } catch (error) {
       // A packed list can pass the limit on one value's size, where flat rows have none.
       if (this.statement.packed && isTooLarge(error)) {

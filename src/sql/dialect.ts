@@ -26,6 +26,8 @@ export interface Dialect {
   readonly numbersTwins: boolean;
   /** SQLite's drivers cannot bind `true` and `false`. */
   readonly bindsBooleans: boolean;
+  /** SQLite's drivers bind every JavaScript number as a real. */
+  readonly bindsReals: boolean;
   /** Whether nulls sort above every value unless told otherwise. */
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;
@@ -82,6 +84,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     caseSensitive: true,
     numbersTwins: false,
     bindsBooleans: true,
+    bindsReals: false,
     nullsAreLargest: true,
     nullsKeyword: true,
     offsetNeedsLimit: false,
@@ -113,6 +116,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     caseSensitive: false,
     numbersTwins: true,
     bindsBooleans: false,
+    bindsReals: true,
     nullsAreLargest: false,
     nullsKeyword: true,
     offsetNeedsLimit: true,
@@ -150,6 +154,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     caseSensitive: false,
     numbersTwins: false,
     bindsBooleans: true,
+    bindsReals: false,
     nullsAreLargest: false,
     nullsKeyword: false,
     offsetNeedsLimit: true,

@@ -107,20 +107,11 @@ test.runIf(dialect === "postgres")(
 // These set options of better-sqlite3 itself.
 describe.runIf(database === "sqlite")("packed values", () => {
   const sqlite = client as Database;
-  const values = [
-    ...["9007199254740993", "-9223372036854775808", "9007199254740991", "0", "null"],
-    ...["3.0", "0.1 + 0.2", "1e-320", "1e300", "9e999", "-9e999"],
-    ...[
-      "x''",
-      "x'00'",
-      "x'1331'",
-      "'X''00'''",
-      `'{"i":"1"}'`,
-      "'[1]'",
-      "'a' || char(0) || 'b'",
-      "''",
-    ],
-  ];
+  const integers = ["9007199254740993", "-9223372036854775808", "9007199254740991", "0", "null"];
+  const reals = ["3.0", "0.1 + 0.2", "1e-320", "1e300", "9e999", "-9e999"];
+  const blobs = ["x''", "x'00'", "x'1331'"];
+  const texts = ["'X''00'''", `'{"i":"1"}'`, "'[1]'", "'a' || char(0) || 'b'", "''"];
+  const values = [...integers, ...reals, ...blobs, ...texts];
 
   test.each([false, true])("are the driver's own, with safe integers: %s", async (safe) => {
     sqlite.exec(`drop table if exists cells; create table cells (id integer primary key, value)`);

@@ -45,15 +45,8 @@ function mendJoin(drawn: Join, parentRowsDiffer: boolean, parent: Tree): Join {
   if (join.kind === "crossMany") join.condition = "owned";
   if (!isPostgres || isRecursive(join) || join.condition === "through") join.lateral = undefined;
 
-  const isWhole =
-    join.kind === "leftMany" &&
-    child.limit === undefined &&
-    child.offset === undefined &&
-    !join.has &&
-    join.aggregates.length === 0 &&
-    !parent.filter &&
-    !child.dice;
-  if (parentRowsDiffer && !isWhole && join.condition !== "through") join.condition = "owned";
+  // Rows that differ in their place and in their children list those children row by row.
+  if (parentRowsDiffer && join.condition !== "through") join.condition = "owned";
 
   // A to-one join either looks up a key or takes the first match.
   const isSingle = join.condition === "lookup" && !SHAPES[child.source].composite;

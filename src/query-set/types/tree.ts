@@ -59,10 +59,16 @@ export type TreeOf<Set extends AnySet> = Set["~set"]["tree"];
 /** Only a set that has not been mapped has `omit`. */
 export type Unmapped = { readonly omit: unknown };
 
-/** An entity of a recursive join. After `map`, it is whatever the callback returns. */
+/** An entity of a recursive join. Where `map` gives no object, there is nowhere to put its children. */
 export type NodeOf<Set extends AnySet, Key extends string, M extends Mode> = Set extends Unmapped
   ? TreeNode<InferOutput<Set>, Key, M>
-  : InferOutput<Set>;
+  : MappedNode<InferOutput<Set>, Key, M>;
+
+type MappedNode<Mapped, Key extends string, M extends Mode> = [Mapped] extends [object]
+  ? [Mapped] extends [readonly unknown[] | Record<Key, unknown>]
+    ? Mapped
+    : TreeNode<Mapped, Key, M>
+  : Mapped;
 
 /** The selected columns, less those omitted, with everything that has been added on top. */
 export type OutputOf<Base, Added, Omitted> = Plain<

@@ -1,15 +1,15 @@
-import type { OperationNode } from "kysely";
 import type { Children } from "../../hydrator/attach.ts";
-import { encode, matchKey, type KeyId } from "../../hydrator/keys.ts";
+import { matchKey, type KeyId } from "../../hydrator/keys.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
 import { addFilter } from "../../record/collections.ts";
 import type { RecordedLevel } from "../../record/level.ts";
-import { and, column, isIn } from "../../sql/kysely/nodes.ts";
+import { dialectOf } from "../../sql/dialect.ts";
 import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
 import { isTooLarge, resolveNow, type RunContext } from "../context.ts";
 import type { Read, Values } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
+import { among } from "./among.ts";
 
 /** `Read.all`, which is handed in because a read runs its attaches in turn. */
 export type ReadAll = (set: ResolvedSet) => Read;
@@ -45,6 +45,7 @@ export async function loadSet(
     const filter = among(
       field,
       batch.flatMap(([, alike]) => alike),
+      dialectOf(level.db, level.origin.dialect),
     );
     const read = readAll(resolveNow(addFilter(keyed, filter, []), values));
     const fetched = await read.fetch(context, values);
@@ -89,32 +90,4 @@ export async function loadSet(
     }
   }
   return { children, rows };
-}
-
-/** One `in` for each column. With several that lets some other pairs through, which are dropped later. */
-function among(
-  { matchChild, toParent, normalize }: ResolvedAttached,
-  parents: readonly Row[],
-): OperationNode {
-  // An integer column would refuse "7.00", where the same number as `normalize` writes it will do.
-  const toSend = (value: unknown): unknown => {
-    const isWhole = normalize && typeof value === "string" && /^-?\d+\.0+$/.test(value);
-    return isWhole && String(normalize(value)) === value.replace(/\.0+$/, "")
-      ? normalize(value)
-      : value;
-  };
-  // A `char(5)` parent comes back padded, and a `varchar` child equals it only without the padding.
-  const withUnpadded = (value: unknown): unknown[] =>
-    normalize && typeof value === "string" && value.endsWith(" ")
-      ? [value, value.trimEnd()]
-      : [value];
-  const conditions = matchChild.map((name, i) => {
-    const values = new Map(
-      parents
-        .flatMap((parent) => withUnpadded(toSend(parent[toParent[i]!])))
-        .map((v) => [typeof v === "object" ? encode(v) : v, v]),
-    );
-    return isIn(column(undefined, name), [...values.values()]);
-  });
-  return and(conditions)!;
 }

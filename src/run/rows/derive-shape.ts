@@ -171,8 +171,14 @@ function keyNames({ keys, base }: ResolvedLevel): string[] {
 }
 
 /** The columns of ours that a root `*` lets through. */
-function helpersOf({ base, needs }: ResolvedLevel): string[] {
+function helpersOf({ base, needs, aggregates }: ResolvedLevel): string[] {
   if (base.starAt === undefined) return [TAKEN];
   const own = base.columns.filter((name) => !base.selected.some((each) => each.name === name));
-  return [...own, ...needs.borrowed.map(({ column }) => column), ...RANK_COLUMNS, ORDINAL, TAKEN];
+  return [
+    ...own,
+    ...[...needs.borrowed, ...aggregates].map(({ column }) => column),
+    ...RANK_COLUMNS,
+    ORDINAL,
+    TAKEN,
+  ];
 }

@@ -1,6 +1,7 @@
 import type { OperationNode, OrderByItemNode, SelectQueryNode } from "kysely";
 import { UNLIMITED, type Range } from "../../record/amount.ts";
 import type { Dialect } from "../dialect.ts";
+import { hasOwnLimit } from "../kysely/inspect.ts";
 import { column, identifier, literal, parameter, raw } from "../kysely/nodes.ts";
 import type { ResolvedLevel, ResolvedOrder } from "../resolve/level.ts";
 
@@ -27,7 +28,7 @@ export function limited(dialect: Dialect, node: SelectQueryNode, range: Range): 
  * Its columns are then worked out once for each of its own rows.
  */
 export function fenced(dialect: Dialect, node: SelectQueryNode): SelectQueryNode {
-  if (node.offset) return node;
+  if (node.offset || (!node.limit && hasOwnLimit(node))) return node;
   const all = dialect.offsetNeedsLimit ? literal(UNLIMITED) : undefined;
   const limit = node.limit ?? (all && { kind: "LimitNode", limit: all });
   return { ...node, limit, offset: { kind: "OffsetNode", offset: literal(0) } };

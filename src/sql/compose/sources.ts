@@ -17,8 +17,8 @@ import {
   allColumns,
   column,
   equals,
-  groupedBy,
   join,
+  list,
   or,
   ordered,
   parameter,
@@ -29,7 +29,7 @@ import {
 import { runsOnce, THROUGH, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
 import { aggregateOf, countOf, existsIn, type Children } from "./aggregates.ts";
 import type { Context } from "./context.ts";
-import { limited, sortOf } from "./order.ts";
+import { limited, orderItem, ordersBesideKey, sortOf } from "./order.ts";
 
 // A level's rows, and the conditions that keep them. The two need each other:
 // a condition is a subquery over a child's rows, and rows may carry a count.
@@ -173,37 +173,46 @@ function limitAllowsOne({ recorded }: ResolvedLevel): OperationNode | undefined 
 }
 
 /**
- * Joins a to-one child whose columns its parent borrows. Where a limit picks the child,
- * a subquery finds its key, since every database lets that refer to the parent:
+ * Joins a to-one child whose columns its parent borrows. Where a limit or an order picks its
+ * row, subqueries find that row's values, since every database lets those refer to the parent:
  *
  *     on "latest"."userId" = "user"."id" and "latest"."id" = (select "id" ... order by ... limit 1)
  */
 function joinLender(context: Context, lender: ResolvedJoin): JoinNode {
   const { child, recorded } = lender;
-  const { dialect } = context;
   const on = [...matchesOf(context, lender)];
-  if (isLimited(child.recorded)) {
-    const keys = keysOf(child);
-    const same = keys.length === 1 ? equals : dialect.sameAs;
+  const sortedBy = ordersBesideKey(child).map((order) => order.column);
+  if (isLimited(child.recorded) || sortedBy.length > 0) {
+    const picked = [...new Set([...child.keys, ...sortedBy])].map((name, i) => {
+      const value = column(child.alias, name);
+      const same = i === 0 && child.keys.length === 1 ? equals : context.dialect.sameAs;
+      return same(value, ofFirstChild(context, lender, value));
+    });
     on.push(
-      limitAllowsOne(child),
-      ...keys.map((key) => same(key, firstChild(context, lender, key))),
+      ...picked,
+      ...(child.recorded.offset ? keepsAChild(context, lender) : [limitAllowsOne(child)]),
     );
   }
   return join(recorded.lateral ? "LateralLeftJoin" : "LeftJoin", sourceOf(context, child), on);
 }
 
-function firstChild(context: Context, lender: ResolvedJoin, key: OperationNode): SelectQueryNode {
+function ofFirstChild(
+  context: Context,
+  lender: ResolvedJoin,
+  value: OperationNode,
+): SelectQueryNode {
   const { dialect } = context;
   const { child } = lender;
   const { offset } = child.recorded;
-  const rows = select([key], { from: sourceOf(context, child), where: matchesOf(context, lender) });
-  const sorted = ordered(rows, sortOf(dialect, child));
-  if (!offset) return limited(dialect, sorted, { limit: 1, offset: undefined });
-  const values = new Set([...child.keys, ...child.orders.map((order) => order.column)]);
-  const entities = groupedBy(
-    sorted,
-    Array.from(values, (name) => column(child.alias, name)),
-  );
-  return limited(dialect, entities, { limit: 1, offset });
+  const rows = select([value], {
+    from: sourceOf(context, child),
+    where: matchesOf(context, lender),
+  });
+  const order = sortOf(dialect, child);
+  // An offset counts entities, so each entity's first row is put ahead of all later ones.
+  const nth = raw`row_number() over (partition by ${list(keysOf(child))} order by ${list(order)})`;
+  return limited(dialect, ordered(rows, offset ? [orderItem(nth), ...order] : order), {
+    limit: 1,
+    offset,
+  });
 }

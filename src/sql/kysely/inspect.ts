@@ -166,6 +166,12 @@ export function isLock({ modifier, rawModifier }: SelectModifierNode): boolean {
   return rawModifier ? LOCK.test(sqlWords(rawModifier)) : modifier !== "Distinct";
 }
 
+/** Whether a modifier is one of those that MySQL allows only on the outermost select. */
+export function isStatementHint({ rawModifier }: SelectModifierNode): boolean {
+  const hints = /\b(sql_(no_)?cache|sql_calc_found_rows|sql_buffer_result|high_priority)\b/i;
+  return rawModifier !== undefined && hints.test(sqlWords(rawModifier));
+}
+
 export function isLocked(node: SelectQueryNode): boolean {
   return node.endModifiers?.some(isLock) ?? false;
 }
@@ -184,7 +190,9 @@ export function hasOnly(node: SelectQueryNode, clauses: readonly string[]): bool
 }
 
 export function hasOwnLimit(node: SelectQueryNode): boolean {
-  return Boolean(node.limit ?? node.offset ?? node.fetch);
+  const isRawLimit = ({ rawModifier }: SelectModifierNode): boolean =>
+    rawModifier !== undefined && /\b(limit|offset|fetch)\b/i.test(sqlWords(rawModifier));
+  return Boolean(node.limit ?? node.offset ?? node.fetch ?? node.endModifiers?.some(isRawLimit));
 }
 
 /** Whether each row of a select is one row of the tables that it reads, and all of those are. */

@@ -76,12 +76,14 @@ interface Executor {
   stream(query: CompiledQuery, size: number, options?: object): Results;
 }
 
+/** `first` is a plugin that gets the result before the handle's own do. */
 export function executeCompiled(
   db: Db,
   query: CompiledQuery,
   signal: AbortSignal | undefined,
+  first?: KyselyPlugin,
 ): Promise<QueryResult<unknown>> {
-  const executor: Executor = db.getExecutor();
+  const executor: Executor = first ? db.getExecutor().withPluginAtFront(first) : db.getExecutor();
   return executor.executeQuery(query, signal && { signal });
 }
 

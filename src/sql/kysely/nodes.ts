@@ -59,7 +59,8 @@ export function raw(sqlFragments: readonly string[], ...parameters: OperationNod
 }
 
 export function list(nodes: readonly OperationNode[], separator = ", "): RawNode {
-  return raw(["", ...nodes.slice(1).map(() => separator), ""], ...nodes);
+  const sqlFragments = ["", ...nodes.slice(1).map(() => separator), ""];
+  return { kind: "RawNode", sqlFragments, parameters: nodes };
 }
 
 export function equals(

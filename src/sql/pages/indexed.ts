@@ -31,7 +31,8 @@ import {
   withNode,
   type Conditions,
 } from "../kysely/nodes.ts";
-import { needsEveryRow, type ResolvedLevel } from "../resolve/level.ts";
+import { onlyFilters, sqlText } from "../kysely/inspect.ts";
+import { needsEveryRow, runsOnce, type ResolvedLevel } from "../resolve/level.ts";
 import { candidatesOf, type Choice } from "./choice.ts";
 
 /** Reads the candidate rows once more, under an alias. */
@@ -62,8 +63,17 @@ export function indexedPage(
   const candidates = candidatesOf(context, level, choice);
   const ranges = rangesPast(dialect, level, choice.seek, valueOf);
   const mayDisagree = ordersBesideKey(level).length > 0;
-  const oneRowEach = keepsOneRow(context, level) ? dialect.oneRowEach : undefined;
-  if (oneRowEach && !mayDisagree && !choice.seek?.from) return cut(oneRowEach(candidates, values));
+  const isWhole = keepsOneRow(context, level, choice);
+  // The first row of all is an entity's first row, whatever else the base holds.
+  if (isWhole && wantsOnlyFirst(choice)) return cut(candidates);
+
+  const oneRowEach = (rows: SelectQueryNode): SelectQueryNode => {
+    if (dialect.lateral || choice.driver) return dialect.oneRowEach!(rows, values);
+    // SQLite groups a subquery or a view in the direction that it happens to be sorted in, and
+    // then skips the `order by`. So the rows are sorted first, the way that they are wanted.
+    return dialect.oneRowEach!(selectAllFrom(fenced(dialect, sorted(rows)), alias), values);
+  };
+  if (isWhole && !mayDisagree && !choice.seek?.from) return cut(oneRowEach(candidates));
 
   // As a CTE, the candidates' parameters are sent once. PostgreSQL also
   // knows if they are volatile, and then runs them once despite the hint.
@@ -75,9 +85,10 @@ export function indexedPage(
   const sortColumns = Array.from(new Set(orders.map((o) => o.column)), (n) => column(alias, n));
   const distinct = (where: Conditions): SelectQueryNode => {
     const from = rows(alias);
-    if (oneRowEach) return oneRowEach(select([allColumns(alias)], { from, where }), values);
-    if (dialect.lateral) return dialect.oneRowEach!(select(sortColumns, { from, where }), values);
-    // The constant keeps MariaDB from a loose index scan, which cannot run backwards.
+    if (isWhole) return oneRowEach(select([allColumns(alias)], { from, where }));
+    if (dialect.lateral) return oneRowEach(select(sortColumns, { from, where }));
+    // The constant keeps SQLite from turning this into a `group by`, and
+    // MariaDB from a loose index scan, which cannot run backwards.
     return select([...sortColumns, aliased(literal(1), "$$one")], { from, where, distinct: true });
   };
   const within = (range: Conditions): SelectQueryNode => {
@@ -91,17 +102,32 @@ export function indexedPage(
   const pages = (dialect.seeksThroughOr ? [[inAnyRange(ranges)]] : ranges).map(within);
   const arms = pages.map((page) => selectAllFrom(page, alias));
   const chosen = pages.length > 1 ? cut(selectAllFrom(union(arms, true), alias)) : pages[0]!;
-  if (oneRowEach) return { ...chosen, with: declared };
+  if (isWhole) return { ...chosen, with: declared };
   // MariaDB may run this page again, and has to choose the same keys even if a view hides `random()`.
   const keys = mayDisagree && !dialect.cteHints ? context.declare("keys", chosen, true) : chosen;
   return { ...rowsOfKeys(context, level, keys, rows), with: declared };
 }
 
 /** Whether `indexedPage` gives one row for each entity. If not, it chooses keys and then fetches their rows. */
-export function keepsOneRow({ dialect }: Context, level: ResolvedLevel): boolean {
-  if (!dialect.oneRowEach || needsEveryRow(level)) return false;
-  // SQLite plans a `group by` without regard to the limit, which does no harm only for the key.
-  return dialect.lateral || ordersBesideKey(level).length === 0;
+export function keepsOneRow(
+  { dialect }: Context,
+  level: ResolvedLevel,
+  choice: Omit<Choice, "where">,
+): boolean {
+  if (needsEveryRow(level)) return false;
+  if (dialect.lateral) return true;
+  // MariaDB may run a page again, which only the keys that it has stored are sure to repeat.
+  if (wantsOnlyFirst(choice)) return dialect.cteHints || ordersBesideKey(level).length === 0;
+  if (!dialect.oneRowEach) return false;
+  // Before version 3.47, SQLite sorts a whole subquery to group it. So grouping is kept for
+  // rows that are sorted in any case, and for a base that should not be read twice.
+  const { select: base } = level.base;
+  const callsFunctions = sqlText({ ...base, selections: [] } as SelectQueryNode) !== "";
+  return Boolean(choice.driver) || !onlyFilters(base) || runsOnce(level) || callsFunctions;
+}
+
+export function wantsOnlyFirst({ limit, offset, seek }: Omit<Choice, "where">): boolean {
+  return limit === 1 && !offset && !seek;
 }
 
 /** Fetches every row of the chosen keys. A null key yields a row too, so that it is reported. */

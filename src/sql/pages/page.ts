@@ -8,7 +8,7 @@ import { onlyFilters } from "../kysely/inspect.ts";
 import { aliased, allColumns, select } from "../kysely/nodes.ts";
 import { runsOnce, type ResolvedLevel } from "../resolve/level.ts";
 import { candidatesOf, type Choice } from "./choice.ts";
-import { indexedPage, keepsOneRow } from "./indexed.ts";
+import { indexedPage, keepsOneRow, wantsOnlyFirst } from "./indexed.ts";
 import { lockedPage } from "./locked.ts";
 import { rankedPage } from "./ranked.ts";
 
@@ -20,16 +20,20 @@ import { rankedPage } from "./ranked.ts";
 export function pageOf(context: Context, level: ResolvedLevel, choice: Choice): SelectQueryNode {
   if (level.base.locked) return lockedPage(context, level, choice);
   if (!isLimited(choice)) return candidatesOf(context, level, choice);
-  return (canUseIndex(context, level) ? indexedPage : rankedPage)(context, level, choice);
+  return (canUseIndex(context, level, choice) ? indexedPage : rankedPage)(context, level, choice);
 }
 
 /** Whether `indexedPage` would be right, and might stop early. */
-export function canUseIndex(context: Context, level: ResolvedLevel): boolean {
+export function canUseIndex(
+  context: Context,
+  level: ResolvedLevel,
+  choice: Omit<Choice, "where">,
+): boolean {
   const { dialect } = context;
   const { base, needs } = level;
   const orders = ordersBesideKey(level).map((order) => order.column);
-  const fetchesRows = !keepsOneRow(context, level);
-  if (orders.length === 0 && !fetchesRows) return true;
+  const fetchesRows = !keepsOneRow(context, level, choice);
+  if (!fetchesRows && (orders.length === 0 || wantsOnlyFirst(choice))) return true;
 
   // From here on it reads the rows twice, which has to be cheap and give the same values.
   if (!onlyFilters(base.select) || runsOnce(level)) return false;

@@ -100,7 +100,9 @@ function selectedAs(
   value: OperationNode,
 ): string | undefined {
   if (!is(value, "ReferenceNode")) return undefined;
-  const named = value.table ? undefined : selected.find(({ name }) => name === columnName(value));
+  const named = value.table
+    ? undefined
+    : selected.find((each) => each.column === columnName(value));
   if (named) return named.column;
   const text = JSON.stringify([value.table, value.column]);
   const same = selectionsOf(base).find((node) => {

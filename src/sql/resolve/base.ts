@@ -14,7 +14,15 @@ import {
   sqlWords,
   unaliased,
 } from "../kysely/inspect.ts";
-import { aliased, allColumns, selection } from "../kysely/nodes.ts";
+import {
+  aliased,
+  allColumns,
+  column as reference,
+  list,
+  modifier,
+  raw,
+  selection,
+} from "../kysely/nodes.ts";
 import { liftOrder } from "./base-order.ts";
 import type { ResolvedBase, SelectedColumn } from "./level.ts";
 import { nameOfSelection } from "./selections.ts";
@@ -34,12 +42,12 @@ export interface BaseOptions {
  * more careful SQL: a function that is not listed is not taken to be stable.
  */
 const VOLATILE =
-  /\b(rand|random\w*|uuid(_short|_generate_v[14]\w*|v[47])?|gen_random_\w+|sys_guid|nextval|clock_timestamp|sysdate)\s*\(|\btablesample\b/i;
+  /\brand\s*\(\s*(\d|\)|$)|\b(random\w*|uuid(_short|_generate_v[14]\w*|v[47])?|gen_random_\w+|sys_guid|nextval|clock_timestamp|sysdate)\s*\(|\btablesample\b/im;
 
 /** Readies a base query to be a subquery, where names must be distinct and order is lost. */
 export function resolveBase(query: SelectQueryNode, options: BaseOptions): ResolvedBase {
   const { dialect, keepsOrder, lateral } = options;
-  const { select: named, selected, starAt } = withDistinctNames(query, options);
+  const { select: named, selected, starAt } = withDistinctNames(withEndedComments(query), options);
   const lifted = keepsOrder ? liftOrder(dialect, named, selected, starAt !== undefined) : undefined;
   const select = withoutIdleOrder(lifted?.select ?? named);
 
@@ -93,6 +101,16 @@ function isVolatileCte(node: OperationNode): boolean {
   return node.kind === "WithNode" && isVolatile(node);
 }
 
+/** A `--` comment at the end of a subquery would swallow the rest of the statement. */
+function withEndedComments(query: SelectQueryNode): SelectQueryNode {
+  const endModifiers = query.endModifiers?.map((each) =>
+    each.rawModifier && /--|#/.test(sqlText(each.rawModifier))
+      ? modifier(raw`${each.rawModifier}\n`)
+      : each,
+  );
+  return endModifiers ? { ...query, endModifiers } : query;
+}
+
 /** An `order by` that chooses no rows means nothing in a subquery, and hinders the planner. */
 function withoutIdleOrder(node: SelectQueryNode): SelectQueryNode {
   const isIdle = node.orderBy && !hasOwnLimit(node) && !node.distinctOn && !isLocked(node);
@@ -132,7 +150,7 @@ function withDistinctNames(
       selected.push({ name, column });
       const renamed = column === name ? node : aliased(unaliased(node), column);
       const isAlias = hasStar && !isTwin && columnName(unaliased(node)) !== name;
-      const keepsAlias = isAlias && !query.setOperations && mentions(query, around, name);
+      const keepsAlias = isAlias && !query.setOperations && mentions(dialect, query, around, name);
       selections.push(keepsAlias ? node : renamed);
       if (keepsAlias) copies.push(renamed);
     }
@@ -143,21 +161,39 @@ function withDistinctNames(
     ...copies,
   ];
   const isSame = all.length === given.length && all.every((node, i) => node === given[i]);
-  return {
-    select: isSame ? query : { ...query, selections: all.map(selection) },
-    selected,
-    starAt,
-  };
+  if (isSame) return { select: query, selected, starAt };
+  const items = query.orderBy?.items.map((item) => {
+    const named = selected.find(({ name }) => isBare(item.orderBy, name));
+    return named ? { ...item, orderBy: reference(undefined, named.column) } : item;
+  });
+  const orderBy = items && ({ kind: "OrderByNode", items } as const);
+  return { select: { ...query, selections: all.map(selection), orderBy }, selected, starAt };
 }
 
 /** Whether SQL outside the select list may use a selection by its alias. */
-function mentions(query: SelectQueryNode, around: readonly OperationNode[], name: string): boolean {
-  const clauses = { ...query, selections: [], with: undefined };
-  const isBare = (node: OperationNode): boolean =>
-    is(node, "ReferenceNode") && !node.table && columnName(node) === name;
+function mentions(
+  dialect: Dialect,
+  query: SelectQueryNode,
+  around: readonly OperationNode[],
+  name: string,
+): boolean {
+  const { where, joins, groupBy, having, distinctOn = [], orderBy } = query;
+  // A bare name in `order by` is renamed along, and only SQLite lets a `where` see an alias.
+  const sorted = orderBy?.items.filter((item) => !isBare(item.orderBy, name)) ?? [];
+  const filtered = dialect.numbersTwins ? [where, ...(joins ?? [])] : [];
+  const clauses = list(
+    [groupBy, having, ...distinctOn, ...sorted, ...filtered].filter((node) => node !== undefined),
+  );
   const spelled = [clauses, ...around].map(sqlText).join().toLowerCase();
   const words = (text: string): string => ` ${text.split(/[^\p{L}\p{N}_$]+/u).join(" ")} `;
-  return someNode(clauses, isBare) || words(spelled).includes(words(name.toLowerCase()));
+  return (
+    someNode(clauses, (node) => isBare(node, name)) ||
+    words(spelled).includes(words(name.toLowerCase()))
+  );
+}
+
+function isBare(node: OperationNode, name: string): boolean {
+  return is(node, "ReferenceNode") && !node.table && columnName(node) === name;
 }
 
 /** Where the first column of a name keeps it, this lets the last table's column win all the same. */

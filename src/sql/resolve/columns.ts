@@ -37,10 +37,10 @@ export function findColumn(level: Findable, name: string, naming: Naming): Found
     const { column } = selected;
     return { column, path: [own], volatile: level.base.volatile.includes(column) };
   }
-  const aggregate = level.aggregates.find(({ column }) => column === own);
+  const aggregate = level.aggregates.find(({ output }) => output === own);
   if (aggregate) {
     level.needs.aggregates.add(aggregate);
-    return { column: own, path: [own] };
+    return { column: aggregate.column, path: [own] };
   }
 
   const joins = level.joins.filter(({ recorded }) => name.startsWith(recorded.key + SEPARATOR));
@@ -76,7 +76,7 @@ export function requireColumn(level: Findable, name: string, role: string, namin
   if (list === undefined) throw missingColumn(role, name, level.path, findable(level, naming));
   throw new MissingColumnError(
     `Expected the ${role} "${name}" at ${level.path} to have one value for each entity, but ` +
-      `"${list}" is a to-many join. Only to-one joins can order or filter a parent: use a count, ` +
+      `"${list}" is a to-many or recursive join. Only to-one joins can order or filter a parent: use a count, ` +
       "an aggregate, or a to-one join with limit(1).",
   );
 }

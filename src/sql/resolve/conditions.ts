@@ -1,4 +1,5 @@
 import type { OperationNode, ReferenceNode, SelectQueryNode } from "kysely";
+import { SEPARATOR } from "../../record/level.ts";
 import { Placeholder } from "../../record/placeholder.ts";
 import { AmbiguousNameError, InvalidArgumentError, missingColumn } from "../../shared/errors.ts";
 import { is, rewrite, tableName } from "../kysely/inspect.ts";
@@ -13,7 +14,7 @@ import {
   type Findable,
   type Naming,
 } from "./columns.ts";
-import { mapReferences, writtenName, type Reference } from "./references.ts";
+import { mapReferences, referencedNames, writtenName, type Reference } from "./references.ts";
 
 // Checks the SQL that users write about levels, and points it at their aliases.
 
@@ -100,17 +101,25 @@ export function resolveExpression(
   naming: Naming,
 ): OperationNode {
   spelledColumns(expression, level);
-  return mapReferences(expression, (reference) => {
-    const { table: qualifier, name, nested } = reference;
-    if (qualifier && !names.includes(writtenName(qualifier))) {
-      if (nested || name === undefined) return undefined;
-      const written = naming.toUser(`${writtenName(qualifier)}.${name}`);
-      throw missingColumn(role, written, level.path, selectedByUser(level, naming));
-    }
-    if (name === undefined) return qualifier && wholeRow(level, reference, new Set());
-    const found = requireColumn(level, naming.toUser(name), role, naming);
-    return column(level.alias, noteRead(level, found.column));
-  });
+  // A subquery may mean an aggregate by its bare name, if none of its own tables has that column.
+  const named = referencedNames(expression);
+  for (const each of level.aggregates)
+    if (named.includes(each.column)) level.needs.aggregates.add(each);
+  return mapReferences(
+    expression,
+    (reference) => {
+      const { table: qualifier, name, nested } = reference;
+      if (qualifier && !names.includes(writtenName(qualifier))) {
+        if (nested || name === undefined) return undefined;
+        const written = naming.toUser(`${writtenName(qualifier)}.${name}`);
+        throw missingColumn(role, written, level.path, selectedByUser(level, naming));
+      }
+      if (name === undefined) return qualifier && wholeRow(level, reference, new Set());
+      const found = requireColumn(level, naming.toUser(name), role, naming);
+      return column(level.alias, noteRead(level, found.column));
+    },
+    (name) => name.includes(SEPARATOR),
+  );
 }
 
 /** Lets `true` and `false` be compared with a flag on a database whose flags are 1 and 0. */

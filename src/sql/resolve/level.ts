@@ -111,6 +111,8 @@ export interface ResolvedFilter {
 }
 
 export interface ResolvedAggregate extends Pick<RecordedAggregate, "name" | "value"> {
+  /** The database's spelling of its name, and what the level's rows call it. */
+  readonly output: string;
   readonly column: string;
   readonly join: ResolvedJoin;
 }

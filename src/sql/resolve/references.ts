@@ -23,11 +23,12 @@ export interface Reference {
 
 /**
  * Replaces the references that point out of a piece of SQL. A bare name in a
- * subquery is left alone, since only the database knows whose column it is.
+ * subquery is left alone, since only the database knows whose column it is, unless it `isOurs`.
  */
 export function mapReferences<Node extends OperationNode>(
   fragment: Node,
   replace: (reference: Reference) => OperationNode | undefined,
+  isOurs: (name: string) => boolean = () => false,
 ): Node {
   const within = (declared: readonly unknown[], nested: boolean) =>
     function visit(node: OperationNode): OperationNode | undefined {
@@ -41,7 +42,7 @@ export function mapReferences<Node extends OperationNode>(
       const table = is(node, "TableNode") ? node : node.table;
       const isOwn = table
         ? declared.includes(table) || declared.includes(tableName(table))
-        : nested;
+        : nested && !isOurs(columnName(node) ?? "");
       return (!isOwn && replace({ table, name: columnName(node), node, nested })) || node;
     };
   return rewrite(fragment, within([], false));

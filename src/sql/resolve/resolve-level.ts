@@ -61,21 +61,29 @@ export function resolveLevel(
   const inSubquery = (join: RecordedJoin): ResolvedJoin =>
     joins.find((each) => each.recorded === join) ??
     resolveJoin(scope, parent, prepared.get(join)!, new Set(above));
-  const aggregates = recorded.aggregates.map(({ name: given, value, match }): ResolvedAggregate => {
-    const column = naming.toDatabase(given);
-    if (base.selected.some((each) => each.name === column)) throw nameIsTaken(given, path);
-    const join = inSubquery(match.join);
-    if (typeof value === "string") return { name: given, column, join, value };
-    const names = [join.key, naming.toDatabase(match.join.child.alias)];
-    const resolved = resolveExpression(
-      fragment(value),
-      join.child,
-      names,
-      "aggregate column",
-      naming,
-    );
-    return { name: given, column, join, value: resolved };
-  });
+  const aggregates = recorded.aggregates.map(
+    ({ name: given, value, match }, i): ResolvedAggregate => {
+      const output = naming.toDatabase(given);
+      if (base.selected.some((each) => each.name === output)) throw nameIsTaken(given, path);
+      // A `*` may have a column of this name, and some databases take `Likes` for `likes`.
+      const others = [...base.columns, ...recorded.aggregates.slice(0, i).map((each) => each.name)];
+      const mayClash =
+        base.starAt !== undefined ||
+        others.some((each) => each.toLowerCase() === output.toLowerCase());
+      const column = mayClash ? `$$total${i}` : output;
+      const join = inSubquery(match.join);
+      if (typeof value === "string") return { name: given, output, column, join, value };
+      const names = [join.key, naming.toDatabase(match.join.child.alias)];
+      const resolved = resolveExpression(
+        fragment(value),
+        join.child,
+        names,
+        "aggregate column",
+        naming,
+      );
+      return { name: given, output, column, join, value: resolved };
+    },
+  );
 
   const level = { ...self, joins, aggregates };
   const filters = recorded.filters.map(({ matches }, i) => {
@@ -91,17 +99,15 @@ export function resolveLevel(
     ...requireColumn(level, order.column, "order column", naming),
   }));
 
-  const added = [
-    ...aggregates.map(({ column }) => column),
-    ...(place.isTree ? Object.values(TREE) : []),
-  ];
-  const outputs = [...base.selected, ...added.map((column) => ({ name: column, column }))].map(
-    (each) => ({
-      name: each.name,
-      column: each.column,
-      flat: fitName(prefix + each.name, scope.maxNameBytes),
-    }),
-  );
+  const outputs = [
+    ...base.selected,
+    ...aggregates.map(({ output, column }) => ({ name: output, column })),
+    ...(place.isTree ? Object.values(TREE) : []).map((column) => ({ name: column, column })),
+  ].map(({ name: own, column }) => ({
+    name: own,
+    column,
+    flat: fitName(prefix + own, scope.maxNameBytes),
+  }));
   return {
     recorded,
     path,

@@ -2,7 +2,7 @@ import type { OperationNode, QueryId } from "kysely";
 import { joinsUsedBy, type RecordedLevel } from "../../record/level.ts";
 import { AmbiguousNameError } from "../../shared/errors.ts";
 import { dialectOf, type Dialect } from "../dialect.ts";
-import { isLock } from "../kysely/inspect.ts";
+import { isLock, isStatementHint } from "../kysely/inspect.ts";
 import { unbind } from "../kysely/internals.ts";
 import { modified, modifier } from "../kysely/nodes.ts";
 import { Memo } from "../memo.ts";
@@ -49,7 +49,9 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
   const modifiers = level.end.map(fragment);
   const locks = modifiers.some((each) => isLock(modifier(each)));
   const movesIn = locks && level.joins.length === 0;
-  const listed = withoutClashingStars(select, {
+  const hints = select.frontModifiers?.filter(isStatementHint) ?? [];
+  const frontModifiers = select.frontModifiers?.filter((each) => !hints.includes(each));
+  const listed = withoutClashingStars(hints.length > 0 ? { ...select, frontModifiers } : select, {
     path: level.alias,
     tables: level.origin.tables,
     ctes: ctes?.expressions ?? [],
@@ -92,7 +94,7 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
     pure,
     dialect,
     queryId: execution.queryId,
-    front: level.front.map(fragment),
+    front: [...hints.map(({ rawModifier }) => rawModifier!), ...level.front.map(fragment)],
     end: movesIn ? [] : modifiers,
     with: ctes,
     plainWrite,

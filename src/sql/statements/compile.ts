@@ -5,7 +5,7 @@ import { Memo } from "../memo.ts";
 import { readsEveryRow } from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import type { Request, RowFormat } from "./request.ts";
-import { rowsStatement } from "./rows.ts";
+import { needsFlatRows, rowsStatement } from "./rows.ts";
 
 export interface CompiledStatement extends RowFormat {
   readonly query: CompiledQuery;
@@ -46,6 +46,7 @@ export function compileRows(set: ResolvedSet, request: Request): CompiledStateme
     compact,
     flat,
     orderByKeys,
+    needsFlatRows(root),
     readsEveryRow(root),
   ];
   const template =

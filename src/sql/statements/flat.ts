@@ -95,6 +95,7 @@ function needsRank(context: Context, root: ResolvedLevel, request: Request): boo
 }
 
 function hasOneRowEach(context: Context, root: ResolvedLevel, request: Request): boolean {
-  const isIndexedPage = isLimited(request) && !root.base.locked && canUseIndex(context, root);
-  return isIndexedPage && keepsOneRow(context, root);
+  const isIndexedPage =
+    isLimited(request) && !root.base.locked && canUseIndex(context, root, request);
+  return isIndexedPage && keepsOneRow(context, root, request);
 }

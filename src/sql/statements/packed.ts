@@ -51,12 +51,11 @@ export function packedSelect(
     aliased(listOf(context, join, parents), listName(i)),
   );
   const page = entitiesOf(context, root, { ...request, where: filtersOf(context, root) });
-  // In a subquery the first column of a name wins, so those that override a `*` are named last.
-  const [inner, outer] =
-    root.base.starAt === undefined
-      ? [selectOwn(root), [allColumns(alias)]]
-      : [[allColumns(alias)], selectOwn(root)];
-  const columns = [...inner, ...selectPosition(context, root, request), ...lists];
+  // The root's columns get their names last, since a subquery cannot have two of one name.
+  const columns = [allColumns(alias), ...lists];
+  const listed =
+    root.base.starAt === undefined ? lists.map((_, i) => column(alias, listName(i))) : [];
+  const outer = [...selectOwn(root), ...selectPosition(context, root, request), ...listed];
   const order = orderItems(dialect, askedOrder(root, true), columnsAt(alias));
   const rows = ordered(select(columns, { from: aliased(page, alias) }), order);
 

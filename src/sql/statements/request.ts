@@ -77,10 +77,8 @@ export function selectOwn(
   { alias, base, outputs }: ResolvedLevel,
   valueOf: (value: OperationNode, name: string) => OperationNode = (value) => value,
 ): OperationNode[] {
-  const { starAt, selected } = base;
-  // The aggregates are among the columns of a `*` already.
-  const listed = starAt === undefined ? outputs : outputs.slice(0, selected.length);
-  const named = listed.map((each) =>
+  const { starAt } = base;
+  const named = outputs.map((each) =>
     aliased(valueOf(column(alias, each.column), each.column), each.flat),
   );
   return starAt === undefined

@@ -1,6 +1,13 @@
+import { SEPARATOR } from "../../record/level.ts";
 import { Context } from "../compose/context.ts";
 import { modified } from "../kysely/nodes.ts";
-import { loadedJoins, loadedLevels, needsEveryRow, readsEveryRow } from "../resolve/level.ts";
+import {
+  loadedJoins,
+  loadedLevels,
+  needsEveryRow,
+  readsEveryRow,
+  type ResolvedLevel,
+} from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { flatSelect, type FlatForm } from "./flat.ts";
 import { packedSelect, withOpaqueLimits } from "./packed.ts";
@@ -28,7 +35,17 @@ export function rowsStatement(set: ResolvedSet, request: Request): Statement {
 /** Plugins of the user's own, modifiers and merged hydrators may all count on the flat rows. */
 function mayBeLean({ root, pure, front, end }: ResolvedSet): boolean {
   if (root.recorded.flat || !pure || front.length + end.length > 0) return false;
-  return loadedJoins(root).length > 0 && !loadedLevels(root).some(readsEveryRow);
+  return loadedJoins(root).length > 0 && !loadedLevels(root).some(needsFlatRows);
+}
+
+/** A field or a sort that names a joined column looks for it in the entity's own flat row. */
+export function needsFlatRows(level: ResolvedLevel): boolean {
+  const { shape } = level.recorded;
+  return (
+    readsEveryRow(level) ||
+    shape.sorts.length > 0 ||
+    shape.fields.some(({ kind, name }) => kind === "column" && name.includes(SEPARATOR))
+  );
 }
 
 function canPack({ root }: ResolvedSet): boolean {
