@@ -1,7 +1,7 @@
 import { createQueryId, type OperationNode, type SelectQueryNode } from "kysely";
 import type { Db, DialectName } from "../record/level.ts";
 import { UnsupportedOperationError } from "../shared/errors.ts";
-import { mysqlCodec, postgresCodec, sqliteCodec, type ExactCodec } from "./exact-values.ts";
+import { mysqlCodec, postgresCodec, sqliteCodec, type ExactCodec } from "./cursors/exact-values.ts";
 import { compileNode, dialectIdentity } from "./kysely/internals.ts";
 import { aliased, groupedBy, list, parameter, raw, select } from "./kysely/nodes.ts";
 

@@ -1,6 +1,6 @@
 import { InvalidCursorError } from "../../shared/errors.ts";
 import type { Position } from "../../sql/cursors/seek.ts";
-import { isExactValue } from "../../sql/exact-values.ts";
+import { isExactValue } from "../../sql/cursors/exact-values.ts";
 import { hash } from "../../sql/names.ts";
 
 // Users store cursors, so a format, once released, must stay readable.

@@ -1,7 +1,7 @@
 import type { OperationNode } from "kysely";
 import { collated, nullsComeFirst, reversed, totalOrder, type ValueOf } from "../compose/order.ts";
 import type { Dialect } from "../dialect.ts";
-import type { ExactValue } from "../exact-values.ts";
+import type { ExactValue } from "./exact-values.ts";
 import { and, or, raw, type Conditions } from "../kysely/nodes.ts";
 import type { ResolvedLevel, ResolvedOrder } from "../resolve/level.ts";
 

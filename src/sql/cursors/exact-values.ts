@@ -1,6 +1,6 @@
 import type { OperationNode } from "kysely";
-import { UnsupportedOperationError } from "../shared/errors.ts";
-import { parameter, raw } from "./kysely/nodes.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { parameter, raw } from "../kysely/nodes.ts";
 
 /**
  * A column's value with nothing lost: `s` for text, `n` for a double, `i` for an
