@@ -1,5 +1,5 @@
 import type { OperationNode, RawNode, TableNode } from "kysely";
-import { sqliteCodec } from "../../exact-values.ts";
+import { sqliteCodec } from "../../cursors/exact-values.ts";
 import { tableName } from "../../kysely/inspect.ts";
 import { list, parameter, raw } from "../../kysely/nodes.ts";
 import type { Engine } from "../engine.ts";
