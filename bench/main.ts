@@ -11,6 +11,7 @@ import { cursors, paging } from "./paging.ts";
 import { reads } from "./reads.ts";
 import { relations, trees } from "./relations.ts";
 import { shards } from "./shards.ts";
+import { writes } from "./writes.ts";
 
 const ALL: readonly DatabaseName[] = ["postgres", "sqlite", "mysql"];
 const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
@@ -20,6 +21,7 @@ const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
   memory: () => onEach(["postgres", "sqlite"], memory),
   relations: () => onEach(ALL, relations),
   trees: () => onEach(ALL, trees),
+  writes: () => onEach(ALL, writes),
   hydration,
   compiling,
   growth,

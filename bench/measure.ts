@@ -1,3 +1,5 @@
+import { GCProfiler, getHeapStatistics } from "node:v8";
+
 type Run = () => unknown;
 
 /**
@@ -51,4 +53,22 @@ export function printTable(title: string, rows: readonly Record<string, string |
   const names = Object.keys(rows[0]!);
   const lines = [names, names.map(() => "---"), ...rows.map((row) => Object.values(row))];
   console.log(`\n${title}\n\n${lines.map((cells) => `| ${cells.join(" | ")} |`).join("\n")}`);
+}
+
+/** The most that the heap grows by during a run. It is at its fullest just before a collection, or at the end. */
+export async function peak(run: () => PromiseLike<unknown>, rounds: number = 7): Promise<number> {
+  const peaks: number[] = [];
+  for (let round = 0; round < rounds; round++) {
+    globalThis.gc!();
+    const before = getHeapStatistics().used_heap_size;
+    const profiler = new GCProfiler();
+    profiler.start();
+    await run();
+    const after = getHeapStatistics().used_heap_size;
+    const collections = profiler
+      .stop()
+      .statistics.map(({ beforeGC }) => beforeGC.heapStatistics.usedHeapSize);
+    peaks.push(Math.max(after, ...collections) - before);
+  }
+  return median(peaks);
 }
