@@ -186,8 +186,8 @@ test("keys that a driver rounds to the same value are still two rows", async () 
     ["bigint", "9007199254740992", "9007199254740993"],
   ]) {
     await createTable("twins", { id: `${type} primary key`, n: "integer" }, [
-      { id: a, n: 1 },
-      { id: b, n: 2 },
+      { id: sql.lit(a), n: 1 },
+      { id: sql.lit(b), n: 2 },
     ]);
     const twins = over(loose.selectFrom("twins").select(["id", "n"])).map(({ n }: any) => n);
     expect(await twins.where("n", "=", 2).executeUpdate({ n: 3 })).toEqual([3]);

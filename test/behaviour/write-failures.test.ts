@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
 import { KyselyHydrateError, UnsupportedOperationError } from "kysely-queryset";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { can, isPostgres, isServer } from "../support/database.ts";
+import { can, isPostgres, isServer, needs } from "../support/database.ts";
 import { openPress, pressSets, writesIn } from "../support/press.ts";
 
 const { db, sent, busy, clear, total, openPool, openUnguarded, articles, full } = await openPress();
@@ -81,8 +81,20 @@ test("attaches see the new rows on a pool of one, even through the outer handle"
   });
 });
 
+test("a write that an attach makes is part of the call", async () => {
+  const set = articles.attachMany(
+    "x",
+    async (_, { db: trx }) => [await full.withDb(trx).executeInsert(good)],
+    { matchChild: "id" },
+  );
+  await db.transaction().execute((trx) => set.withDb(trx).executeInsert({ title: "a" }));
+  await set.executeInsert({ title: "a" });
+  expect(await total()).toBe(8);
+});
+
 describe.skipIf(!isServer)("on a server, since an embedded database has one connection", () => {
   test("a dropped connection leaves nothing", async () => {
+    needs("deadRollback");
     const end = isPostgres
       ? sql`select pg_terminate_backend(pg_backend_pid())`
       : sql`kill connection_id()`;

@@ -2,6 +2,7 @@
 export type Capability =
   | "streams"
   | "streamErrors"
+  | "deadRollback"
   | "transactions"
   | "secondSchema"
   | "returning"
@@ -36,6 +37,7 @@ export const DRIVERS: Readonly<Record<string, Driver>> = {
   postgresjs: {
     ...postgres,
     lacks: {
+      deadRollback: "postgres.js never answers a rollback on a connection that has died",
       streamErrors: "postgres.js ends a cursor quietly if its connection dies between chunks",
     },
   },

@@ -52,7 +52,8 @@ export interface QuerySetCreator<DB> {
   ): QuerySet<DB, Alias, Query, {}, {}, never>;
 
   /**
-   * Starts from the rows that an insert returns.
+   * Starts from the rows that an insert returns. If a set already reads the table, prefer its
+   * `executeInsert`, which works with joins on every database.
    *
    * ```ts
    * querySet(db).insertAs("user", db.insertInto("users").values({ name: "Ada" }).returningAll());
@@ -61,7 +62,8 @@ export interface QuerySetCreator<DB> {
   readonly insertAs: WriteAs<DB, Insert>;
 
   /**
-   * Starts from the rows that an update returns.
+   * Starts from the rows that an update returns. If a set already reads the table, prefer its
+   * `executeUpdate`, which works with joins on every database.
    *
    * ```ts
    * querySet(db).updateAs("user", db.updateTable("users").set({ score: 0 }).returning("id"));
@@ -70,7 +72,8 @@ export interface QuerySetCreator<DB> {
   readonly updateAs: WriteAs<DB, Update>;
 
   /**
-   * Starts from the rows that a delete returns.
+   * Starts from the rows that a delete returns. If a set already reads the table, prefer its
+   * `executeDelete`, which works with joins on every database.
    *
    * ```ts
    * querySet(db).deleteAs("user", db.deleteFrom("users").where("id", "=", 1).returning("id"));

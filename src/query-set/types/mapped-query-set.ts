@@ -30,7 +30,8 @@ export interface MappedQuerySet<
   ): MappedQuerySet<DB, Query, Tree, Output>;
 
   /**
-   * Swaps the base for an insert that returns at least the same columns.
+   * Swaps the base for an insert that returns at least the same columns. Prefer `executeInsert`,
+   * which also inserts related rows and works on every database.
    *
    * ```ts
    * userNames.insert(db.insertInto("users").values({ name: "Ada" }).returningAll());
@@ -41,7 +42,8 @@ export interface MappedQuerySet<
   ): MappedQuerySet<DB, Query, Tree, Output>;
 
   /**
-   * Swaps the base for an update that returns at least the same columns.
+   * Swaps the base for an update that returns at least the same columns. The set's filters and
+   * limits do not limit it, so prefer `executeUpdate`.
    *
    * ```ts
    * userNames.update(db.updateTable("users").set({ score: 0 }).returningAll());
@@ -52,7 +54,8 @@ export interface MappedQuerySet<
   ): MappedQuerySet<DB, Query, Tree, Output>;
 
   /**
-   * Swaps the base for a delete that returns at least the same columns.
+   * Swaps the base for a delete that returns at least the same columns. The set's filters and
+   * limits do not limit it, so prefer `executeDelete`.
    *
    * ```ts
    * userNames.delete(db.deleteFrom("users").where("id", "=", 1).returningAll());
@@ -63,7 +66,8 @@ export interface MappedQuerySet<
   ): MappedQuerySet<DB, Query, Tree, Output>;
 
   /**
-   * Swaps the base for a select whose `with` clause holds any number of writes.
+   * Swaps the base for a select whose `with` clause holds any number of writes. The set's filters
+   * do not limit them. For related rows, prefer `executeInsert`.
    *
    * ```ts
    * userNames.write(

@@ -321,6 +321,8 @@ export interface QuerySet<
 
   /**
    * Swaps the base for an insert that returns at least the same columns. Joins and shaping stay.
+   * Prefer `executeInsert`, which also inserts related rows and works on every database.
+   * `returningAll()` widens the output to every column that is not omitted.
    *
    * ```ts
    * usersWithPosts.insert(db.insertInto("users").values({ name: "Ada" }).returningAll());
@@ -332,6 +334,9 @@ export interface QuerySet<
 
   /**
    * Swaps the base for an update. A later `where` applies to the update; an earlier one is gone.
+   * Prefer `executeUpdate`, which obeys the set's filters: here `whereHas`, `filter`, inner joins
+   * and limits cut only what is returned.
+   * `returningAll()` widens the output to every column that is not omitted.
    *
    * ```ts
    * users.update(db.updateTable("users").set({ score: 0 }).returningAll()).where("id", "=", 1);
@@ -343,6 +348,9 @@ export interface QuerySet<
 
   /**
    * Swaps the base for a delete. A later `where` applies to the delete; an earlier one is gone.
+   * Prefer `executeDelete`, which obeys the set's filters: here `whereHas`, `filter`, inner joins
+   * and limits cut only what is returned.
+   * `returningAll()` widens the output to every column that is not omitted.
    *
    * ```ts
    * users.delete(db.deleteFrom("users").returningAll()).where("id", "=", 1);
@@ -353,7 +361,8 @@ export interface QuerySet<
   ): QuerySet<DatabaseOf<Query>, Alias, Query, Tree, Added, Omitted>;
 
   /**
-   * Swaps the base for a select whose `with` clause holds any number of writes.
+   * Swaps the base for a select whose `with` clause holds any number of writes. The set's filters
+   * do not limit them. For related rows, prefer `executeInsert`.
    *
    * ```ts
    * users.write(

@@ -48,7 +48,7 @@ export async function executeUpdate(
   return atomically(plan.writer, target.path, whyNeeded, async (writer) => {
     const ids = await update({ ...plan, writer }, node, columns);
     await report(write, ids.length);
-    return (await readBack(writer, back, identity, ids, writer.dialect.name === "mysql")).entities;
+    return (await readBack(writer, back, identity, ids, writer.engine.readsSnapshot)).entities;
   });
 }
 
@@ -56,34 +56,21 @@ export async function executeDelete(level: RecordedLevel, options: unknown): Pro
   const target = rootTarget(level);
   const write = deleteOf(target);
   const plan = await planOf(target, write, options);
-  const { set, back, identity } = plan;
-  const { node } = write;
+  const { back, identity } = plan;
 
-  // The entities are built first, so the delete is the last step and needs nothing undone.
-  return atomically(
-    plan.writer,
-    target.path,
-    () => undefined,
-    async (writer) => {
-      const isMysql = writer.dialect.name === "mysql";
-      const ids = await claim({ ...plan, writer }, node);
-      const { entities, placeOf } = await readBack(writer, back, identity, ids, isMysql);
-      let deleted = ids;
-      if (ids.length > 0 && isMysql) await writer.send(writing(node, identity, ids));
-      else if (ids.length > 0) {
-        // With no transaction nothing is locked, so the delete itself has to test the filters.
-        const still = writer.context.db.isTransaction
-          ? undefined
-          : stillChosen(set, identity, ids, (values) => values);
-        deleted = await sendReturning({ ...plan, writer }, writing(node, identity, ids, still));
-      }
-      await report(write, deleted.length);
-      if (writer.context.db.isTransaction) writer.context.signal?.throwIfAborted();
-      // A plugin's condition, a policy or a trigger may have spared some rows.
-      const places = new Set(deleted.map(placeOf));
-      return entities.filter((_, i) => places.has(i));
-    },
-  );
+  // The entities are built first, so the delete is the last step and leaves nothing to undo.
+  const whyNeeded = (): undefined => undefined;
+  return atomically(plan.writer, target.path, whyNeeded, async (writer) => {
+    const { engine, context } = writer;
+    const ids = await claim({ ...plan, writer }, write.node);
+    const { entities, placeOf } = await readBack(writer, back, identity, ids, engine.readsSnapshot);
+    const deleted = await remove({ ...plan, writer }, write.node, ids);
+    await report(write, deleted.length);
+    if (context.db.isTransaction) context.signal?.throwIfAborted();
+    // A plugin's condition, a policy or a trigger may have spared some rows.
+    const places = new Set(deleted.map(placeOf));
+    return entities.filter((_, i) => places.has(i));
+  });
 }
 
 async function planOf(
@@ -106,8 +93,7 @@ async function update(
   columns: readonly Column[],
 ): Promise<RowId[]> {
   const { writer, set, identity } = plan;
-  // SQLite has one writer at a time, so nothing can change under a statement.
-  if (writer.dialect.name === "sqlite") {
+  if (writer.engine.oneWriter) {
     return sendReturning(
       plan,
       writing(
@@ -119,7 +105,7 @@ async function update(
   }
   const ids = await claim(plan, node);
   if (ids.length === 0) return [];
-  if (writer.dialect.name === "postgres") return sendReturning(plan, writing(node, identity, ids));
+  if (writer.engine.changesReturn) return sendReturning(plan, writing(node, identity, ids));
 
   const { primary } = identity.table;
   const changed = columns.find((each) => primary.length === 0 || primary.includes(each));
@@ -136,28 +122,38 @@ async function update(
   return moved;
 }
 
+/** Gives the rows that were deleted. */
+async function remove(plan: Plan, node: ChangeNode, ids: RowId[]): Promise<RowId[]> {
+  const { writer, set, identity } = plan;
+  if (ids.length === 0) return ids;
+  if (!writer.engine.changesReturn) {
+    await writer.send(writing(node, identity, ids));
+    return ids;
+  }
+  // With no transaction nothing is locked, so the delete itself has to test the filters.
+  const still = writer.context.db.isTransaction
+    ? undefined
+    : stillChosen(set, identity, ids, (values) => values);
+  return sendReturning(plan, writing(node, identity, ids, still));
+}
+
 /**
  * Chooses the rows to write and locks them. Another writer may have changed one before
  * we got its lock, so the filters are then tested again, on what is now there to stay.
  */
 async function claim(plan: Plan, node: ChangeNode): Promise<RowId[]> {
   const { writer, set, identity } = plan;
-  const { name } = writer.dialect;
+  const { oneWriter, updateLock, readsSnapshot } = writer.engine;
   // A SQLite transaction that reads first fails, where one that writes first waits its turn.
-  if (name === "sqlite" && writer.context.db.isTransaction)
-    await writer.send(filtered(node, [raw`false`]));
+  if (oneWriter && writer.context.db.isTransaction) await writer.send(filtered(node, [raw`false`]));
   const exact = identity.select.bind(identity);
   const chosen = await fetchIds(plan, chosenRows(set, identity, exact));
-  if (chosen.length === 0 || name === "sqlite") return chosen;
+  if (chosen.length === 0 || oneWriter) return chosen;
 
-  // PostgreSQL's weaker lock lets others go on inserting rows that refer to these.
-  const isWeak = name === "postgres" && node.kind === "UpdateQueryNode";
-  const locked = await fetchIds(
-    plan,
-    locking(node, identity, chosen, isWeak ? raw`for no key update` : raw`for update`),
-  );
+  const lock = node.kind === "UpdateQueryNode" ? updateLock : raw`for update`;
+  const locked = await fetchIds(plan, locking(node, identity, chosen, lock));
   const again = stillChosen(set, identity, chosen, exact);
-  if (name === "postgres") return fetchIds(plan, again);
+  if (!readsSnapshot) return fetchIds(plan, again);
 
   // MySQL's write will not say which rows it reached. They are the locked ones, as its `where` chose those.
   const passing = new Set((await fetchIds(plan, readingLatest(again))).map(idText));
@@ -166,8 +162,8 @@ async function claim(plan: Plan, node: ChangeNode): Promise<RowId[]> {
 
 function sendReturning(plan: Plan, node: ChangeNode): Promise<RowId[]> {
   const { writer, identity } = plan;
-  // SQLite's `returning` does not know the table's alias.
-  const qualifier = writer.dialect.name === "sqlite" ? undefined : exposedName(writtenTable(node));
+  const qualifier =
+    writer.engine.changesReturn === "bare" ? undefined : exposedName(writtenTable(node));
   return fetchIds(plan, returning(node, identity.select(identity.at(qualifier))));
 }
 

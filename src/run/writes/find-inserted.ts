@@ -38,6 +38,14 @@ export async function settleLocator(
     grid.set(row, own, value);
     conditions.push(equals(column(undefined, own.name), value));
   }
+  if (primary.length > 0) return conditions;
+  // The set's key may repeat, so the row's other values have to help.
+  for (const own of table.columns.filter(({ kind }) => kind === "integer" || kind === "text")) {
+    const cell = grid.cell(row, own);
+    const value = cell instanceof Link ? grids.linked(cell) : cell;
+    if (is(value, "ValueNode"))
+      conditions.push(writer.dialect.sameAs(column(undefined, own.name), value));
+  }
   return conditions;
 }
 

@@ -84,7 +84,7 @@ async function insertRising(
   rows: readonly number[],
   node: InsertQueryNode,
 ): Promise<boolean> {
-  const { engine, dialect, context } = writer;
+  const { engine, context } = writer;
   const columns = [...grid.wanted, grid.table.rising!];
   const attempt = async (): Promise<boolean> => {
     const found: Row[] = grid.table.returns
@@ -95,9 +95,8 @@ async function insertRising(
       .map((row): Stored => readExact(engine, columns, row))
       .map((stored) => ({ stored, number: BigInt(stored.at(-1)!.slice(1)) }))
       .toSorted((a, b) => (a.number < b.number ? -1 : 1));
-    // SQLite adds one each time, until a table has had the greatest rowid. Then it picks at random.
     const span = sorted.at(-1)!.number - sorted[0]!.number;
-    if (dialect.name === "sqlite" && span !== BigInt(rows.length - 1)) return false;
+    if (engine.risesByOne && span !== BigInt(rows.length - 1)) return false;
     for (const [i, { stored }] of sorted.entries()) grid.stored[rows[i]!] = stored;
     return true;
   };

@@ -1,14 +1,14 @@
 import { raw } from "../../sql/kysely/nodes.ts";
 import type { Db } from "../../record/level.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { connectionOf, redirectQueries } from "../../sql/kysely/internals.ts";
+import { connectionOf, dialectIdentity, redirectQueries } from "../../sql/kysely/internals.ts";
 import { Writer } from "./writer.ts";
 
 /** How the drivers that have no transactions say so. Any other failure to begin passes through. */
 const NO_TRANSACTIONS =
   /transactions? (are|is) not supported|(not|n't) support (\w+ )?transactions/i;
 
-/** The last call that was made on each connection, or inside another call. */
+/** The last call that was made on each connection or SQLite database, or inside another call. */
 const queues: WeakMap<object, Promise<unknown>> = new WeakMap();
 
 /** The handles that calls give to their attaches. A write made on one is part of that call. */
@@ -28,8 +28,19 @@ export async function atomically<T>(
 ): Promise<T> {
   const { db, signal } = writer.context;
   signal?.throwIfAborted();
-  if (db.isTransaction) return inTurn(writer, work);
+  if (db.isTransaction) return inCallers(writer, work);
+  const run = (): Promise<T> => inOwn(writer, path, whyNeeded, work);
+  // Where there is one writer at a time, a driver with several connections would fail the second.
+  return writer.engine.oneWriter ? inTurn(dialectIdentity(db), run) : run();
+}
 
+async function inOwn<T>(
+  writer: Writer,
+  path: string,
+  whyNeeded: () => string | undefined,
+  work: (writer: Writer) => Promise<T>,
+): Promise<T> {
+  const { db, signal } = writer.context;
   let begun = false;
   let failure: { error: unknown } | undefined;
   try {
@@ -84,20 +95,19 @@ export async function underSavepoint<T>(
 }
 
 /** Savepoints nest, so calls that overlapped in one transaction would undo each other's writes. */
-async function inTurn<T>(writer: Writer, work: (writer: Writer) => Promise<T>): Promise<T> {
+async function inCallers<T>(writer: Writer, work: (writer: Writer) => Promise<T>): Promise<T> {
   const { db, signal } = writer.context;
   const owner = inner.has(db) ? db : await connectionOf(db);
   const own = db.withTables() as unknown as Db;
   inner.add(own);
   const run = (): Promise<T> =>
     underSavepoint(writer, () => work(new Writer({ db: own, signal }, writer.dialect)));
+  return inTurn(owner, run);
+}
+
+function inTurn<T>(owner: object, run: () => Promise<T>): Promise<T> {
   const result = (queues.get(owner) ?? Promise.resolve()).then(run);
-  queues.set(
-    owner,
-    result.then(
-      () => {},
-      () => {},
-    ),
-  );
+  const ignore = (): void => {};
+  queues.set(owner, result.then(ignore, ignore));
   return result;
 }

@@ -74,7 +74,8 @@ export function cannotJoinWrite(path: string): InvalidJoinedQuerySetError {
 export function splitBase(level: RecordedLevel, base: QueryNode, dialect: Dialect): SplitBase {
   if (dialect.returning !== "cte" && base.with?.expressions.some((c) => writes(c.expression))) {
     throw new UnsupportedOperationError(
-      `${dialect.label} cannot run the writes in the "with" clause of ${level.alias}. Run each ` +
+      `${dialect.label} cannot run the writes in the "with" clause of ${level.alias}. Use ` +
+        "executeInsert() for related rows, or executeUpdate() or executeDelete(). Or run each write " +
         "as a statement of its own inside db.transaction(), then read with set.withDb(trx).",
     );
   }
@@ -128,7 +129,8 @@ export function refuseOnPlainWrite(
   action: string,
 ): UnsupportedOperationError {
   return new UnsupportedOperationError(
-    `${dialect.label} cannot ${action} the write of ${level.alias} in one statement. Run the ` +
-      "write on its own inside db.transaction(), then read with set.withDb(trx).",
+    `${dialect.label} cannot ${action} the write of ${level.alias} in one statement. Use ` +
+      "executeInsert(), executeUpdate() or executeDelete() on a set that selects from the table. Or " +
+      "run the write on its own inside db.transaction(), then read with set.withDb(trx).",
   );
 }

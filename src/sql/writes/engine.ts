@@ -13,6 +13,16 @@ export interface Engine {
   readonly maxSize: number;
   /** Whether `default` may stand among the values of an insert. */
   readonly defaultKeyword: boolean;
+  /** SQLite has one writer at a time, so nothing changes under a transaction that has written. */
+  readonly oneWriter: boolean;
+  /** MySQL's selects see an old snapshot unless they lock, even where its writes see more. */
+  readonly readsSnapshot: boolean;
+  /** Whether an update and a delete take `returning`, and whether it knows the table's alias. */
+  readonly changesReturn: false | "qualified" | "bare";
+  /** The lock that an update would take. PostgreSQL's lets others insert rows that refer to these. */
+  readonly updateLock: RawNode;
+  /** Whether generated numbers go up by one. SQLite's do until the greatest is taken, and are then random. */
+  readonly risesByOne: boolean;
   /** The letter that an exact integer starts with. */
   readonly integerMark: string;
   /** Asks about a table. It has no columns if there is no such table. */

@@ -19,6 +19,11 @@ export const mysql: Engine = {
   // At four bytes a character, this fits the 16 MB packet that MariaDB allows by default.
   maxSize: 2_000_000,
   defaultKeyword: true,
+  oneWriter: false,
+  readsSnapshot: true,
+  changesReturn: false,
+  updateLock: raw`for update`,
+  risesByOne: false,
   integerMark: "s",
 
   async describe(table, ask) {

@@ -20,6 +20,11 @@ const GENERATORS =
 export const postgres: Engine = {
   maxSize: Infinity,
   defaultKeyword: true,
+  oneWriter: false,
+  readsSnapshot: false,
+  changesReturn: "qualified",
+  updateLock: raw`for no key update`,
+  risesByOne: false,
   integerMark: "s",
 
   async describe(table, ask) {

@@ -18,6 +18,11 @@ const DECODERS: Readonly<Record<string, (text: OperationNode) => OperationNode>>
 export const sqlite: Engine = {
   maxSize: Infinity,
   defaultKeyword: false,
+  oneWriter: true,
+  readsSnapshot: false,
+  changesReturn: "bare",
+  updateLock: raw``,
+  risesByOne: true,
   integerMark: "i",
 
   async describe(table, ask) {
@@ -47,7 +52,9 @@ export const sqlite: Engine = {
 
   select: (value) => sqliteCodec.select(value),
   read: (text) => sqliteCodec.read(text),
-  bind: (value) => sqliteCodec.bind(value),
+  // A plain parameter lets SQLite take a long list of rows quickly. D1 has no bigints, but no links either.
+  bind: (value) =>
+    value.startsWith("i") ? parameter(BigInt(value.slice(1))) : sqliteCodec.bind(value, raw`null`),
 
   // One parameter holds them all:
   //   ("id") in (select case ... when 'i' then cast(... as integer) end from json_each(?))
