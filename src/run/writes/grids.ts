@@ -22,11 +22,12 @@ export class Grids {
 
   /** The value of a link, once that of the row it points to is known. */
   readonly linked = (link: Link): OperationNode | undefined => {
+    if (link.value) return link.value;
     const grid = this.of(link.row.batch);
     const place = grid.placeOf(link);
     const value = grid.stored[link.row.index]?.[place];
-    if (value !== null)
-      return value === undefined ? value : this.#engine.bind(value, grid.wanted[place]!);
+    if (value === undefined) return undefined;
+    if (value !== null) return (link.value = this.#engine.bind(value, grid.wanted[place]!));
     throw new UnconfirmedWriteError(
       `Expected "${link.column}" at ${grid.insert.destination.path} to have a value, since ` +
         "related rows link to it, but it is null. Give it one.",

@@ -1,3 +1,4 @@
+import type { OperationNode } from "kysely";
 import { findAttached } from "../../record/collections.ts";
 import type { RecordedJoin } from "../../record/level.ts";
 import { invalidArgument } from "../../shared/arguments.ts";
@@ -12,6 +13,8 @@ import { isRecord } from "./values.ts";
 export interface Batch {
   readonly destination: Destination;
   readonly rows: NewRow[];
+  /** Each column that some row has, and where it stands in `values`. */
+  readonly columns: Map<string, number>;
   /** The columns that rows of other batches copy. */
   readonly wanted: Set<string>;
 }
@@ -19,14 +22,16 @@ export interface Batch {
 export interface NewRow {
   readonly batch: Batch;
   readonly index: number;
-  /** By column: what the user gave, or a `Link`. */
-  readonly values: Map<string, unknown>;
+  /** What the user gave, or a `Link`. It has gaps for the columns that the row leaves out. */
+  readonly values: unknown[];
 }
 
 /** Stands for the value that another row turns out to have in a column. */
 export class Link {
   readonly row: NewRow;
   readonly column: string;
+  /** The value, once it is known. */
+  value: OperationNode | undefined;
 
   constructor(row: NewRow, column: string) {
     this.row = row;
@@ -45,6 +50,7 @@ export interface Graph {
 interface Branch {
   readonly target: Target;
   readonly batch: Batch;
+  readonly joins: ReadonlyMap<string, RecordedJoin>;
   readonly edges: Map<RecordedJoin, Edge>;
 }
 
@@ -67,9 +73,10 @@ function addEntity(root: Target, branch: Branch, input: unknown): NewRow {
   for (const name of Object.keys(input)) {
     const value = input[name];
     if (value === undefined) continue;
-    const join = level.joins.find(({ key }) => key === name);
+    const join = branch.joins.get(name);
     if (join) addRelated(root, row, edgeOf(root, branch, join), join, value);
-    else if (findAttached(level, name)) throw cannotNest(`${path}.${name}`, "it is an attach");
+    else if (!branch.batch.columns.has(name) && findAttached(level, name))
+      throw cannotNest(`${path}.${name}`, "it is an attach");
     else fill(row, name, value);
   }
   return row;
@@ -87,6 +94,8 @@ function addRelated(
   if ((join.mode === "many") !== Array.isArray(given)) {
     throw invalidArgument(what, join.mode === "many" ? "an array" : "an object", given);
   }
+  if (Array.isArray(given) && given.length === 0) return;
+  const links = holder === "parent" ? [] : parentColumns.map((column) => new Link(row, column));
   for (const item of Array.isArray(given) ? given : [given]) {
     if (pairs) {
       if (item === null || item === undefined || Array.isArray(item)) {
@@ -95,30 +104,33 @@ function addRelated(
       const { parentSide, childSide } = holder as Junction;
       const far = isRecord(item) ? new Link(addEntity(root, branch, item), childColumns[0]!) : item;
       const pair = addRow(pairs);
-      fill(pair, parentSide, new Link(row, parentColumns[0]!));
+      fill(pair, parentSide, links[0]);
       fill(pair, childSide, far);
       continue;
     }
     const child = addEntity(root, branch, item);
-    for (const [i, parentColumn] of parentColumns.entries()) {
-      if (holder === "child") fill(child, childColumns[i]!, new Link(row, parentColumn));
-      else fill(row, parentColumn, new Link(child, childColumns[i]!));
+    for (let i = 0; i < childColumns.length; i++) {
+      if (holder === "child") fill(child, childColumns[i]!, links[i]);
+      else fill(row, parentColumns[i]!, new Link(child, childColumns[i]!));
     }
   }
 }
 
 function fill({ values, batch }: NewRow, column: string, value: unknown): void {
-  if (values.has(column)) {
+  const { columns } = batch;
+  let place = columns.get(column);
+  if (place === undefined) columns.set(column, (place = columns.size));
+  if (values[place] !== undefined) {
     throw new InvalidArgumentError(
       `Expected one value for "${column}" at ${batch.destination.path}, but it links the row to ` +
         "one that is inserted with it, and has another value as well. Leave one of them out.",
     );
   }
-  values.set(column, value);
+  values[place] = value;
 }
 
 function addRow(batch: Batch): NewRow {
-  const row: NewRow = { batch, index: batch.rows.length, values: new Map() };
+  const row: NewRow = { batch, index: batch.rows.length, values: [] };
   batch.rows.push(row);
   return row;
 }
@@ -135,11 +147,12 @@ function edgeOf(root: Target, parent: Branch, join: RecordedJoin): Edge {
 }
 
 function branchOf(target: Target): Branch {
-  return { target, batch: batchOf(target), edges: new Map() };
+  const joins = new Map(target.level.joins.map((join) => [join.key, join]));
+  return { target, batch: batchOf(target), joins, edges: new Map() };
 }
 
 function batchOf(destination: Destination): Batch {
-  return { destination, rows: [], wanted: new Set() };
+  return { destination, rows: [], columns: new Map(), wanted: new Set() };
 }
 
 function inOrder({ batch, edges }: Branch): Batch[] {

@@ -16,6 +16,8 @@ export interface Cost {
   size: number;
 }
 
+const NOTHING: Stored = [];
+
 const INTEGER = /^(0|-?[1-9]\d*)$/;
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
@@ -50,11 +52,13 @@ export class Grid {
     );
     this.insert = insert;
     this.table = table;
-    this.cells = insert.cells.map((row) =>
-      row.map((cell, i) =>
-        cell instanceof Link ? cell : cell && asOneValue(engine, cell, columns[i]!),
-      ),
-    );
+    this.cells = insert.cells;
+    for (const row of this.cells) {
+      for (let i = 0; i < row.length; i++) {
+        const cell = row[i];
+        if (cell && !(cell instanceof Link)) row[i] = asOneValue(engine, cell, columns[i]!);
+      }
+    }
     this.wanted = [...new Set([...identity, ...this.#linked.values()])];
     this.stored = this.cells.map(() => undefined);
   }
@@ -81,7 +85,8 @@ export class Grid {
 
   /** What a row will hold, where that can be told without asking. `linked` gives a link's value if it is known. */
   foresee(row: number, linked: (link: Link) => OperationNode | undefined): Stored | undefined {
-    if (this.wanted.length > 0 && !this.isPlain) return undefined;
+    if (this.wanted.length === 0) return NOTHING;
+    if (!this.isPlain) return undefined;
     const values: string[] = [];
     for (const column of this.wanted) {
       const cell = this.cell(row, column);
@@ -100,13 +105,10 @@ export class Grid {
 
   costOf(row: number): Cost {
     const cost = { parameters: 0, size: 0 };
-    const add = (value: unknown): void => {
-      cost.parameters++;
-      cost.size += typeof value === "string" || value instanceof Uint8Array ? value.length + 4 : 24;
-    };
     for (const cell of this.cells[row]!) {
-      if (cell instanceof Link) add(undefined);
-      else if (cell) forEachValue(cell, add);
+      if (cell instanceof Link) spend(cost, undefined);
+      else if (is(cell, "ValueNode")) spend(cost, cell.value);
+      else if (cell) forEachValue(cell, (value) => spend(cost, value));
     }
     return cost;
   }
@@ -129,12 +131,11 @@ export class Grid {
     }
     // A row of nothing but defaults has to name some column.
     const columns = used.length > 0 ? used.map((i) => this.#columns[i]!) : [this.table.columns[0]!];
-    const lists = rows.map((row) => {
-      const cells = used.length > 0 ? used.map((i) => this.cells[row]![i]) : [undefined];
-      return valueList(
-        cells.map((cell) => (cell instanceof Link ? linked(cell) : (cell ?? DEFAULT))),
-      );
-    });
+    const nodeOf = (cell: Cell): OperationNode =>
+      cell instanceof Link ? linked(cell) : (cell ?? DEFAULT);
+    const lists = rows.map((row) =>
+      valueList(used.length > 0 ? used.map((i) => nodeOf(this.cells[row]![i])) : [DEFAULT]),
+    );
     const values: ValuesNode = { kind: "ValuesNode", values: lists };
     return {
       ...node,
@@ -155,6 +156,11 @@ export class Grid {
     const pattern = column.kind === "uuid" ? UUID : column.kind === "text" ? SAFE_TEXT : undefined;
     return typeof value === "string" && pattern?.test(value) ? `s${value}` : undefined;
   }
+}
+
+function spend(cost: Cost, value: unknown): void {
+  cost.parameters++;
+  cost.size += typeof value === "string" || value instanceof Uint8Array ? value.length + 4 : 24;
 }
 
 function forEachValue(root: OperationNode, visit: (value: unknown) => void): void {

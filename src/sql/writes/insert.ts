@@ -2,8 +2,8 @@ import type {
   ColumnNode,
   InsertQueryNode,
   OperationNode,
-  RawNode,
   ValueListNode,
+  ValueNode,
   ValuesNode,
 } from "kysely";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
@@ -33,42 +33,30 @@ const LINK = "$$link";
  */
 export function insertOf(batch: Batch): Insert {
   const { destination, rows, wanted } = batch;
-  const given = new Set<string>();
-  for (const { values } of rows) for (const name of values.keys()) given.add(name);
-  const names = [...given];
-  const markers = names.map((name) => raw([LINK + name]));
-
-  const values = rows.map((row) =>
-    valueList(
-      names.map((name, i) => {
-        const value = row.values.get(name);
-        if (value === undefined) return DEFAULT;
-        return value instanceof Link ? markers[i]! : toValueNode(value);
-      }),
-    ),
-  );
+  const given = [...batch.columns.keys()];
+  const cells = rows.map(({ values }) => given.map((_, i) => toCell(values[i])));
   const node: InsertQueryNode = {
     kind: "InsertQueryNode",
     into: destination.table,
-    columns: names.map(columnNode),
-    values: { kind: "ValuesNode", values } as ValuesNode,
+    columns: given.map(columnNode),
   };
-  const translated = translateWrite(destination, node, [...wanted]);
+  if (destination.met.length === 0) {
+    return { ...translateWrite(destination, node), batch, cells, names: given };
+  }
 
-  const toCell = (cell: OperationNode, index: number): Cell => {
-    if (cell.kind === DEFAULT.kind) return undefined;
-    const text = cell.kind === "RawNode" ? (cell as RawNode).sqlFragments[0] : undefined;
-    return text?.startsWith(LINK)
-      ? (rows[index]!.values.get(text.slice(LINK.length)) as Link)
-      : cell;
-  };
-  const cells = rowsOf(translated.node, batch).map((row, index) =>
+  const markers = given.map((_, i) => raw([LINK + i]));
+  const lists = cells.map((row) =>
+    valueList(row.map((cell, i) => (cell instanceof Link ? markers[i]! : (cell ?? DEFAULT)))),
+  );
+  const values: ValuesNode = { kind: "ValuesNode", values: lists };
+  const translated = translateWrite(destination, { ...node, values }, [...wanted]);
+  const passed = rowsOf(translated.node, batch).map((row, index) =>
     is(row, "PrimitiveValueListNode")
       ? row.values.map(parameter)
-      : (row as ValueListNode).values.map((cell) => toCell(cell, index)),
+      : (row as ValueListNode).values.map((cell) => unmarked(cell, cells[index]!)),
   );
-  const columns = translated.node.columns ?? [];
-  return { ...translated, batch, cells, names: columns.map((each) => each.column.name) };
+  const names = (translated.node.columns ?? []).map((each) => each.column.name);
+  return { ...translated, batch, cells: passed, names };
 }
 
 export function columnNode(name: string): ColumnNode {
@@ -77,12 +65,24 @@ export function columnNode(name: string): ColumnNode {
 
 /** One row of an insert, in the form that Kysely would give it. */
 export function valueList(nodes: readonly OperationNode[]): ValuesNode["values"][number] {
-  const values: unknown[] = [];
-  for (const node of nodes) {
-    if (!is(node, "ValueNode") || node.immediate) return { kind: "ValueListNode", values: nodes };
-    values.push(node.value);
-  }
-  return { kind: "PrimitiveValueListNode", values };
+  return nodes.every(isParameter)
+    ? { kind: "PrimitiveValueListNode", values: nodes.map(({ value }) => value) }
+    : { kind: "ValueListNode", values: nodes };
+}
+
+function isParameter(node: OperationNode): node is ValueNode {
+  return is(node, "ValueNode") && !node.immediate;
+}
+
+function toCell(value: unknown): Cell {
+  return value === undefined || value instanceof Link ? value : toValueNode(value);
+}
+
+/** A cell as it came back from plugins, with the link in place of its marker. */
+function unmarked(node: OperationNode, before: readonly Cell[]): Cell {
+  if (node.kind === DEFAULT.kind) return undefined;
+  const text = is(node, "RawNode") ? node.sqlFragments[0] : undefined;
+  return text?.startsWith(LINK) ? before[Number(text.slice(LINK.length))] : node;
 }
 
 function rowsOf({ values }: InsertQueryNode, { rows, destination }: Batch): ValuesNode["values"] {
