@@ -84,3 +84,13 @@ test("each kind of builder has a member that the others lack", () => {
     marks.map((mark) => [mark]),
   );
 });
+
+test("a query reaches one inherited executeQuery before its first await", async () => {
+  const base = Object.getPrototypeOf(Object.getPrototypeOf(db.getExecutor()));
+  const executeQuery = vi.spyOn(base, "executeQuery");
+  const running = db.selectNoFrom((eb) => eb.lit(1).as("a")).execute();
+  const calls = executeQuery.mock.calls.length;
+  executeQuery.mockRestore();
+  expect(calls).toBe(1);
+  expect(await running).toEqual([{ a: 1 }]);
+});

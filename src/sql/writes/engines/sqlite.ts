@@ -54,7 +54,7 @@ export const sqlite: Engine = {
   read: (text) => sqliteCodec.read(text),
   // A plain parameter lets SQLite take a long list of rows quickly. D1 has no bigints, but no links either.
   bind: (value) =>
-    value.startsWith("i") ? parameter(BigInt(value.slice(1))) : sqliteCodec.bind(value, raw`null`),
+    value.startsWith("i") ? parameter(BigInt(value.slice(1))) : sqliteCodec.bind(value),
 
   // One parameter holds them all:
   //   ("id") in (select case ... when 'i' then cast(... as integer) end from json_each(?))
