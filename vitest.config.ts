@@ -35,8 +35,6 @@ function behaviour(database: string, plugin: string): TestProjectInlineConfigura
       test: {
         name: plugin === "none" ? database : `${database}+${plugin}`,
         include: ["test/behaviour/**/*.test.ts", ...(plugin === "none" ? [STORED] : [])],
-        // The generator makes trees too deep for libsql's parser, and columns that share a name.
-        exclude: database === "libsql" ? ["**/random-trees.test.ts"] : [],
         env: { TEST_DATABASE: database, TEST_DRIVER: driver, TEST_PLUGIN: plugin },
       },
     },

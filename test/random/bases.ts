@@ -101,6 +101,13 @@ export function baseQuery(creator: any, tree: Tree) {
   return unique.reduce((sorted, column) => sorted.orderBy(clauseName(tree, column)), query);
 }
 
+// SQLite's dice are made small, since libsql refuses an integer past 2^53.
+const DICE: Record<string, (eb: any) => any> = {
+  postgres: (eb) => eb.fn("random"),
+  mysql: (eb) => eb.fn("rand"),
+  sqlite: (eb) => eb(eb.fn("random"), "/", eb.lit(4096)),
+};
+
 function select(from: any, tree: Tree) {
   const { source, payload, dice } = tree;
   const selection = (eb: any, column: Column) => {
@@ -115,6 +122,6 @@ function select(from: any, tree: Tree) {
       .map((column) => selection(eb, column))
       .filter((each) => source !== "star" || each !== "id"),
     ...(payload === undefined ? [] : [`${picked(PAYLOADS, payload)!.column} as payLoad`]),
-    ...(dice ? [eb.fn(dialect === "mysql" ? "rand" : "random").as("dice")] : []),
+    ...(dice ? [DICE[dialect]!(eb).as("dice")] : []),
   ]);
 }

@@ -1,6 +1,6 @@
 import { deepStrictEqual } from "node:assert";
 import { inspect } from "node:util";
-import { driver, type openDatabase } from "../support/database.ts";
+import { can, driver, type openDatabase } from "../support/database.ts";
 import { fetchAnswers, type Cache } from "./answers.ts";
 import { buildSet } from "./build.ts";
 import type { Trial } from "./generate.ts";
@@ -68,10 +68,11 @@ async function named({ compiled, sent }: Scratch, way: string, run: () => Promis
   try {
     await run();
   } catch (error: any) {
-    // D1 has no room for the largest trees.
+    // D1 and libsql have no room for the largest trees.
     const isFull =
       driver.maxParameters <= 100 && /too many (columns|SQL variables)/.test(error.message);
-    if (isFull) return;
+    const isTooDeep = !can("deepNesting") && /parser stack overflow/.test(error.message);
+    if (isFull || isTooDeep) return;
     const last = compiled
       .slice(-2)
       .map(({ sql, parameters }) => `${sql}\n-- ${inspect(parameters)}`);

@@ -1,4 +1,4 @@
-import { isPostgres } from "../support/database.ts";
+import { can, isPostgres } from "../support/database.ts";
 import { SHAPES } from "./bases.ts";
 import { isMany, isRecursive, type Join, type Tree } from "./trees.ts";
 
@@ -6,6 +6,7 @@ import { isMany, isRecursive, type Join, type Tree } from "./trees.ts";
 
 export function mend(drawn: Tree, parentJoin?: Join): Tree {
   const tree = { ...drawn };
+  if (tree.source === "star" && !can("overrides")) tree.source = "plain";
   const shape = SHAPES[tree.source];
   if (!shape.payloads) tree.payload = undefined;
   if (shape.closed) tree.dice = undefined;

@@ -14,7 +14,7 @@ const BY_DIALECT: Record<string, [type: string, literals: string[]][]> = {
   sqlite: [
     ["integer", can("bigIntegers") ? INTEGERS : INTEGERS.slice(2)],
     ["real", [...REALS, ...(can("infinity") ? ["9e999", "-9e999"] : [])]],
-    ["text", [...TEXTS, "'x' || char(0) || 'y'"]],
+    ["text", [...TEXTS, ...(can("nul") ? ["'x' || char(0) || 'y'"] : [])]],
     ["blob", BLOBS],
     // This affinity converts nothing, so one column holds every storage class.
     ["blob", ["1", "1.0", "'1'", "x'31'", "1e17", "0.1"]],

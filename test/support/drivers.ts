@@ -9,6 +9,7 @@ export type Capability =
   | "uuid"
   | "bigIntegers"
   | "infinity"
+  | "nul"
   | "overrides"
   | "deepNesting"
   | "introspection"
@@ -49,6 +50,7 @@ export const DRIVERS: Readonly<Record<string, Driver>> = {
       secondSchema: "libsql loses an attached database at its first transaction",
       bigIntegers: "libsql throws on an integer past 2^53, unless all integers are bigints",
       infinity: "libsql refuses an infinite number",
+      nul: "libsql ends a text at its first NUL",
       overrides: "of two columns with one name, libsql keeps the first",
       deepNesting: "libsql's parser overflows its stack on deeply nested selects",
       userFunctions: "libsql cannot call a JavaScript function",

@@ -15,10 +15,13 @@ import {
   aliased,
   allColumns,
   column,
+  cte,
   list,
   parameter,
   raw,
   select,
+  table,
+  withNode,
   type Conditions,
 } from "../kysely/nodes.ts";
 import type { ResolvedLevel } from "../resolve/level.ts";
@@ -51,20 +54,34 @@ export function rankedPage(
  *     dense_rank() over (order by "$$first") as "$$rank"
  */
 export function withRank(
-  { dialect }: Context,
+  context: Context,
   level: ResolvedLevel,
   rows: SelectQueryNode,
   partition: readonly string[],
   seek?: Seek,
 ): SelectQueryNode {
+  const { dialect } = context;
   const { alias } = level;
   const own = (name: string): OperationNode => column(alias, name);
   const adding = (
     from: SelectQueryNode,
     columns: OperationNode[],
     where?: Conditions,
-  ): SelectQueryNode =>
-    select([allColumns(alias), ...columns], { from: aliased(from, alias), where });
+  ): SelectQueryNode => {
+    if (!dialect.cteHints)
+      return select([allColumns(alias), ...columns], { from: aliased(from, alias), where });
+    // The steps follow one another as CTEs, since SQLite's parser can nest only so many selects.
+    const name = context.name("step");
+    const steps = [
+      ...(from.with?.expressions ?? []),
+      cte(name, { ...from, with: undefined }, false),
+    ];
+    const next = select([allColumns(alias), ...columns], {
+      from: aliased(table(name), alias),
+      where,
+    });
+    return { ...next, with: withNode(steps) };
+  };
   const groups = partition.map(own);
   const rank = (order: OrderByItemNode[]): OperationNode =>
     aliased(raw`dense_rank() ${over(groups, order)}`, RANK);
