@@ -215,6 +215,26 @@ describe("keys", () => {
   });
 });
 
+test.runIf(isPostgres)("on PostgreSQL alone, a partitioned table and a view of it", async () => {
+  const bare = loose.withoutPlugins();
+  await sql`create table parted (id serial primary key, n integer) partition by range (id)`.execute(
+    bare,
+  );
+  await sql`create table part partition of parted default`.execute(bare);
+  await sql`create view seen as select * from parted`.execute(bare);
+  const values = range(12).map((n) => ({ n }));
+  for (const name of ["parted", "seen"]) {
+    const set: any = querySet(bare).selectAs(
+      name,
+      bare.selectFrom(name).select(["id", "n"]),
+      "id" as never,
+    );
+    expect(await set.executeInsert(values)).toMatchObject(values);
+    expect(await set.where("n", "=", 3).executeUpdate({ n: -3 })).toMatchObject([{ n: -3 }]);
+    expect(await set.executeDelete()).toHaveLength(12);
+  }
+});
+
 test("an object or an array for a JSON column stays a value", async () => {
   await createTable("notes", {
     id: SERIAL,

@@ -78,6 +78,7 @@ function fromText(text: OperationNode, { type }: Column): OperationNode {
 
 /**
  * A primary key does not count where tables inherit from this one, since it does not span them.
+ * The bits 7 mark a trigger that runs before each row is inserted.
  * A sequence counts only if we may call it: an identity column needs no such right, but we do.
  */
 function columnsQuery(table: TableNode): RawNode {
@@ -87,8 +88,9 @@ function columnsQuery(table: TableNode): RawNode {
   coalesce(nullif(t.typbasetype, 0), t.oid) in (cast('json' as regtype), cast('jsonb' as regtype)) as "json",
   (c.relkind = 'p' or not c.relhassubclass) and exists (select from pg_constraint k
     where k.conrelid = c.oid and k.contype = 'p' and a.attnum = any(k.conkey)) as "primary",
-  c.relkind = 'r' and not c.relhasrules and not exists (select from pg_trigger g
-    where g.tgrelid = c.oid and g.tgtype & 7 = 7) as "plain",
+  c.relkind in ('r', 'p') and not c.relhasrules and not exists (select from pg_trigger g
+    where g.tgrelid = any(array(select cast(relid as oid) from pg_partition_tree(c.oid)) || c.oid)
+      and g.tgtype & 7 = 7) as "plain",
   version() ~ 'emscripten|wasm' as "embedded",
   case when not has_column_privilege(c.oid, a.attnum, 'INSERT') then null
     when a.attidentity = '' then (select pg_get_expr(d.adbin, d.adrelid) from pg_attrdef d
