@@ -9,6 +9,7 @@ const runExample = async (name: string) =>
 
 test("every example has a test here", () => {
   expect(readdirSync(`${root}/examples`).toSorted()).toEqual([
+    "blog",
     "checkout.ts",
     "http-service.ts",
     "nested-read.ts",
@@ -24,6 +25,12 @@ test("nested-read prints its SQL and its result", async () => {
     "year: 2023, tracks: [ { id: 3, name: 'Natural' }, { id: 2, name: 'Using' } ]",
   );
   expect(printed).toContain("{ id: 2, name: 'Null Island', albums: [] } ]");
+});
+
+test("the blog's tour prints its feed and a thread", async () => {
+  const printed = await runExample("blog/main");
+  expect(printed).toContain("likeCount: 1, likedByMe: true");
+  expect(printed).toMatch(/And lateral ones.*replies: \[ \{ id: 2, body: 'Next week.'/);
 });
 
 test("checkout writes everything, and then nothing", async () => {

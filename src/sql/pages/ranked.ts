@@ -72,10 +72,8 @@ export function withRank(
       return select([allColumns(alias), ...columns], { from: aliased(from, alias), where });
     // The steps follow one another as CTEs, since SQLite's parser can nest only so many selects.
     const name = context.name("step");
-    const steps = [
-      ...(from.with?.expressions ?? []),
-      cte(name, { ...from, with: undefined }, false),
-    ];
+    const step: SelectQueryNode = { ...from, with: undefined };
+    const steps = [...(from.with?.expressions ?? []), cte(name, step, false)];
     const next = select([allColumns(alias), ...columns], {
       from: aliased(table(name), alias),
       where,

@@ -1,0 +1,14 @@
+// A short tour of the blog. Run it with `npx tsx examples/blog/main.ts`.
+import * as api from "./api.ts";
+
+const ada = await api.signUp("Ada", "not a real hash");
+const grace = await api.signUp("Grace", "nor this");
+const joins = await api.publish(ada.id, { title: "Joins", body: "Inner first.", tags: ["sql"] });
+await api.publish(grace.id, { title: "Indexes", body: "Add one.", tags: ["sql", "speed"] });
+
+await api.like(grace.id, joins.id);
+const question = await api.comment(grace.id, joins.id, "And lateral ones?");
+await api.comment(ada.id, joins.id, "Next week.", question.id);
+
+console.dir(await api.feed(grace.id, { tag: "sql", sort: "popular" }), { depth: null });
+console.dir(await api.article(grace.id, joins.id, ["comments"]), { depth: null });
