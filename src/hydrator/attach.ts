@@ -77,7 +77,8 @@ async function matchChildren(
   { load = (_, parents) => fetchChildren(field, field.fetch(parents, undefined)) }: AttachOptions,
 ): Promise<Lookup> {
   const { columns, path } = level;
-  // A query set may match by a joined column, which only the view is sure to hold.
+  // A query set may match by a joined column, such as `author$$id`. The raw row may lack that
+  // column, so it is read from the row that callbacks get.
   const matched = columns.layout ? new Columns("", undefined) : columns;
   const sources = field.toParent.map((name) => matched.source(name));
   const parentKeyOf = matchKey(sources, field.normalize);

@@ -7,7 +7,9 @@ export type Source = string | number;
 /** Gives the rows of the children that a parent's row holds. */
 export type ListReader = (row: Row) => readonly Row[];
 
-/** How the rows of a query set differ from plain flat rows. Columns go by their full prefixed names. */
+/**
+ * How the rows of a query set differ from plain flat rows. Columns go by their full prefixed names.
+ */
 export interface Layout {
   /** The columns that are not held under their own names, as when a database shortened one. */
   readonly sources: ReadonlyMap<string, Source>;
@@ -17,7 +19,9 @@ export interface Layout {
   readonly joins: ReadonlyMap<string, readonly string[]>;
   /** The joins, by full prefix, whose rows come as a list inside the parent's row. */
   readonly lists: ReadonlyMap<string, ListReader>;
-  /** The columns, by the full prefix of their level, that are converted before a callback sees them. */
+  /**
+   * The columns, by the full prefix of their level, that are converted before a callback sees them.
+   */
   readonly conversions: ReadonlyMap<string, ReadonlyMap<string, Callback>>;
   /** Whether a row may lack some columns, as under a plugin that strips nulls. */
   readonly sparse: boolean;
@@ -27,7 +31,7 @@ export interface Layout {
 export class Columns {
   readonly prefix: string;
   readonly layout: Layout | undefined;
-  /** From a row property to its name here, or null, so that each is worked out once. */
+  /** Caches each row property's name without the prefix, or null if it is not this level's. */
   readonly #names = new Map<string, string | null>();
 
   constructor(prefix: string, layout: Layout | undefined) {

@@ -71,7 +71,7 @@ function foldLevel(
   if (shape.tree) return foldTreeLevel(shape, sorted, attachments);
 
   const { rows, bounds } = sorted;
-  // Pushing would leave every small collection holding unused room.
+  // An array that grows by `push` reserves spare room, which adds up over many small collections.
   // oxlint-disable-next-line unicorn/no-new-array
   const entities = new Array<unknown>(bounds.length / 2);
   for (let i = 0; i < entities.length; i++) {
@@ -97,7 +97,10 @@ function foldTreeLevel(
   });
 }
 
-/** The `map` of a recursively joined set was written before the join, and must not lose the levels below. */
+/**
+ * Adds the children to what `map` returned for an entity of a tree. The callback was written before
+ * the recursive join existed, so it would otherwise drop the levels below.
+ */
 function withChildren(mapped: unknown, name: string, below: unknown): unknown {
   if (!isObject(mapped) || Array.isArray(mapped) || hasColumn(mapped, name)) return mapped;
   // A copy of a class instance would lack its private fields.

@@ -24,7 +24,10 @@ export function partialKey(columns: readonly Source[]): KeyReader {
   };
 }
 
-/** Matches attached children, where drivers return one number as `1`, `1n` or `"1"`. */
+/**
+ * Matches attached children to parents. `1`, `1n` and `"1"` are equal here, since drivers return
+ * `int` and `bigint` columns differently.
+ */
 export function matchKey(columns: readonly Source[], normalize?: Callback): KeyReader {
   return keyReader(columns, (given) => {
     const value = normalize ? normalize(given) : given;

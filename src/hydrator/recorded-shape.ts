@@ -14,7 +14,9 @@ import type { Mode } from "./types.ts";
 export type Row = Record<string, unknown>;
 export type Callback = (input: unknown) => unknown;
 
-/** What one level of entities looks like. The builders only record it; `resolveShape` readies it. */
+/**
+ * What one level of entities looks like. The builders only record it; `resolveShape` readies it.
+ */
 export interface RecordedShape {
   readonly keyBy: readonly string[];
   /** In the order they were defined, with at most one for each name. */
@@ -36,7 +38,9 @@ export interface RecordedTree {
   /** A row's children are those whose `childColumns` equal its `parentColumns`. */
   readonly childColumns: readonly string[];
   readonly parentColumns: readonly string[];
-  /** A column that is true on the rows at the top. Without one, those are the rows with no parent. */
+  /**
+   * A column that is true on the rows at the top. Without one, those are the rows with no parent.
+   */
   readonly topColumn?: string;
   /** The depth at which entities get no children. */
   readonly maxDepth?: number | undefined;

@@ -88,13 +88,15 @@ function resolveLevel(
     } else if (field.kind === "attached") {
       fields.push({ ...field, path: `${path}.${field.name}` });
     } else if (field.kind !== "omitted" || extended) {
-      // An omission has work to do only where an extension may have set its name.
+      // An omitted field is simply never set. Only an earlier `extend` may have set it, and only
+      // then does the omission have to be carried out.
       extended ||= field.kind === "extension";
       fields.push(field);
     }
   }
 
-  // A query set loses no row, so in its joins a key that is only partly null is an entity.
+  // A Hydrator skips a row whose key has any null. In a query set's join, a row is skipped only if
+  // its whole key is null.
   const isJoin = layout?.joins.has(columns.prefix);
   const keyOf = (isJoin ? partialKey : entityKey)(sourcesOf(shape.keyBy));
   return {

@@ -32,7 +32,7 @@ export function foldTree(
     const open = stack.at(-1)!;
     const position = open.children[open.built.length];
     if (position !== undefined) {
-      // A depth that is cut off ends a cycle as it ends any branch.
+      // With a `maxDepth`, a cycle is not an error: it stops at that depth like any other branch.
       if (onPath[position] && maxDepth === Infinity) throw cycle(shape, rows[position]!);
       if (stack.length > refuseAfter) throw tooDeep(shape, refuseAfter);
       onPath[position] = seen[position] = 1;
@@ -45,7 +45,8 @@ export function foldTree(
     } else break;
   }
 
-  // Where the tops are the rows with no parent, a row that none of them leads to is under a cycle.
+  // Without a `topColumn`, the walk starts at the rows that have no parent. A row that it never
+  // reached must therefore be in a cycle, or below one.
   let lost = tree.topColumn === undefined ? seen.indexOf(0) : -1;
   if (lost < 0) return stack[0]!.built;
   for (; !seen[lost]; lost = parentOf(lost)!) seen[lost] = 1;

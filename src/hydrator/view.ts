@@ -5,7 +5,10 @@ import type { ResolvedShape } from "./resolved-shape.ts";
 
 // The rows that users' callbacks are given.
 
-/** A row as its level sees it. At the root, a class instance stays whole and keeps its methods. */
+/**
+ * A row as its level sees it. At a Hydrator's root, a class instance stays whole and keeps its
+ * methods. A query set's rows, which have a layout, are always copied.
+ */
 export function callbackRow(columns: Columns, row: Row): Row {
   const prototype: unknown = Object.getPrototypeOf(row);
   const isPlain = prototype === Object.prototype || prototype === null;
@@ -35,7 +38,10 @@ export function entityRow(
   return view;
 }
 
-/** The bounds of a join's first child. A tree's rows hold all its levels, so there it is the first at the top. */
+/**
+ * The bounds of a join's first child. A tree's rows hold all its levels, so there it is the first
+ * at the top.
+ */
 function firstChild({ tree, columns }: ResolvedShape, { rows, bounds }: Groups): readonly number[] {
   if (tree?.topColumn === undefined) return bounds;
   const top = columns.source(tree.topColumn);

@@ -1,6 +1,8 @@
 import type { RecordedLevel } from "./level.ts";
 
-/** The base of the builder classes. It keeps a set's record out of users' reach, and within ours. */
+/**
+ * The base of the builder classes. It hides a set's record from users, but lets our code read it.
+ */
 export class RecordHolder {
   readonly #level: RecordedLevel;
 

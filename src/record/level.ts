@@ -52,7 +52,10 @@ export interface RecordedLevel {
   readonly sharesCtes: boolean;
   /** Whether a `where` was lost when the base was swapped for a write. */
   readonly droppedWhere: boolean;
-  /** The base that `map` was written for, once it has been replaced: its columns are all `map` gets. */
+  /**
+   * The base query at the time of `map`, if another has replaced it since. The callback gets only
+   * the columns of this one.
+   */
   readonly mappedBase: BaseQuery | undefined;
   /** The key, the attaches and all reshaping. */
   readonly shape: RecordedShape;
@@ -121,7 +124,10 @@ export interface RecordedOrder {
 /** Joins the keys on the way to a nested column with its name. */
 export const SEPARATOR = "$$";
 
-/** Stands in a condition for a subquery to come. It is SQL text, so that plugins leave it be. */
+/**
+ * A placeholder in a filter's condition, which the compiler replaces with an `exists` subquery. It
+ * is raw SQL text, so that plugins do not change it.
+ */
 export function hasMarker(index: number): RawNode {
   return { kind: "RawNode", sqlFragments: [`$$has${index}`], parameters: [] };
 }

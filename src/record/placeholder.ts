@@ -2,7 +2,9 @@ import type { ValueNode } from "kysely";
 import { InvalidArgumentError, MissingParameterError } from "../shared/errors.ts";
 import { hasColumn } from "../hydrator/columns.ts";
 
-/** Stands for a value of a prepared set. Kysely takes it for an expression and compiles a parameter. */
+/**
+ * Stands for a value of a prepared set. Kysely takes it for an expression and compiles a parameter.
+ */
 export class Placeholder {
   readonly #name: string;
   readonly #convert: (value: unknown) => unknown;

@@ -36,7 +36,10 @@ export function resolveNow(level: RecordedLevel, values?: Execution["values"]): 
   return resolve(level, { queryId: createQueryId(), values });
 }
 
-/** For calls that may send several statements, or stop before the end: a write cannot allow that. */
+/**
+ * Resolves a set for a call that may send several statements, or stop before the end. It refuses a
+ * set that writes, since the write must run once and in full.
+ */
 export function resolveRead(level: RecordedLevel, method: string): ResolvedSet {
   const set = resolveNow(level);
   if (!set.writes) return set;

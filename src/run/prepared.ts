@@ -25,7 +25,10 @@ type Reads = Readonly<Record<keyof typeof READS, Read>>;
 
 export class PreparedImpl {
   readonly #level: RecordedLevel;
-  /** Absent under a plugin of the user's own, which may read outside state and is asked at each call. */
+  /**
+   * The compiled statements. They are absent under a plugin of the user's own, which may read
+   * outside state, so that the set is compiled again for each call.
+   */
   readonly #reads: Reads | undefined;
 
   constructor(level: RecordedLevel, reads: Reads | undefined = compileReads(level)) {

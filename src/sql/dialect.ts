@@ -22,7 +22,9 @@ export interface Dialect {
   readonly returning: "cte" | readonly OperationNode["kind"][];
   /** Whether `v` and `V` are two columns of a subquery. */
   readonly caseSensitive: boolean;
-  /** SQLite names a subquery's second `id` column `id:1`, where the others refuse it or keep both. */
+  /**
+   * SQLite names a subquery's second `id` column `id:1`, where the others refuse it or keep both.
+   */
   readonly numbersTwins: boolean;
   /** SQLite's drivers cannot bind `true` and `false`. */
   readonly bindsBooleans: boolean;
@@ -32,7 +34,9 @@ export interface Dialect {
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;
   readonly offsetNeedsLimit: boolean;
-  /** Whether a sorted subquery hands on its rows one by one, in order. MySQL stores them all first. */
+  /**
+   * Whether a sorted subquery hands on its rows one by one, in order. MySQL stores them all first.
+   */
   readonly streamsSubqueries: boolean;
   /** Whether a CTE can be told to be `materialized` or `not materialized`. */
   readonly cteHints: boolean;
@@ -41,7 +45,9 @@ export interface Dialect {
    * copy a subquery's expression to each place that names it, and so get several values.
    */
   readonly knowsVolatility: boolean;
-  /** MariaDB plans `exists` as a join that ignores the page's limit, in time exponential in depth. */
+  /**
+   * MariaDB plans `exists` as a join that ignores the page's limit, in time exponential in depth.
+   */
   readonly joinsExists: boolean;
   /** SQLite builds all of a left-joined subquery that has joins, however few parents there are. */
   readonly buildsJoinedSubqueries: boolean;
@@ -61,7 +67,10 @@ export interface Dialect {
   readonly exact: ExactCodec;
   /** A number that rises with each row read from a subquery. */
   readonly ordinal: OperationNode;
-  /** Marks a condition as seldom true. SQLite passes over an index in which one value has most rows. */
+  /**
+   * Tells the planner that a condition is seldom true. Without the hint, SQLite ignores an index in
+   * which most rows have the same value.
+   */
   rare(condition: OperationNode): OperationNode;
   /** An equality that holds between nulls. PostgreSQL's cannot use an index. */
   sameAs(left: OperationNode, right: OperationNode): OperationNode;

@@ -5,7 +5,11 @@ import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
 import type { Dialect } from "../../sql/dialect.ts";
 import { and, column, isIn, list, parameter, raw } from "../../sql/kysely/nodes.ts";
 
-/** Holds for every child of some parents. It may hold for others too, which the matching then drops. */
+/**
+ * The `where` that finds the children of some parents. Each column is tested on its own, so it may
+ * find other rows too, which the matching in JavaScript then drops.
+ *     "postId" in ($1, $2) and "locale" in ($3, $4)
+ */
 export function among(
   { matchChild, toParent, normalize }: ResolvedAttached,
   parents: readonly Row[],
@@ -26,7 +30,7 @@ export function among(
 /** What to send for a parent's value, so that a column of another type finds it equal. */
 function spellings(value: unknown, normalize: Callback | undefined): unknown[] {
   if (!normalize || typeof value !== "string") return [value];
-  // An integer column would refuse "7.00", where the same number as `normalize` writes it will do.
+  // An integer column would refuse "7.00". If `normalize` turns that into 7, we send the 7.
   const whole = /^(-?\d+)\.0+$/.exec(value)?.[1];
   if (whole !== undefined && String(normalize(value)) === whole) return [normalize(value)];
   // A `char(5)` parent comes back padded, and a `varchar` child equals it only without the padding.
@@ -35,7 +39,8 @@ function spellings(value: unknown, normalize: Callback | undefined): unknown[] {
 
 function isAmong({ bindsReals }: Dialect, target: OperationNode, values: unknown[]): OperationNode {
   if (values.every((value) => value instanceof Date)) {
-    // A Date has lost the column's microseconds, so it equals nothing. A range still holds the rows.
+    // A Date has lost the column's microseconds, so `in` could miss its row. A range from the
+    // earliest Date to a millisecond past the latest includes every row.
     const times = values.map(Number).toSorted((a, b) => a - b);
     const [first, last] = [new Date(times[0]!), new Date(times.at(-1)! + 1)];
     return raw`${target} between ${parameter(first)} and ${parameter(last)}`;

@@ -3,7 +3,10 @@ import { dialectIdentity } from "../../sql/kysely/internals.ts";
 import { pluginsForRoot, pluginsForSet } from "../../sql/plugins/choose.ts";
 import { handlePlugins, traitsOf } from "../../sql/plugins/known.ts";
 
-/** Whether a set that a `fetch` returned belongs on the root's connection: it is not on a replica, say. */
+/**
+ * Whether a set that a `fetch` returned should run on the root's connection. One that was defined
+ * on another database, such as a replica, should not.
+ */
 export function belongsWith(set: RecordedLevel, root: RecordedLevel): boolean {
   if (set.db === root.origin.home) return true;
   const isSameDatabase = [root.db, root.origin.home].some(
@@ -12,7 +15,9 @@ export function belongsWith(set: RecordedLevel, root: RecordedLevel): boolean {
   return isSameDatabase && !set.db.isTransaction;
 }
 
-/** The root's connection, with the plugins that the set would meet if it were joined to the root. */
+/**
+ * The root's connection, with the plugins that the set would meet if it were joined to the root.
+ */
 export function handleFor(set: RecordedLevel, root: RecordedLevel): Db {
   const { home } = root.origin;
   const renames = (db: Db): boolean =>

@@ -11,10 +11,10 @@ import type { Read, Values } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
 import { among } from "./among.ts";
 
-/** `Read.all`, which is handed in because a read runs its attaches in turn. */
+/** `Read.all`. It is passed in because `read.ts` loads attaches, so an import would be a cycle. */
 export type ReadAll = (set: ResolvedSet) => Read;
 
-/** The parents that match alike, under the key that they match by. */
+/** The parents, grouped by the values that their children must match. */
 type Parents = [KeyId, Row[]][];
 
 /** Every server takes this many parameters with room to spare for the set's own. */
@@ -35,7 +35,8 @@ export async function loadSet(
   const { matchChild, toParent, normalize } = field;
   const parentKeyOf = matchKey(toParent, normalize);
   const childKeyOf = matchKey(matchChild, normalize);
-  // A child that the base query pairs with two parents is an entity of each.
+  // The base query may give one child twice, once for each of two parents. Adding the matched
+  // columns to the key keeps those two rows from merging.
   const keyBy = [...new Set([...level.shape.keyBy, ...matchChild])];
   const keyed = { ...level, shape: { ...level.shape, keyBy } };
   const children: unknown[] = [];

@@ -45,8 +45,9 @@ export async function executeCursorPage(
 }
 
 /**
- * Where a cursor points, and the set in the order that it was made for. Cursors of version 0.1
- * went by the key where the base query's order stands, and named a collation as plugins would.
+ * Decodes a cursor, and gives the set in the order that the cursor was made for. Version 0.1
+ * ignored the base query's own order and renamed collations through plugins, so a cursor is also
+ * tried against that older order.
  */
 function startOf(
   set: ResolvedSet,

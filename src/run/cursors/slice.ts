@@ -17,7 +17,7 @@ export interface SliceRequest extends Seek {
   readonly offset?: number | undefined;
 }
 
-/** Some entities in a row, and where they lie in the order. */
+/** Some consecutive entities, and where they lie in the order. */
 export interface Slice {
   readonly items: unknown[];
   readonly first: Position | undefined;
@@ -26,7 +26,7 @@ export interface Slice {
   readonly more: boolean;
 }
 
-/** A position means something only in an order that the next statement will have too. */
+/** Refuses an order such as `random()`, in which a cursor would mean nothing to the next page. */
 export function checkSteadyOrder({ root }: ResolvedSet, what: string): void {
   const unsteady = root.orders.find((order) => order.volatile || order.column === ORDINAL);
   if (!unsteady) return;
@@ -87,7 +87,10 @@ export async function readSlice(
   };
 }
 
-/** A page that began or ended among values that the sort cannot tell apart would skip some. */
+/**
+ * MySQL sorts long values by their start only, but compares them whole. A cursor between two values
+ * with the same start would skip rows, so this throws instead.
+ */
 function checkApart(
   { root, dialect }: ResolvedSet,
   edge: Position,
@@ -106,7 +109,10 @@ function checkApart(
   }
 }
 
-/** Anyone can write a checksum, so only the database knows whether a cursor's values fit. */
+/**
+ * A forged cursor can have a valid checksum and a value of the wrong type. This turns the
+ * database's error about such a value into an `InvalidCursorError`.
+ */
 function explained(error: unknown, { set, query }: Read, from: Position | undefined): unknown {
   const values = from?.values.filter((value) => value !== null);
   if (!values || !isObject(error) || !set.dialect.exact.rejects?.(error, values, query.parameters))

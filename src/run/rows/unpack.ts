@@ -3,7 +3,8 @@ import type { Row } from "../../hydrator/recorded-shape.ts";
 import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../sql/resolve/level.ts";
 import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
 
-// Reads the lists of `sql/statements/packed.ts`, and gives each value the form that the driver would.
+// Reads the lists of `sql/statements/packed.ts`, and gives each value the form that the driver
+// would.
 
 /** What the arrays of one list hold: so many values, and then a list for each join. */
 interface Packing {
@@ -16,8 +17,8 @@ export function isPacked(row: Row): boolean {
 }
 
 /**
- * Reads a level's n-th list. A root's is parsed only when its entity is built, so that the arrays
- * die young, and is kept only if callbacks or attaches will look at it again.
+ * Reads a level's n-th list. A root's JSON is parsed only when its entity is built, so that the
+ * arrays can be garbage-collected early. They are kept only if a callback or an attach needs them.
  */
 export function listReader(level: ResolvedLevel, index: number): ListReader {
   if (level.nested) {

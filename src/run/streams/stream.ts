@@ -61,8 +61,9 @@ async function* chunksByDriver(
 }
 
 /**
- * A driver's cursor holds its connection, so an attach would wait for ever in a
- * transaction, on SQLite, or on a pool that streams have filled. Keyset pages hold none.
+ * Streams a set that has attaches by cursor pages, which hold no connection between chunks. A
+ * driver's cursor does hold one, so an attach's query would wait for ever in a transaction, on
+ * SQLite, or on a pool that streams have filled.
  */
 async function* chunksByPage(
   level: RecordedLevel,

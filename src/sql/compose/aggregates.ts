@@ -54,8 +54,10 @@ export function countOf({ dialect }: Context, children: Children): OperationNode
 
 export function existsIn({ dialect, locks }: Context, children: Children): OperationNode {
   const matches = overChildren(children, [literal(1)]);
-  // MariaDB turns `exists` into a join, which it may start from the child. That pays when the child
-  // has a filter, unless it would lock every parent. A scalar stays a lookup, on MySQL too.
+  // MariaDB turns `exists` into a join, which it may start from the child. That is faster when the
+  // child has a filter, but under a row lock it would lock every parent. So in other cases we write
+  // a scalar subquery, which MariaDB and MySQL look up for each parent:
+  //     (select 1 from "posts" where "posts"."userId" = "user"."id" limit 1) is not null
   const mayJoin = !locks && isNarrowed(children.join.child);
   if (!dialect.joinsExists || mayJoin) return raw`exists ${matches}`;
   const lookup: SelectQueryNode = { ...matches, limit: { kind: "LimitNode", limit: literal(1) } };

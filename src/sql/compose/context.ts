@@ -62,9 +62,9 @@ export class Context {
   }
 
   /**
-   * Declares a CTE whose rows are worked out ahead. MariaDB runs it again for each reader
-   * unless it must be run `once`. That has a price, so it is kept for rows that may differ: readers
-   * get no index on them, and a `tinyint(1)` comes out as a plain `tinyint`.
+   * Declares a CTE whose rows are worked out ahead. MariaDB runs a CTE again for each reader,
+   * unless `once` forces a single run. Ask for that only where two runs may give different rows,
+   * because readers then get no index, and a `tinyint(1)` comes out as a plain `tinyint`.
    */
   declare(stem: string, query: SelectQueryNode, once: boolean): TableNode {
     const name = this.name(stem);

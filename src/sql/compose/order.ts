@@ -34,7 +34,7 @@ export function fenced(dialect: Dialect, node: SelectQueryNode): SelectQueryNode
   return { ...node, limit, offset: { kind: "OffsetNode", offset: literal(0) } };
 }
 
-/** The order that was asked for, or the total one where ties cannot be left to chance. */
+/** The order that was asked for. The key breaks ties if `total` or `orderByKeys` says so. */
 export function askedOrder(level: ResolvedLevel, total: boolean): readonly ResolvedOrder[] {
   return total || level.recorded.orderByKeys ? totalOrder(level) : level.orders;
 }

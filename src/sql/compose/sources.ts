@@ -85,7 +85,10 @@ export function isPresent(level: ResolvedLevel): OperationNode {
   return or(keysOf(level).map((key) => raw`${key} is not null`));
 }
 
-/** What a row must meet to be kept. The inner joins in `joined` see to themselves. */
+/**
+ * The conditions that a level's row must meet: its filters, and having a child in each inner join.
+ * The joins in `joined` are left out, since they are real inner joins in the SQL.
+ */
 export function filtersOf(
   context: Context,
   { joins, filters }: ResolvedLevel,
@@ -103,12 +106,15 @@ export function filtersOf(
   ];
 }
 
-/** What makes a row of the child an entity of this parent, before any limit. */
+/**
+ * The conditions under which a child's row belongs to this parent, before any limit: the join's
+ * condition, a key that is not null, and the child's own filters.
+ */
 export function matchesOf(context: Context, resolved: ResolvedJoin): Conditions {
   return [resolved.on, hasKey(resolved), ...filtersOf(context, resolved.child)];
 }
 
-/** `isPresent` for a join's child, unless the join's condition says as much. */
+/** Tests that a child's key is not null, unless the join's equality already implies that. */
 export function hasKey({ child, strict, childReads }: ResolvedJoin): OperationNode | undefined {
   return strict && child.keys.includes(childReads[0]!) ? undefined : isPresent(child);
 }

@@ -27,8 +27,8 @@ export function walkedOrder(
 }
 
 /**
- * Conditions that do not overlap and together mean "past the position". Each is one range of an index:
- *
+ * Conditions that do not overlap and together mean "past the position". Each is one range of an
+ * index:
  *     "score" > $1,   "score" is null,   "score" = $1 and "id" > $2,   ...
  */
 export function rangesPast(
@@ -56,7 +56,8 @@ export function rangesPast(
     const left = collated(target, order);
     const right = dialect.exact.bind(value, target);
     ranges.push([...equal, order.descending ? raw`${left} < ${right}` : raw`${left} > ${right}`]);
-    // A null key is an error wherever it sorts, so it is looked for in the way that costs least.
+    // A null key must be found so that it can be reported, but its place in the order does not
+    // matter. So its range is a bare `is null`, without the equalities on earlier columns.
     const isKey = level.keys.includes(order.column);
     if (!nullsFirst) ranges.push([...(isKey ? [] : equal), isNull]);
     equal.push(raw`${left} = ${right}`);

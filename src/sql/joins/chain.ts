@@ -29,20 +29,25 @@ export interface Chain {
 }
 
 /**
- * What sibling to-many joins do. They `multiply` as in plain SQL, take `turns`, or share rows:
- * with `zip` by a lookup for each parent, and with `safeZip` only in ways that need no index.
+ * How sibling to-many joins are combined. For a parent with 3 posts and 2 tags:
+ *     multiply  6 rows, as in plain SQL.
+ *     turns     5 rows, each with a post or a tag.
+ *     zip       3 rows, the n-th with the n-th post and tag. Each parent's children are looked up.
+ *     safeZip   The same 3 rows where that needs no index, and otherwise turns.
  */
 export type Siblings = "multiply" | "turns" | "zip" | "safeZip";
 
 /** A level that has been joined. */
 interface Joined {
   readonly level: ResolvedLevel;
-  /** Whether every row of the result has this level, so that a real inner join below it is right. */
+  /**
+   * Whether every row of the result has this level, so that a real inner join below it is right.
+   */
   readonly always: boolean;
   /** Whether its to-many joins have siblings, counting those of the to-one joins around it. */
   readonly crowded: boolean;
   readonly reach: Reach;
-  /** Whether `reach` has no more rows than the statement reaches. */
+  /** Whether `reach` gives exactly the rows that the statement reads, and not a superset. */
   readonly exact: boolean;
 }
 
@@ -93,7 +98,10 @@ function isCrowded({ siblings }: Builder, level: ResolvedLevel): boolean {
   return siblings !== "multiply" && countLists(level) > 1;
 }
 
-/** Declared children are left joined, or MariaDB would weigh every order of those joins. */
+/**
+ * The joins that can be written as real inner joins. Children that come from a CTE are left joined
+ * instead, or MariaDB would spend its time trying every order of those joins.
+ */
 function innerJoins(context: Context, { level, always, crowded }: Joined): ResolvedJoin[] {
   if (!always) return [];
   return loadedJoins(level)
@@ -114,7 +122,10 @@ function joinSingles(builder: Builder, head: Joined): List[] {
   return lists;
 }
 
-/** Joins to-many siblings and all below them. It returns what `Chain` has as its `row`. */
+/**
+ * Joins to-many siblings and everything below them. If they are zipped and have no lists of their
+ * own, it returns the column that numbers each parent's rows.
+ */
 function joinLists(
   builder: Builder,
   head: Joined,
@@ -151,7 +162,9 @@ function joinLists(
   return lists.some(({ resolved }) => spreads(resolved.child)) ? undefined : zipped?.row;
 }
 
-/** Lays siblings side by side, where that is allowed and gives the same entities in the same order. */
+/**
+ * Lays siblings side by side, where that is allowed and gives the same entities in the same order.
+ */
 function zip({ context, siblings }: Builder, lists: readonly List[]): Zipped | undefined {
   const all = lists.map(({ resolved }) => resolved);
   if (siblings === "turns" || all.some(({ recorded }) => recorded.recursion)) return undefined;
@@ -178,7 +191,10 @@ function zip({ context, siblings }: Builder, lists: readonly List[]): Zipped | u
   return exact && hasPlainKey && isShared ? zipAllParents(context, level, reach, all) : undefined;
 }
 
-/** Keeps a condition that may hold for nulls from matching under an absent parent. */
+/**
+ * A left-joined parent may be absent, with nulls in all its columns. A condition such as `is null`
+ * would still find children for it, so this also tests that the parent is there.
+ */
 function presenceOf(
   { always, level }: Joined,
   { strict }: ResolvedJoin,

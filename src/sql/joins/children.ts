@@ -21,9 +21,9 @@ export interface Declared {
 
 export function needsOwnSelect({ dialect }: Context, { child, recorded }: ResolvedJoin): boolean {
   const { base, junction, needs, aggregates } = child;
-  // An aggregate is worked out once for each entity there, not once for each flat row.
+  // In a select of its own, an aggregate is worked out once for each entity, not for each flat row.
   if (recorded.recursion || isLimited(child.recorded) || aggregates.length > 0) return true;
-  // And so is an expression that is sorted by.
+  // The same goes for a sort expression such as `random()`, which must have one value per entity.
   if (!dialect.knowsVolatility && sortsByExpression(child) && spreads(child)) return true;
   const hasJoins =
     sourcesOf(base.select).length > 1 || Boolean(junction) || needs.borrowed.length > 0;
@@ -43,9 +43,9 @@ export function lateralChildren(
 
 /**
  * Does without a lateral join, by numbering the children within each parent:
- *
  *     select *, dense_rank() over (partition by "$$parent0" order by ...) as "$$rank"
- *     from (select "posts".*, "user"."id" as "$$parent0" from parents as "user" cross join "posts" ...)
+ *     from (select "posts".*, "user"."id" as "$$parent0"
+ *           from parents as "user" cross join "posts" ...)
  */
 export function declareChildren(
   context: Context,

@@ -6,9 +6,13 @@ import { candidatesOf } from "../pages/choice.ts";
 import type { ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
 
 // Some children are worked out apart from the chain of joins, in a subquery of their own. That
-// subquery starts from the parents that the statement reaches, so a page reads only its own children.
+// subquery starts from the parents that the statement reaches, so a page reads only its own
+// children.
 
-/** Gives a table, under a level's alias, that has at least the rows of it that the statement reaches. */
+/**
+ * A level's reach is a table, under the level's alias, of the rows that the statement reads from
+ * it. For the root, that is usually the page. It may have more rows, but never fewer.
+ */
 export type Reach = () => OperationNode;
 
 /** The reach of a join's child, if it had no limit. */
@@ -37,7 +41,10 @@ export function identityOf({ keys }: ResolvedLevel, { reads }: ResolvedJoin): st
   return [...new Set([...keys, ...reads])];
 }
 
-/** Each parent once. */
+/**
+ * Each parent once, with only the columns that the join needs:
+ *     (select distinct "user"."id" from page as "user") as "user"
+ */
 export function parentsOf(parent: ResolvedLevel, reach: Reach, join: ResolvedJoin): OperationNode {
   const { alias, base } = parent;
   const mayReadAny = base.starAt !== undefined ? join.opaque : false;

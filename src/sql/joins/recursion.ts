@@ -55,7 +55,8 @@ export function declareDescendants(
     select(columns, { from, joins: [join("CrossJoin", sourceOf(context, child))], where });
 
   const parents = (): OperationNode => parentsOf(parent, reach, resolved);
-  // The first selects fix the columns' types. This empty one makes them wide enough for the child's values.
+  // The first selects fix the columns' types. This empty one makes them wide enough for the child's
+  // values.
   const typed = step(
     [aliased(start, ANCHOR), aliased(literal(0), DEPTH), aliased(link, VALUE)],
     parents(),

@@ -24,9 +24,13 @@ import type { ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
 import { lateralChildren, needsOwnSelect } from "./children.ts";
 import type { Reach } from "./reach.ts";
 
-// Plain joins of several to-many siblings multiply their rows. These are two ways to add them instead.
+// Plain joins of several to-many siblings multiply their rows. These are two ways to add them
+// instead.
 
-/** A table that repeats the parent once for each sibling, and the column that says whose turn it is. */
+/**
+ * A table that repeats the parent once for each sibling. Its column says whose turn a row is:
+ *     cross join (select 1 as "n" union all select 2 as "n") as "$$branch1"
+ */
 export function turnsFor(
   context: Context,
   count: number,
@@ -64,8 +68,8 @@ export interface Zipped {
 
 /**
  * Zips siblings by looking up each parent's children on their own, which needs an index:
- *
- *     left join (lateral (...) as "posts" full join lateral (...) as "tags" using ("$$row1")) on true
+ *     left join (lateral (...) as "posts" full join lateral (...) as "tags" using ("$$row1"))
+ *       on true
  */
 export function zipEachParent(
   context: Context,
@@ -120,9 +124,10 @@ export function zipAllParents(
 }
 
 /**
- * The parents' keys, which PostgreSQL is led to estimate at ten at most. Told of 50, it reads whole
- * child tables and ignores their index. Told of 10, it uses an index if there is one, and a hash if
- * not. The condition always holds, and the planner takes any such array to have ten elements.
+ * The parents' keys, written so that PostgreSQL expects ten of them at most. If it expects 50, it
+ * reads whole child tables and ignores their index. If it expects 10, it uses an index where there
+ * is one, and a hash join otherwise. The added condition is always true, and is there only because
+ * the planner takes any such array to have ten elements.
  */
 function seemingFew(
   { dialect }: Context,

@@ -39,10 +39,9 @@ import { candidatesOf, type Choice } from "./choice.ts";
 type Rows = (alias: string) => OperationNode;
 
 /**
- * Chooses entities in a way that can walk an index and stop at the limit. An entity
- * stands where its first row does, so its later rows are skipped:
- *
- *     select * from (select distinct on ("score", "id") * from rows order by "score", "id") as "user"
+ * Chooses entities in a way that can walk an index and stop at the limit. An entity stands where
+ * its first row does, so its later rows are skipped:
+ *     select * from (select distinct on ("score", "id") * from rows order by "score", "id") "user"
  *     where not exists (select 1 from rows as "$$earlier" where ... the same key, and sorts first)
  *     limit $1
  */
@@ -103,12 +102,16 @@ export function indexedPage(
   const arms = pages.map((page) => selectAllFrom(page, alias));
   const chosen = pages.length > 1 ? cut(selectAllFrom(union(arms, true), alias)) : pages[0]!;
   if (isWhole) return { ...chosen, with: declared };
-  // MariaDB may run this page again, and has to choose the same keys even if a view hides `random()`.
+  // MariaDB may run this page again, and has to choose the same keys even if a view hides
+  // `random()`.
   const keys = mayDisagree && !dialect.cteHints ? context.declare("keys", chosen, true) : chosen;
   return { ...rowsOfKeys(context, level, keys, rows), with: declared };
 }
 
-/** Whether `indexedPage` gives one row for each entity. If not, it chooses keys and then fetches their rows. */
+/**
+ * Whether `indexedPage` gives one row for each entity. If not, it chooses keys and then fetches
+ * their rows.
+ */
 export function keepsOneRow(
   { dialect }: Context,
   level: ResolvedLevel,
@@ -116,7 +119,8 @@ export function keepsOneRow(
 ): boolean {
   if (needsEveryRow(level)) return false;
   if (dialect.lateral) return true;
-  // MariaDB may run a page again, which only the keys that it has stored are sure to repeat.
+  // MariaDB may run a page twice and choose another row the second time. Storing the chosen keys
+  // first prevents that, and is needed only where the order has more than the key.
   if (wantsOnlyFirst(choice)) return dialect.cteHints || ordersBesideKey(level).length === 0;
   if (!dialect.oneRowEach) return false;
   // Before version 3.47, SQLite sorts a whole subquery to group it. So grouping is kept for
@@ -170,7 +174,8 @@ function isFirstRow({ dialect }: Context, level: ResolvedLevel, rows: Rows): Ope
 
   let sortsFirst = or(ways);
   if (!dialect.knowsVolatility) {
-    // A view may hide `random()`, which would let a row sort before itself. So there must be two.
+    // A view may hide `random()`, so a row that is read twice could sort before itself. A row is
+    // therefore skipped only if its key really has two rows.
     const count = select([raw`count(*)`], { from: rows("$$twin"), where: sameKeyAs("$$twin") });
     sortsFirst = raw`case when ${sortsFirst} then ${count} end > 1`;
   }

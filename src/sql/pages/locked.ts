@@ -79,7 +79,10 @@ export function lockedPage(
   return candidatesOf(context, withBase(page), { where: [] });
 }
 
-/** What a column of the base is, in terms of the base's own tables. Borrowed ones and aggregates are not. */
+/**
+ * The expression that a column of the base was selected from. It gives nothing for an aggregate or
+ * a to-one join's column, since those do not come from the base's own tables.
+ */
 function expressionFor({ base, needs }: ResolvedLevel, name: string): OperationNode | undefined {
   if ([...needs.borrowed, ...needs.aggregates].some((each) => each.column === name))
     return undefined;

@@ -43,7 +43,10 @@ export function canUseIndex(
   return !orders.some((name) => added.includes(name) || risky.includes(name));
 }
 
-/** Adds the aggregates that were not needed to choose the rows, and so are worked out for those alone. */
+/**
+ * Adds the aggregates that were not needed to choose the rows, and so are worked out for those
+ * alone.
+ */
 export function withAggregates(
   context: Context,
   level: ResolvedLevel,
@@ -53,7 +56,8 @@ export function withAggregates(
   const waiting = level.aggregates.filter((each) => !level.needs.aggregates.has(each));
   if (waiting.length === 0) return rows;
 
-  // Where an aggregate cannot see its parent, it is told the page, if that is the same when read again.
+  // On MariaDB an aggregate's subquery cannot refer to its parent. So the page becomes a CTE that
+  // the subquery can read too, provided that reading it twice gives the same rows.
   const isRepeatable = !sortsByExpression(level) && !runsOnce(level) && !level.base.locked;
   const shared =
     !dialect.correlatesFrom &&

@@ -99,7 +99,8 @@ export function withRank(
   const entity = over([...groups, ...keysOf(level)], []);
   const columns = [aliased(raw`min(${own(ROW)}) ${entity}`, FIRST)];
   if (past) {
-    // The first row is after a position when all are, and before it when any is.
+    // An entity stands where its first row does. So it is after the cursor if all its rows are, and
+    // before the cursor if any of them is.
     const test = raw`case when ${past} then 1 else 0 end`;
     columns.push(
       aliased(seek!.backward ? raw`max(${test}) ${entity}` : raw`min(${test}) ${entity}`, PAST),

@@ -69,7 +69,10 @@ function isRider(node: OperationNode | undefined): node is ReturnType<typeof raw
   return is(node, "RawNode") && node.sqlFragments[0] === MARKER;
 }
 
-/** A plugin may have wrapped the query in another, so the rider can be at any depth. */
+/**
+ * Removes the modifiers that carried the parts. A plugin may have wrapped the query in another, so
+ * they can be at any depth.
+ */
 function withoutRiders<Node extends OperationNode>(root: Node): Node {
   const node = rewriteChildren(root, withoutRiders);
   const { endModifiers } = node as {

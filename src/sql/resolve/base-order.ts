@@ -60,7 +60,10 @@ type Item = Omit<ResolvedOrder, "column" | "path"> & { readonly value: Operation
 
 const DIRECTION = /\s*(?:\b(asc|desc))?(?:\s*\bnulls\s+(first|last))?\s*$/i;
 
-/** Splits an item into what it sorts by and how. Raw SQL may hold more than that, and gives nothing. */
+/**
+ * Splits an `order by` item into its expression and its direction. It gives nothing for raw SQL
+ * that holds more than that, such as a list of columns.
+ */
 function parseItem({ orderBy, direction, nulls, collation }: OrderByItemNode): Item | undefined {
   let value = orderBy;
   let words = direction ? sqlText(direction) : "";
@@ -129,7 +132,11 @@ function canSelect(base: SelectQueryNode, value: OperationNode): boolean {
   return !words.some((word) => aliases.includes(word)) && !someNode(value, isAlias);
 }
 
-/** The last resort: numbers the rows as they come. MariaDB keeps a subquery's order only under a limit. */
+/**
+ * The last resort for an order that cannot become columns: numbers the rows as they come. The huge
+ * limit is there because MariaDB keeps a subquery's order only under a limit.
+ *     select ..., <a rising number> from (select ... order by ... limit <huge>) as "sorted"
+ */
 function numbered(dialect: Dialect, base: SelectQueryNode): Lifted {
   const limit = { kind: "LimitNode", limit: parameter(UNLIMITED) } as const;
   const from = aliased(hasOwnLimit(base) ? base : { ...base, limit }, "sorted");

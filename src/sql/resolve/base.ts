@@ -38,8 +38,8 @@ export interface BaseOptions {
 }
 
 /**
- * The built-in functions that give another value at each call. This only ever picks the
- * more careful SQL: a function that is not listed is not taken to be stable.
+ * The built-in functions that give another value at each call. A match only makes the SQL more
+ * careful. A function that is missing from the list is still not assumed to be stable.
  */
 const VOLATILE =
   /\brand\s*\(\s*(\d|\)|$)|\b(random\w*|uuid(_short|_generate_v[14]\w*|v[47])?|gen_random_\w+|sys_guid|nextval|clock_timestamp|sysdate)\s*\(|\btablesample\b/im;
@@ -196,7 +196,11 @@ function isBare(node: OperationNode, name: string): boolean {
   return is(node, "ReferenceNode") && !node.table && columnName(node) === name;
 }
 
-/** Where the first column of a name keeps it, this lets the last table's column win all the same. */
+/**
+ * Of two columns with one name, a driver's row keeps the last, but an SQLite subquery gives the
+ * name to the first. So the stars are reversed, and the last table still wins:
+ *     select * from "a" join "b" ...   becomes   select "b".*, "a".* from "a" join "b" ...
+ */
 function lastStarFirst(query: SelectQueryNode, selections: OperationNode[]): OperationNode[] {
   const tables = sourcesOf(query).map(exposedName);
   if (tables.length < 2 || tables.includes(undefined) || query.setOperations) return selections;

@@ -68,7 +68,9 @@ export function findColumn(level: Findable, name: string, naming: Naming): Found
   return isStars ? { column: own, path: [own] } : undefined;
 }
 
-/** `findColumn`, or an error that says what could have been named. `role` is what the column is for. */
+/**
+ * `findColumn`, or an error that says what could have been named. `role` is what the column is for.
+ */
 export function requireColumn(level: Findable, name: string, role: string, naming: Naming): Found {
   const found = findColumn(level, name, naming);
   if (found) return found;
@@ -81,7 +83,9 @@ export function requireColumn(level: Findable, name: string, role: string, namin
   );
 }
 
-/** Notes that a condition reads a column, which then must have one value however often it is read. */
+/**
+ * Notes that a condition reads a column, which then must have one value however often it is read.
+ */
 export function noteRead(level: Pick<Findable, "base" | "needs">, column: string): string {
   level.needs.volatile ||= level.base.volatile.includes(column);
   return column;

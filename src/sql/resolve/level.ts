@@ -129,7 +129,10 @@ export interface ResolvedOrder extends RecordedOrder {
 export const THROUGH = "$$through";
 export const ORDINAL = "$$ordinal";
 
-/** What a recursive join adds to each row: who its parent is, who it is, and whether it is at the top. */
+/**
+ * The columns that a recursive join adds to each row: the value that points to its parent, the
+ * value that its children point to, and whether it is on the first level.
+ */
 export const TREE = { up: "$$up", link: "$$link", top: "$$top" } as const;
 
 /** Whether every reader of a level's rows must get those of one run of its base query. */

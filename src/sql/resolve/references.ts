@@ -48,7 +48,10 @@ export function mapReferences<Node extends OperationNode>(
   return rewrite(fragment, within([], false));
 }
 
-/** A table's name as it was written. Kysely reads "a.b.c" as schema, table and column, though "a.b" may be a key. */
+/**
+ * A table's name as it was written. Kysely reads "a.b.c" as schema, table and column, though "a.b"
+ * may be a key.
+ */
 export function writtenName(node: TableNode): string {
   const { schema } = node.table;
   return schema ? `${schema.name}.${tableName(node)}` : tableName(node);

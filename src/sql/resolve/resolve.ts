@@ -103,7 +103,9 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
   };
 }
 
-/** Whether a set is sure to give the same SQL each time, which Kysely's own plugins do not change. */
+/**
+ * Whether a set is sure to give the same SQL each time, which Kysely's own plugins do not change.
+ */
 export function usesOnlyPurePlugins(root: RecordedLevel): boolean {
   const levels = new Set([root]);
   for (const level of levels) for (const { child } of joinsUsedBy(level)) levels.add(child);
@@ -124,8 +126,8 @@ function readRoot(level: RecordedLevel, execution: Execution): Reading {
 }
 
 /**
- * Most sets are defined once and run with another `where` or limit. Those variations get
- * the same levels below the root, by which later stages recall their own work too.
+ * Most sets are defined once and run with another `where` or limit. Those variations share the same
+ * resolved objects below the root, which later stages use as keys for their own caches.
  */
 function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
   const { root: level, dialect, ctes } = scope;

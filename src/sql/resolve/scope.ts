@@ -12,10 +12,16 @@ export interface Scope extends Execution {
   readonly ctes: readonly CommonTableExpressionNode[];
   /** The longest name that a flat row can have. */
   readonly maxNameBytes: number;
-  /** The keys of the root's own joins. Deeper levels leave them those aliases, for `toJoinedQuery()`. */
+  /**
+   * The keys of the root's own joins. Deeper levels leave them those aliases, for
+   * `toJoinedQuery()`.
+   */
   readonly reserved: readonly string[];
   tables: number;
-  /** Whether some SQL may read columns that it does not name, so that no table may show extra ones. */
+  /**
+   * Whether some raw SQL may read columns that we do not know about. If so, no base query is
+   * replaced by its table, which would show that SQL more columns.
+   */
   opaque: boolean;
   /** Whether every plugin so far is known to give the same SQL next time. */
   pure: boolean;

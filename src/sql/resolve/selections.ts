@@ -35,7 +35,10 @@ export function nameOfSelection(node: OperationNode, path: string): string {
   );
 }
 
-/** Spells out a root's `*` over several tables, whose names may clash, where their columns are known. */
+/**
+ * Spells out a root's `*` over several tables, whose names may clash, where their columns are
+ * known.
+ */
 export function withoutClashingStars(query: SelectQueryNode, catalog: Catalog): SelectQueryNode {
   const stars = catalog.tables ? selectionsOf(query).filter(isStar) : [];
   const tables = stars.some((star) => !is(star, "ReferenceNode")) ? sourcesOf(query) : stars;

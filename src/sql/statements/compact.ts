@@ -13,11 +13,12 @@ import {
 import { selectOwn } from "./request.ts";
 
 /**
- * Selects the flat columns, but an entity's are null on all its rows except the first,
- * which is the one that hydration reads. Keys stay on every row. `isDistinct` says that no two
- * rows of the root have keys that SQL finds equal. Where rows are numbered by `row`, that spares the window.
- *
- *     case when lag("user"."id"::text) over (...) is distinct from "user"."id"::text then "user"."bio" end
+ * Selects the flat columns, but an entity's are null on all its rows except the first, which is the
+ * one that hydration reads. Keys stay on every row.
+ *     case when lag("user"."id"::text) over (...) is distinct from "user"."id"::text
+ *       then "user"."bio" end
+ * Where `row` already numbers each root's rows, the test is `row = 1` and needs no window.
+ * `isDistinct` says that SQL finds no two root keys equal, so that they need no cast to text.
  */
 export function selectCompact(
   root: ResolvedLevel,

@@ -11,7 +11,10 @@ export interface CompiledStatement extends RowFormat {
   readonly query: CompiledQuery;
 }
 
-/** A compiled statement, with an index in place of each parameter that the root's base query supplies. */
+/**
+ * A compiled statement, with an index in place of each parameter that the root's base query
+ * supplies.
+ */
 interface Template extends RowFormat {
   readonly sql: string;
   readonly parameters: readonly { readonly index: number; readonly value: unknown }[];

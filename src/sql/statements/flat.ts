@@ -49,7 +49,8 @@ export function flatSelect(
   let shared: OperationNode | undefined;
   const once = runsOnce(root) || base.locked;
   const reach = (): OperationNode => {
-    // MariaDB would run the page again, where `random()` would choose others. So all roots count.
+    // MariaDB would run the page again, and `random()` would then choose other roots. So children
+    // are worked out for every root, and not only for those on the page.
     if (!dialect.cteHints && !once && sortsByExpression(root)) return sourceOf(context, root);
     return (shared ??= aliased(context.declare("page", page(), once), alias));
   };

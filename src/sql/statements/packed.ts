@@ -45,7 +45,7 @@ export function packedSelect(
 ): SelectQueryNode {
   const { dialect } = context;
   const { alias } = root;
-  // `compact()` promises indexes, which makes any number of parents few.
+  // With `compact()` the user promises indexes, so no number of parents needs an automatic one.
   const parents = root.recorded.compact ? 0 : mostOf(request.limit);
   const lists = loadedJoins(root).map((join, i) =>
     aliased(listOf(context, join, parents), listName(i)),
@@ -103,7 +103,10 @@ function listOf(context: Context, join: ResolvedJoin, parents: number): Operatio
   return select([raw`json_group_array(${arrayOf(values)})`], { from: aliased(rows, alias) });
 }
 
-/** An aggregate takes a subquery's rows in order. A page may be sorted already, or need only the clause. */
+/**
+ * Sorts a page, unless it is sorted already. `json_group_array` takes a subquery's rows in their
+ * order, so this decides the order of the list.
+ */
 function sortedPage(
   { dialect }: Context,
   level: ResolvedLevel,

@@ -57,7 +57,10 @@ export function selectPosition(
   return countsTaken(root, request) ? [...position, column(root.alias, TAKEN)] : position;
 }
 
-/** A locked page counts rows, so only the number of those tells whether it was full. */
+/**
+ * A locked page's limit counts rows, and several rows may be one entity. So this adds the number of
+ * rows taken, which tells the reader whether the page was full.
+ */
 export function withTaken(
   root: ResolvedLevel,
   request: Request,

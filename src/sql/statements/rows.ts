@@ -65,8 +65,8 @@ function flatForm(
     return { siblings: "zip", compact: true };
   if (!lean) return { siblings: "turns", compact: false };
   if (limit !== 1) return { siblings: "safeZip", compact: true };
-  // For one root, planning a window costs more than blanking saves. And a
-  // lookup of its children reads a table with no index once, as a join would.
+  // For one root, planning the window of `selectCompact` costs more than its nulls save. Zipping by
+  // lookup is safe too: with no index, it scans a child table once, as a join would.
   const isShallow = loadedJoins(root).every(({ child }) => loadedJoins(child).length === 0);
   return { siblings: isShallow ? "zip" : "safeZip", compact: false };
 }
