@@ -53,6 +53,15 @@ describe("an entity whose rows differ", () => {
       .withAggregate("authors", "least", (eb) => eb.fn.min("postId"));
     expect((await set.execute()).map(({ least }) => least)).toEqual([3, 6]);
   });
+
+  test("counts once in an aggregate where several of its rows match the parent", async () => {
+    const set = withPosts
+      .leftJoinMany("authors", authors, (join) => join.onRef("authors.postId", ">=", "user.id"))
+      .withAggregate("authors", "sum", (eb) => eb.fn.sum("postId"));
+    const rows = await set.execute();
+    expect(rows.map(({ authors }) => authors.map(({ postId }) => postId))).toEqual([[6, 3], [6]]);
+    expect(rows.map(({ sum }) => Number(sum))).toEqual([9, 6]);
+  });
 });
 
 test("a base can be ordered by the column that overrides one of selectAll()", async () => {

@@ -2,6 +2,7 @@ import type { OperationNode, SelectQueryNode } from "kysely";
 import {
   aliased,
   column,
+  groupedBy,
   list,
   literal,
   raw,
@@ -94,8 +95,20 @@ function overNumberedRows(
   const entity = [...join.childReads.map((name) => column(alias, name)), ...keys];
   const nth = nthRow(context, join.child, entity);
   const wanted = parents && raw`exists ${select([literal(1)], { ...parents, where: [join.on] })}`;
-  const rows = select([...columns, nth], { from, where: [...conditions, wanted] });
-  return select([value], { from: aliased(rows, alias), where: [join.on, isFirstRow(join.child)] });
+  const numbered = (...numbers: OperationNode[]): OperationNode =>
+    aliased(select([...columns, ...numbers], { from, where: [...conditions, wanted] }), alias);
+  const where = [join.on, isFirstRow(join.child)];
+  if (join.strict) return select([value], { from: numbered(nth), where });
+
+  // A condition such as `a = 1 or b = 2` can match rows of one entity that differ in those columns.
+  // Each is the first of its partition, so keep only the one that comes first for this parent.
+  const order = orderItems(context.dialect, ordersBesideKey(join.child), columnsAt(alias));
+  const rank = raw`dense_rank() over (order by ${list([...order, ...entity])})`;
+  const ranked = aliased(rank, "$$rank");
+  const place = column(alias, "$$rank");
+  const firsts = select([raw`min(${place})`], { from: numbered(ranked), where: [join.on] });
+  const isEarliest = raw`${place} in ${groupedBy(firsts, keys)}`;
+  return select([value], { from: numbered(nth, ranked), where: [...where, isEarliest] });
 }
 
 /** Numbers an entity's rows. The first in the level's order has the fields that are loaded. */
