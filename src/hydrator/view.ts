@@ -5,14 +5,21 @@ import type { ResolvedShape } from "./resolved-shape.ts";
 
 // The rows that users' callbacks are given.
 
-/**
- * A row as its level sees it. At a Hydrator's root, a class instance stays whole and keeps its
- * methods. A query set's rows, which have a layout, are always copied.
- */
+/** A row as its level sees it. At a Hydrator's root, a class instance stays whole. */
 export function callbackRow(columns: Columns, row: Row): Row {
-  const prototype: unknown = Object.getPrototypeOf(row);
-  const isPlain = prototype === Object.prototype || prototype === null;
-  return isPlain || columns.prefix !== "" || columns.layout ? columns.view(row) : row;
+  return !columns.layout && classOf(columns, row) ? row : copyOf(columns, row);
+}
+
+/** A query set renames and hides columns, so it copies an instance. The copy keeps its methods. */
+function copyOf(columns: Columns, row: Row): Row {
+  const prototype = classOf(columns, row);
+  return prototype ? Object.setPrototypeOf(columns.view(row), prototype) : columns.view(row);
+}
+
+/** The prototype of a row that is a class instance. Its methods know only the root's names. */
+function classOf({ prefix }: Columns, row: Row): object | null {
+  const prototype: object | null = prefix === "" ? Object.getPrototypeOf(row) : null;
+  return prototype === Object.prototype ? null : prototype;
 }
 
 /**
@@ -26,7 +33,7 @@ export function entityRow(
   end: number,
 ): Row {
   if (shape.joins.length === 0) return callbackRow(shape.columns, rows[start]!);
-  const view = shape.columns.view(rows[start]!);
+  const view = copyOf(shape.columns, rows[start]!);
   for (const join of shape.joins) {
     const children = groupChildren(join, rows, start, end);
     const [first, last] = firstChild(join.shape, children);

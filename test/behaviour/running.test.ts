@@ -185,3 +185,22 @@ describe("selectAll()", async () => {
     );
   });
 });
+
+test("a callback at the root can call the methods of rows that are class instances", async () => {
+  class Greeter {
+    name = "";
+    greet() {
+      return `Hello, ${this.name}`;
+    }
+  }
+  const first = users.where("id", "=", 1);
+  const joined = first.leftJoinMany("posts", posts, "posts.userId", "user.id");
+  for (const set of [first, joined] as any[]) {
+    const rows = (await set.toQuery().execute()).map((row: object) =>
+      Object.assign(new Greeter(), row),
+    );
+    const [user] = await set.extras({ greeting: (row: Greeter) => row.greet() }).hydrate(rows);
+    expect(user.greeting).toBe(`Hello, ${rows[0].name}`);
+    expect(Object.getPrototypeOf(user)).toBe(Object.prototype);
+  }
+});
