@@ -1,5 +1,6 @@
 import type { FunctionModule, Kysely, TableMetadata } from "kysely";
 import type { KeyByArgument, NeedsId } from "../../hydrator/types.ts";
+import type { DialectName } from "../../record/level.ts";
 import type {
   AnySelect,
   DatabaseOf,
@@ -22,7 +23,7 @@ export interface QuerySetOptions {
   /** `await db.introspection.getTables()`. It lets nested sets use `selectAll()`. */
   readonly tables?: readonly TableMetadata[] | undefined;
   /** The database's dialect, for when it is detected wrongly. */
-  readonly dialect?: "postgres" | "sqlite" | "mysql" | undefined;
+  readonly dialect?: DialectName | undefined;
 }
 
 type WriteAs<DB, Kind extends Returning<unknown>> = <Alias extends string, Query extends Kind>(

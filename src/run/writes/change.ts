@@ -25,7 +25,7 @@ import { atomically } from "./transaction.ts";
 import { report, Writer } from "./writer.ts";
 
 /** What an update and a delete work from. */
-interface Plan {
+interface PendingChange {
   readonly writer: Writer;
   /** The set as it chooses rows, and as it reads them back. */
   readonly set: ResolvedSet;
@@ -40,13 +40,13 @@ export async function executeUpdate(
 ): Promise<unknown[]> {
   const target = rootTarget(level);
   const write = updateOf(target, changes);
-  const plan = await planOf(target, write, options);
-  const { back, identity } = plan;
-  const { node, columns } = fitUpdate(plan.writer.engine, identity.table, write);
+  const change = await prepareChange(target, write, options);
+  const { back, identity } = change;
+  const { node, columns } = fitUpdate(change.writer.engine, identity.table, write);
 
   const whyNeeded = (): string | undefined => whyHydrationMayFail(back);
-  return atomically(plan.writer, target.path, whyNeeded, async (writer) => {
-    const ids = await update({ ...plan, writer }, node, columns);
+  return atomically(change.writer, target.path, whyNeeded, async (writer) => {
+    const ids = await update({ ...change, writer }, node, columns);
     await report(write, ids.length);
     return (await readBack(writer, back, identity, ids, writer.engine.readsSnapshot)).entities;
   });
@@ -55,16 +55,16 @@ export async function executeUpdate(
 export async function executeDelete(level: RecordedLevel, options: unknown): Promise<unknown[]> {
   const target = rootTarget(level);
   const write = deleteOf(target);
-  const plan = await planOf(target, write, options);
-  const { back, identity } = plan;
+  const change = await prepareChange(target, write, options);
+  const { back, identity } = change;
 
   // The entities are built first, so the delete is the last step and leaves nothing to undo.
   const whyNeeded = (): undefined => undefined;
-  return atomically(plan.writer, target.path, whyNeeded, async (writer) => {
+  return atomically(change.writer, target.path, whyNeeded, async (writer) => {
     const { engine, context } = writer;
-    const ids = await claim({ ...plan, writer }, write.node);
+    const ids = await claim({ ...change, writer }, write.node);
     const { entities, placeOf } = await readBack(writer, back, identity, ids, engine.readsSnapshot);
-    const deleted = await remove({ ...plan, writer }, write.node, ids);
+    const deleted = await remove({ ...change, writer }, write.node, ids);
     await report(write, deleted.length);
     if (context.db.isTransaction) context.signal?.throwIfAborted();
     // A plugin's condition, a policy or a trigger may have spared some rows.
@@ -73,11 +73,11 @@ export async function executeDelete(level: RecordedLevel, options: unknown): Pro
   });
 }
 
-async function planOf(
+async function prepareChange(
   target: Target,
   write: Translated<ChangeNode>,
   options: unknown,
-): Promise<Plan> {
+): Promise<PendingChange> {
   const context = runContext(target.level, options);
   const set = resolveNow(target.level);
   const back = resolveReadBack(target);
@@ -88,14 +88,14 @@ async function planOf(
 
 /** Gives the identities that the updated rows have afterwards. */
 async function update(
-  plan: Plan,
+  change: PendingChange,
   node: UpdateQueryNode,
   columns: readonly Column[],
 ): Promise<RowId[]> {
-  const { writer, set, identity } = plan;
+  const { writer, set, identity } = change;
   if (writer.engine.oneWriter) {
     return sendReturning(
-      plan,
+      change,
       writing(
         node,
         identity,
@@ -103,9 +103,9 @@ async function update(
       ),
     );
   }
-  const ids = await claim(plan, node);
+  const ids = await claim(change, node);
   if (ids.length === 0) return [];
-  if (writer.engine.changesReturn) return sendReturning(plan, writing(node, identity, ids));
+  if (writer.engine.changesReturn) return sendReturning(change, writing(node, identity, ids));
 
   const { primary } = identity.table;
   const changed = columns.find((each) => primary.length === 0 || primary.includes(each));
@@ -117,14 +117,14 @@ async function update(
   const moved: RowId[] = [];
   for (const id of ids) {
     await writer.send(writing(noting, identity, [id]));
-    moved.push(...(await fetchIds(plan, read)));
+    moved.push(...(await fetchIds(change, read)));
   }
   return moved;
 }
 
 /** Gives the rows that were deleted. */
-async function remove(plan: Plan, node: ChangeNode, ids: RowId[]): Promise<RowId[]> {
-  const { writer, set, identity } = plan;
+async function remove(change: PendingChange, node: ChangeNode, ids: RowId[]): Promise<RowId[]> {
+  const { writer, set, identity } = change;
   if (ids.length === 0) return ids;
   if (!writer.engine.changesReturn) {
     await writer.send(writing(node, identity, ids));
@@ -134,41 +134,41 @@ async function remove(plan: Plan, node: ChangeNode, ids: RowId[]): Promise<RowId
   const still = writer.context.db.isTransaction
     ? undefined
     : stillChosen(set, identity, ids, (values) => values);
-  return sendReturning(plan, writing(node, identity, ids, still));
+  return sendReturning(change, writing(node, identity, ids, still));
 }
 
 /**
  * Chooses the rows to write and locks them. Another writer may have changed one before
  * we got its lock, so the filters are then tested again, on what is now there to stay.
  */
-async function claim(plan: Plan, node: ChangeNode): Promise<RowId[]> {
-  const { writer, set, identity } = plan;
+async function claim(change: PendingChange, node: ChangeNode): Promise<RowId[]> {
+  const { writer, set, identity } = change;
   const { oneWriter, updateLock, readsSnapshot } = writer.engine;
   // A SQLite transaction that reads first fails, where one that writes first waits its turn.
   if (oneWriter && writer.context.db.isTransaction) await writer.send(filtered(node, [raw`false`]));
   const exact = identity.select.bind(identity);
-  const chosen = await fetchIds(plan, chosenRows(set, identity, exact));
+  const chosen = await fetchIds(change, chosenRows(set, identity, exact));
   if (chosen.length === 0 || oneWriter) return chosen;
 
   const lock = node.kind === "UpdateQueryNode" ? updateLock : raw`for update`;
-  const locked = await fetchIds(plan, locking(node, identity, chosen, lock));
+  const locked = await fetchIds(change, locking(node, identity, chosen, lock));
   const again = stillChosen(set, identity, chosen, exact);
-  if (!readsSnapshot) return fetchIds(plan, again);
+  if (!readsSnapshot) return fetchIds(change, again);
 
   // MySQL's write will not say which rows it reached. They are the locked ones, as its `where` chose those.
-  const passing = new Set((await fetchIds(plan, readingLatest(again))).map(idText));
+  const passing = new Set((await fetchIds(change, readingLatest(again))).map(idText));
   return locked.filter((id) => passing.has(idText(id)));
 }
 
-function sendReturning(plan: Plan, node: ChangeNode): Promise<RowId[]> {
-  const { writer, identity } = plan;
+function sendReturning(change: PendingChange, node: ChangeNode): Promise<RowId[]> {
+  const { writer, identity } = change;
   const qualifier =
     writer.engine.changesReturn === "bare" ? undefined : exposedName(writtenTable(node));
-  return fetchIds(plan, returning(node, identity.select(identity.at(qualifier))));
+  return fetchIds(change, returning(node, identity.select(identity.at(qualifier))));
 }
 
 async function fetchIds(
-  { writer, identity }: Plan,
+  { writer, identity }: PendingChange,
   node: ChangeNode | SelectQueryNode,
 ): Promise<RowId[]> {
   return (await writer.rows(node)).map((row) => identity.read(row));

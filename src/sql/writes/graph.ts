@@ -3,7 +3,7 @@ import { findAttached } from "../../record/collections.ts";
 import type { RecordedJoin } from "../../record/level.ts";
 import { invalidArgument } from "../../shared/arguments.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
-import { cannotNest, relationOf, type Junction, type Relation } from "./relation.ts";
+import { cannotNest, foreignKeyOf, type Junction, type ForeignKey } from "./foreign-key.ts";
 import { childTarget, type Destination, type Target } from "./target.ts";
 import { isRecord } from "./values.ts";
 
@@ -54,7 +54,7 @@ interface Branch {
   readonly edges: Map<RecordedJoin, Edge>;
 }
 
-interface Edge extends Relation {
+interface Edge extends ForeignKey {
   readonly branch: Branch;
   /** The junction's rows. */
   readonly pairs: Batch | undefined;
@@ -139,9 +139,9 @@ function edgeOf(root: Target, parent: Branch, join: RecordedJoin): Edge {
   const known = parent.edges.get(join);
   if (known) return known;
   const target = childTarget(root, parent.target, join.key, join.child);
-  const relation = relationOf(parent.target, join, target);
-  const pairs = typeof relation.holder === "string" ? undefined : batchOf(relation.holder);
-  const edge = { ...relation, branch: branchOf(target), pairs };
+  const foreignKey = foreignKeyOf(parent.target, join, target);
+  const pairs = typeof foreignKey.holder === "string" ? undefined : batchOf(foreignKey.holder);
+  const edge = { ...foreignKey, branch: branchOf(target), pairs };
   parent.edges.set(join, edge);
   return edge;
 }

@@ -15,7 +15,7 @@ import {
   withSelect,
 } from "./identified.ts";
 import { exactName, type Identity, type RowId } from "./identity.ts";
-import { conjuncts } from "./relation.ts";
+import { conjuncts } from "./foreign-key.ts";
 import { findColumn } from "./table.ts";
 
 /** A set without the filters, inner joins and limits of its root, which must not hide a written row. */

@@ -5,8 +5,8 @@ import { columnName, is, selectedNames, selectionsOf, unaliased } from "../kysel
 import { writtenName } from "../resolve/references.ts";
 import { tableColumn, type Destination, type Target } from "./target.ts";
 
-/** How a join ties the rows of two tables together. */
-export interface Relation {
+/** How a join ties the rows of two tables together. The database need not declare it. */
+export interface ForeignKey {
   /** The table columns that the join equates, pair by pair. */
   readonly parentColumns: readonly string[];
   readonly childColumns: readonly string[];
@@ -19,7 +19,7 @@ export interface Junction extends Destination {
   readonly childSide: string;
 }
 
-export function relationOf(parent: Target, join: RecordedJoin, child: Target): Relation {
+export function foreignKeyOf(parent: Target, join: RecordedJoin, child: Target): ForeignKey {
   const { path } = child;
   if (join.recursion) throw cannotNest(path, "it is a recursive join");
   const pairs = conjuncts(join.on).map((each) => equatedColumns(each, parent, join.key, child));
