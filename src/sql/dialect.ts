@@ -45,6 +45,8 @@ export interface Dialect {
    * copy a subquery's expression to each place that names it, and so get several values.
    */
   readonly knowsVolatility: boolean;
+  /** Whether even a subquery with a limit may be run again for each row of an inner join. */
+  readonly rerunsSubqueries: boolean;
   /**
    * MariaDB plans `exists` as a join that ignores the page's limit, in time exponential in depth.
    */
@@ -100,6 +102,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     streamsSubqueries: true,
     cteHints: true,
     knowsVolatility: true,
+    rerunsSubqueries: false,
     joinsExists: false,
     buildsJoinedSubqueries: false,
     only: (value, condition) => raw`case when ${condition} then ${value} end`,
@@ -132,6 +135,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     streamsSubqueries: true,
     cteHints: true,
     knowsVolatility: false,
+    rerunsSubqueries: true,
     joinsExists: false,
     buildsJoinedSubqueries: true,
     // Unlike `case`, a subquery keeps its column's affinity.
@@ -170,6 +174,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     streamsSubqueries: false,
     cteHints: false,
     knowsVolatility: false,
+    rerunsSubqueries: false,
     joinsExists: true,
     buildsJoinedSubqueries: false,
     only: undefined,

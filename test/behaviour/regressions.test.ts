@@ -1,7 +1,8 @@
+import { sql } from "kysely";
 import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { collect, needs, walkCursors } from "../support/database.ts";
+import { collect, dialect, needs, walkCursors } from "../support/database.ts";
 
 // What random trees have found, shrunk.
 
@@ -71,4 +72,26 @@ test("a base can be ordered by the column that overrides one of selectAll()", as
   expect(await set.orderByKeys(false).execute()).toEqual(
     [3, 2, 1].map((id) => ({ id, postId: id })),
   );
+});
+
+describe("a set in random order", () => {
+  const dice = sql<number>`${sql.raw(dialect === "mysql" ? "rand" : "random")}()`.as("dice");
+  const shuffled = querySet(db)
+    .selectAs("user", db.selectFrom("users").select(["id", dice]))
+    .orderBy("dice");
+
+  test("keeps its children in order under a cross join", async () => {
+    const all = ids(await posts.where("userId", "<>", 0).execute());
+    const set = shuffled.crossJoinMany("posts", posts.where("userId", "<>", 0));
+    for (const each of [set, set.limit(2)]) {
+      for (const user of await each.flat().execute()) expect(ids(user.posts)).toEqual(all);
+    }
+  });
+
+  test("gives every entity to an aggregate, whatever the join's condition", async () => {
+    const set = users
+      .leftJoinMany("others", shuffled, (join) => join.onRef("others.id", "<=", "user.id"))
+      .withAggregate("others", "sum", (eb) => eb.fn.sum("id"));
+    expect((await set.execute()).map(({ sum }) => Number(sum))).toEqual([1, 3, 6, 10]);
+  });
 });

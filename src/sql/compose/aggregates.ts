@@ -102,12 +102,15 @@ function overNumberedRows(
 
   // A condition such as `a = 1 or b = 2` can match rows of one entity that differ in those columns.
   // Each is the first of its partition, so keep only the one that comes first for this parent.
-  const order = orderItems(context.dialect, ordersBesideKey(join.child), columnsAt(alias));
-  const rank = raw`dense_rank() over (order by ${list([...order, ...entity])})`;
+  // This numbers the rows twice, so it leaves out an order such as `random()`.
+  const { dialect } = context;
+  const steady = ordersBesideKey(join.child).filter((each) => !each.volatile);
+  const order = list([...orderItems(dialect, steady, columnsAt(alias)), ...entity]);
+  const rank = raw`dense_rank() over (partition by ${list(keys)} order by ${order})`;
   const ranked = aliased(rank, "$$rank");
-  const place = column(alias, "$$rank");
-  const firsts = select([raw`min(${place})`], { from: numbered(ranked), where: [join.on] });
-  const isEarliest = raw`${place} in ${groupedBy(firsts, keys)}`;
+  const [key, place] = [dialect.tuple(keys), column(alias, "$$rank")];
+  const firsts = select([key, raw`min(${place})`], { from: numbered(ranked), where: [join.on] });
+  const isEarliest = raw`(${key}, ${place}) in ${groupedBy(firsts, keys)}`;
   return select([value], { from: numbered(nth, ranked), where: [...where, isEarliest] });
 }
 
