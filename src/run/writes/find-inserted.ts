@@ -34,7 +34,8 @@ export async function settleLocator(
     const cell =
       grid.cell(row, own) ?? (own.generator === undefined ? undefined : raw([own.generator]));
     if (!cell) throw cannotFind(path, own);
-    const value = cell instanceof Link ? grids.linked(cell)! : await settled(writer, cell, own);
+    const given = cell instanceof Link ? grids.linked(cell)! : await settled(writer, cell, own);
+    const value = rounded(given, own);
     grid.set(row, own, value);
     conditions.push(equals(column(undefined, own.name), value));
   }
@@ -55,9 +56,15 @@ export async function findInserted(
   node: InsertQueryNode,
   where: readonly OperationNode[],
 ): Promise<Row[]> {
+  const find = (): Promise<Row[]> =>
+    writer.rows(select(selectExact(writer.engine, grid.wanted), { from: node.into, where }));
+  // A trigger may give the row another key, and an older row must not then pass for it. Such a
+  // trigger also leaves `last_insert_id()` as an earlier insert set it.
+  if (!grid.isPlain && grid.table.rising) await writer.send(raw`do last_insert_id(0)`);
+  const older = grid.isPlain ? [] : await find();
+  // It is sent even so, since a duplicate key is the database's error to give.
   const { numAffectedRows } = await writer.send(node);
-  if (numAffectedRows !== 1n) return [];
-  return writer.rows(select(selectExact(writer.engine, grid.wanted), { from: node.into, where }));
+  return numAffectedRows === 1n && older.length === 0 ? find() : [];
 }
 
 /**
@@ -75,6 +82,13 @@ export async function findRisen(
   const where = [raw`${column(undefined, grid.table.rising!.name)} >= last_insert_id()`];
   const rows = select(selectExact(writer.engine, columns), { from: node.into, where });
   return writer.rows({ ...rows, limit: { kind: "LimitNode", limit: literal(count + 1) } });
+}
+
+/** A column drops the digits that it has no room for, and is then unequal to what it was given. */
+function rounded(value: OperationNode, { type }: Column): OperationNode {
+  const target = /^(date|time|datetime|timestamp|decimal)\b(\([\d,]+\))?/.exec(type)?.[0];
+  if (target === undefined) return value;
+  return raw`cast(${value} as ${raw([target.replace("timestamp", "datetime")])})`;
 }
 
 function asksForNumber(cell: OperationNode | Link | undefined): boolean {

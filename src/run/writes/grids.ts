@@ -30,7 +30,8 @@ export class Grids {
     if (value !== null) return (link.value = this.#engine.bind(value, grid.wanted[place]!));
     throw new UnconfirmedWriteError(
       `Expected "${link.column}" at ${grid.insert.destination.path} to have a value, since ` +
-        "related rows link to it, but it is null. Give it one.",
+        "related rows copy it, but it is null. Give it one. If it is this row that should copy " +
+        "the key of the other, key the set by another column, or insert the other row first.",
     );
   };
 }
@@ -39,6 +40,7 @@ export function notInserted({ insert }: Grid): UnconfirmedWriteError {
   return new UnconfirmedWriteError(
     `Expected to find each row that was inserted at ${insert.destination.path}, but one is ` +
       "missing or cannot be told from another. A trigger or a plugin may have skipped or changed " +
-      "it. Use Kysely's insertInto(), or give the table a primary key.",
+      "it, or on MySQL its key may have been padded or trimmed. Use Kysely's insertInto(), or " +
+      "give the table a primary key.",
   );
 }

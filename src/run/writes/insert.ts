@@ -1,7 +1,8 @@
 import type { RecordedLevel } from "../../record/level.ts";
+import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
 import { graphOf } from "../../sql/writes/graph.ts";
 import { Grid } from "../../sql/writes/grid.ts";
-import { Identity } from "../../sql/writes/identity.ts";
+import { Identity, idText, type RowId } from "../../sql/writes/identity.ts";
 import { insertOf } from "../../sql/writes/insert.ts";
 import { rootTarget } from "../../sql/writes/target.ts";
 import { runContext } from "../context.ts";
@@ -46,8 +47,31 @@ export async function executeInsert(
 
     const { length } = identity.columns;
     const ids = grids.of(roots).stored.map((stored) => identity.check(stored!.slice(0, length)));
-    const { entities, placeOf } = await readBack(writer, back, identity, ids, false);
-    const inOrder = ids.map((id) => entities[placeOf(id)]);
-    return Array.isArray(values) ? inOrder : inOrder[0];
+    const entities = await readEach(writer, back, identity, ids);
+    return Array.isArray(values) ? entities : entities[0];
   });
+}
+
+/** Gives each row's own entity. Rows that share the set's key would merge, so are read apart. */
+async function readEach(
+  writer: Writer,
+  set: ResolvedSet,
+  identity: Identity,
+  ids: readonly RowId[],
+): Promise<unknown[]> {
+  const { entities, placeOf } = await readBack(writer, set, identity, ids, false);
+  if (entities.length === ids.length) return ids.map((id) => entities[placeOf(id)]);
+
+  const rounds: RowId[][] = [];
+  const counts = entities.map(() => 0);
+  for (const id of new Map(ids.map((each) => [idText(each), each])).values()) {
+    (rounds[counts[placeOf(id)]!++] ??= []).push(id);
+  }
+  const apart = new Map<string, unknown>();
+  for (const round of rounds) {
+    const merged = round.filter((id) => counts[placeOf(id)]! > 1);
+    const read = await readBack(writer, set, identity, merged, false);
+    for (const id of merged) apart.set(idText(id), read.entities[read.placeOf(id)]);
+  }
+  return ids.map((id) => (apart.has(idText(id)) ? apart.get(idText(id)) : entities[placeOf(id)]));
 }
