@@ -1,4 +1,4 @@
-import { sql } from "kysely";
+import { CamelCasePlugin, sql } from "kysely";
 import {
   InvalidArgumentError,
   MissingColumnError,
@@ -10,7 +10,7 @@ import { beforeEach, describe, expect, test } from "vitest";
 import { can, database, dialect, isPostgres, needs, SERIAL } from "../support/database.ts";
 import { openPress, writesIn } from "../support/press.ts";
 
-const { db, sent, createTable, clear, total, articles, authors, remarks, labels, full } =
+const { db, sent, openPool, createTable, clear, total, articles, authors, remarks, labels, full } =
   await openPress();
 const loose: any = db;
 const from = (table: string, columns: string[], keyBy: string | string[] = "id"): any =>
@@ -181,6 +181,62 @@ describe("keys", () => {
     expect(author.bio).toEqual({ owner: author.id, bio: "Counts" });
   });
 
+  test("rows that share the set's key each come back as themselves", async () => {
+    await createTable("docs", { org: "integer", id: "integer, primary key (org, id)" });
+    await createTable("pages", { id: SERIAL, org: "integer", doc: "integer", n: "integer" });
+    const set = from("docs", ["org", "id"]).leftJoinMany(
+      "pages",
+      from("pages", ["id", "org", "doc", "n"]).omit(["id", "org", "doc"]),
+      (join: any) => join.onRef("pages.org", "=", "docs.org").onRef("pages.doc", "=", "docs.id"),
+    );
+    const values = [1, 2, 1, 3, 1, 2].map((id, n) => ({ org: 9 - n, id, pages: [{ n }] }));
+    expect(await set.executeInsert(values)).toEqual(values);
+  });
+
+  test.each([
+    ["date", "2020-01-01 10:00:00"],
+    ["timestamp(0)", "2020-01-01 10:00:00.123"],
+    ["decimal(4, 1)", "1.26"],
+  ])("a key that a %s column rounds", async (type, id) => {
+    await createTable("rounded", { id: `${type} primary key`, n: "integer" });
+    const set = from("rounded", ["id", "n"]);
+    expect([await set.executeInsert({ id, n: 1 })]).toEqual(await set.execute());
+  });
+
+  test("a key that is given as the keyword default", async () => {
+    const author = await authors.executeInsert({ id: sql<number>`default`, name: "Ada" });
+    expect([author]).toEqual(await authors.execute());
+  });
+
+  test.runIf(dialect === "mysql").each([
+    ["supplied", 1],
+    ["left out", undefined],
+  ])("on MySQL, an older row never passes for one whose %s key a trigger sets", async (_, id) => {
+    await createTable("moved", { id: SERIAL, n: "integer" });
+    const { query } = loose.selectFrom("moved").compile();
+    const moved = { toOperationNode: () => query.from.froms[0] };
+    const { schema } = query.from.froms[0].table;
+    const name = schema ? sql.id(schema.name, "move") : sql.id("move");
+    await sql`create trigger ${name} before insert on ${moved} for each row
+      set new.id = if(new.n = 2, 500, new.id)`.execute(loose.withoutPlugins());
+    const one: any = openPool(1);
+    const set = from("moved", ["id", "n"])
+      .leftJoinMany("remarks", remarks, "remarks.articleId", "moved.id")
+      .withDb(one);
+    expect(await set.executeInsert({ n: 1 })).toEqual({ id: 1, n: 1, remarks: [] });
+    await expect(set.executeInsert({ id: 1, n: 1 })).rejects.toThrow(/duplicate/i);
+    await one
+      .updateTable("moved")
+      .set({ id: sql`last_insert_id(id)` })
+      .execute();
+
+    const call = set.executeInsert({ id, n: 2, remarks: [{ body: "b" }] });
+    if (can("returning")) expect(await call).toMatchObject({ remarks: [{ articleId: 500 }] });
+    else await expect(call).rejects.toThrow(UnconfirmedWriteError);
+    expect(await remarks.where("articleId", "=", 1).execute()).toEqual([]);
+    expect(await set.executeCount(Number)).toBe(can("returning") ? 2 : 1);
+  });
+
   test("a link that turns out null is an error, and not an orphan", async () => {
     const set = articles.leftJoinMany("others", articles, "others.authorId", "article.authorId");
     await expect(set.executeInsert({ title: "a", others: [{ title: "b" }] })).rejects.toThrow(
@@ -246,6 +302,24 @@ test("an object or an array for a JSON column stays a value", async () => {
   const values = [{ kind: "RawNode", id: 9 }, [1, { a: [2] }], []];
   expect(await set.executeInsert(values.map((data) => ({ data })))).toEqual(values);
   expect(await set.where("id", "=", 1).executeUpdate({ data: ["x", "y"] })).toEqual([["x", "y"]]);
+  class Point {
+    x: number = 1;
+  }
+  expect(await set.executeInsert({ data: new Point() })).toEqual({ x: 1 });
+});
+
+test("the getters of a class are values", async () => {
+  class Named {
+    readonly #name: string;
+    constructor(name: string) {
+      this.#name = name;
+    }
+    get name(): string {
+      return this.#name;
+    }
+  }
+  expect(await authors.executeInsert(new Named("Ada"))).toMatchObject({ name: "Ada" });
+  expect(await authors.executeUpdate(new Named("Bo"))).toMatchObject([{ name: "Bo" }]);
 });
 
 test("more rows than one statement can take", async () => {
@@ -340,6 +414,35 @@ describe("refusals", () => {
     ].map((values) => [values]),
   )("values of the wrong shape: %j", async (values) => {
     await expect(full.executeInsert(values as never)).rejects.toThrow(InvalidArgumentError);
+    expect(sent).toEqual([]);
+  });
+
+  test("a column that is given under a second spelling", async () => {
+    await createTable("kids", { id: SERIAL, parent_id: "integer" });
+    const camel = loose.withPlugin(new CamelCasePlugin());
+    const kids = from("kids", ["id", "parentId"]).withDb(camel);
+    const set = kids.leftJoinMany("below", kids, "below.parentId", "kids.id");
+    await expect(set.executeInsert({ below: [{ parent_id: 9 }] })).rejects.toThrow("named twice");
+    await expect(set.executeUpdate({ parentId: 1, parent_id: 9 })).rejects.toThrow("named twice");
+    const values = { title: "a", remarks: [{ body: "b", ArticleId: 9 }] };
+    await expect(full.executeInsert(values)).rejects.toThrow(/named twice|to be a column/);
+    expect(writesIn(sent)).toEqual([]);
+  });
+
+  test("an expression inside a value", async () => {
+    const set: any = articles;
+    for (const title of [{ a: [{ b: sql`1` }] }, [sql`1`], { a: (eb: any) => eb.val(1) }]) {
+      await expect(set.executeInsert({ title })).rejects.toThrow(InvalidArgumentError);
+      await expect(set.executeUpdate({ title })).rejects.toThrow(InvalidArgumentError);
+    }
+    expect(writesIn(sent)).toEqual([]);
+  });
+
+  test("values under a join that is not loaded", async () => {
+    const values = { title: "a", remarks: [{ body: "b" }] };
+    await expect(full.without("remarks").executeInsert(values as never)).rejects.toThrow(
+      InvalidArgumentError,
+    );
     expect(sent).toEqual([]);
   });
 

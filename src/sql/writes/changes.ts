@@ -9,7 +9,7 @@ import type {
 } from "kysely";
 import { invalidArgument } from "../../shared/arguments.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
-import { columnName, exposedName, is, unaliased } from "../kysely/inspect.ts";
+import { columnName, exposedName, is, someNode, sqlWords, unaliased } from "../kysely/inspect.ts";
 import {
   aliased,
   column,
@@ -26,9 +26,9 @@ import { orderItem } from "../compose/order.ts";
 import type { Engine } from "./engine.ts";
 import { filtered } from "./identified.ts";
 import { exactName, type Identity, type RowId } from "./identity.ts";
-import { requireColumn, type Column, type Table } from "./table.ts";
+import { requireColumn, requireDistinct, type Column, type Table } from "./table.ts";
 import { translateWrite, type Target, type Translated } from "./target.ts";
-import { asOneValue, isRecord, toValueNode } from "./values.ts";
+import { asOneValue, isRecord, namesOf, toValueNode } from "./values.ts";
 
 // The statements of an update or a delete.
 
@@ -37,7 +37,8 @@ export type ChangeNode = UpdateQueryNode | DeleteQueryNode;
 export function updateOf(target: Target, changes: unknown): Translated<UpdateQueryNode> {
   const given: unknown = typeof changes === "function" ? changes(expressionBuilder()) : changes;
   if (!isRecord(given)) throw invalidArgument(`the changes to ${target.path}`, "an object", given);
-  const updates = Object.entries(given)
+  const updates = namesOf(given)
+    .map((name) => [name, given[name]] as const)
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => assignment(name, toValueNode(value)));
   if (updates.length === 0) {
@@ -73,9 +74,21 @@ export function fitUpdate(
     const name = columnName(update.column);
     if (name === undefined) return update;
     columns.push(requireColumn(table, name, destination.path));
-    return { ...update, value: asOneValue(engine, update.value, columns.at(-1)!) };
+    return {
+      ...update,
+      value: asOneValue(engine, update.value, columns.at(-1)!, destination.path),
+    };
   });
+  requireDistinct(columns, destination.path);
   return { node: { ...node, updates }, columns };
+}
+
+export function hasSubquery({ updates }: UpdateQueryNode): boolean {
+  return updates!.some(
+    ({ value }) =>
+      someNode(value, ({ kind }) => kind === "SelectQueryNode") ||
+      /\bselect\b/i.test(sqlWords(value)),
+  );
 }
 
 /** Narrows a write to some rows, or to those that a select names. What plugins added to its `where` stays. */

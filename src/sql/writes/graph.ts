@@ -5,7 +5,7 @@ import { invalidArgument } from "../../shared/arguments.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import { cannotNest, foreignKeyOf, type Junction, type ForeignKey } from "./foreign-key.ts";
 import { childTarget, type Destination, type Target } from "./target.ts";
-import { isRecord } from "./values.ts";
+import { isRecord, namesOf } from "./values.ts";
 
 // Takes nested values apart into rows, table by table. All names are still the user's.
 
@@ -70,7 +70,7 @@ function addEntity(root: Target, branch: Branch, input: unknown): NewRow {
   const { level, path } = branch.target;
   if (!isRecord(input)) throw invalidArgument(`the values of ${path}`, "an object", input);
   const row = addRow(branch.batch);
-  for (const name of Object.keys(input)) {
+  for (const name of namesOf(input)) {
     const value = input[name];
     if (value === undefined) continue;
     const join = branch.joins.get(name);
@@ -138,6 +138,12 @@ function addRow(batch: Batch): NewRow {
 function edgeOf(root: Target, parent: Branch, join: RecordedJoin): Edge {
   const known = parent.edges.get(join);
   if (known) return known;
+  if (!join.loaded) {
+    throw new InvalidArgumentError(
+      `Expected no values under ${parent.target.path}.${join.key}, since without() took that ` +
+        "join out, but there are some. Leave them out, or insert through a set that loads it.",
+    );
+  }
   const target = childTarget(root, parent.target, join.key, join.child);
   const foreignKey = foreignKeyOf(parent.target, join, target);
   const pairs = typeof foreignKey.holder === "string" ? undefined : batchOf(foreignKey.holder);

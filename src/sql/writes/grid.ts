@@ -4,7 +4,7 @@ import { raw } from "../kysely/nodes.ts";
 import type { Engine } from "./engine.ts";
 import { Link } from "./graph.ts";
 import { columnNode, DEFAULT, valueList, type Cell, type Insert } from "./insert.ts";
-import { requireColumn, type Column, type Table } from "./table.ts";
+import { requireColumn, requireDistinct, type Column, type Table } from "./table.ts";
 import { asOneValue } from "./values.ts";
 
 /** A row's exact values in the `wanted` columns of its grid. */
@@ -42,6 +42,7 @@ export class Grid {
   constructor(engine: Engine, insert: Insert, table: Table, identity: readonly Column[]) {
     const { path } = insert.destination;
     const columns = insert.names.map((name) => requireColumn(table, name, path));
+    requireDistinct(columns, path);
     this.#engine = engine;
     this.#columns = columns;
     this.#linked = new Map(
@@ -56,7 +57,7 @@ export class Grid {
     for (const row of this.cells) {
       for (let i = 0; i < row.length; i++) {
         const cell = row[i];
-        if (cell && !(cell instanceof Link)) row[i] = asOneValue(engine, cell, columns[i]!);
+        if (cell && !(cell instanceof Link)) row[i] = asOneValue(engine, cell, columns[i]!, path);
       }
     }
     this.wanted = [...new Set([...identity, ...this.#linked.values()])];

@@ -75,7 +75,11 @@ function isParameter(node: OperationNode): node is ValueNode {
 }
 
 function toCell(value: unknown): Cell {
-  return value === undefined || value instanceof Link ? value : toValueNode(value);
+  if (value === undefined || value instanceof Link) return value;
+  const node = toValueNode(value);
+  // The keyword is no expression, so it could not be worked out ahead as a key may have to be.
+  const isDefault = is(node, "RawNode") && /^\s*default\s*$/i.test(node.sqlFragments.join("?"));
+  return isDefault ? undefined : node;
 }
 
 /** A cell as it came back from plugins, with the link in place of its marker. */

@@ -1,5 +1,5 @@
 import type { OperationNode } from "kysely";
-import { MissingColumnError, quoteAll } from "../../shared/errors.ts";
+import { InvalidArgumentError, MissingColumnError, quoteAll } from "../../shared/errors.ts";
 import { column } from "../kysely/nodes.ts";
 
 /**
@@ -41,6 +41,16 @@ export function findColumn({ columns, caseSensitive }: Table, name: string): Col
   const lower = name.toLowerCase();
   return columns.find((each) =>
     caseSensitive ? each.name === name : each.name.toLowerCase() === lower,
+  );
+}
+
+/** Letter case and plugins give a column several spellings, and SQLite takes any one of them. */
+export function requireDistinct(columns: readonly Column[], path: string): void {
+  const twice = columns.find((each, i) => columns.indexOf(each) !== i);
+  if (!twice) return;
+  throw new InvalidArgumentError(
+    `Expected one value for "${twice.name}" at ${path}, but it is named twice. Spell it one way, ` +
+      "and leave it out where a join or a plugin fills it in.",
   );
 }
 
