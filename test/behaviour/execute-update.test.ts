@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { ExpectedOneItemError, querySet } from "kysely-queryset";
+import { ExpectedOneItemError, querySet, UnsupportedOperationError } from "kysely-queryset";
 import { beforeEach, describe, expect, test } from "vitest";
 import { dialect, needs } from "../support/database.ts";
 import { openPress } from "../support/press.ts";
@@ -115,6 +115,35 @@ test("an update may change the filtered column, and the key", async () => {
   ]);
 });
 
+test("a subquery never sees the rows that its own update has moved", async () => {
+  const greatest = loose.selectFrom("articles").select(sql`max(id)`.as("m"));
+  const changes = {
+    id: sql<number>`id + 10`,
+    version: sql<number>`(select m from ${greatest} as q)`,
+  };
+  const set = articles.map(({ version }) => version);
+  if (dialect === "mysql") {
+    await expect(set.executeUpdate(changes)).rejects.toThrow(UnsupportedOperationError);
+    expect(await set.execute()).toEqual([1, 1, 1, 1]);
+    expect(await set.limit(1).executeUpdate(changes)).toEqual([4]);
+  } else expect(await set.executeUpdate(changes)).toEqual([4, 4, 4, 4]);
+});
+
+test("a delete returns the chosen rows that its own cascade reached first", async () => {
+  needs("transactions");
+  const bare = loose.withoutPlugins();
+  await sql`create table tree (id integer primary key, up integer,
+    foreign key (up) references tree (id) on delete cascade)`.execute(bare);
+  await sql`insert into tree values (1, null), (2, 1), (3, 2), (4, 3), (5, null)`.execute(bare);
+  const tree: any = querySet(bare).selectAs(
+    "a",
+    bare.selectFrom("tree").select("id"),
+    "id" as never,
+  );
+  expect(ids(await tree.where("id", "<", 4).executeDelete())).toEqual([1, 2, 3]);
+  expect(ids(await tree.execute())).toEqual([5]);
+});
+
 test("an expression may use the table's alias, and a base's join hides no written row", async () => {
   const set = over(
     joined.select(["x.id as key", "x.version", "y.name"]).where("x.id", "=", 3),
@@ -173,8 +202,17 @@ describe.each([
   });
 
   test("every row of a chosen entity is written", async () => {
-    expect(await docs().limit(1).executeUpdate({ n: 5 })).toMatchObject([{ id: 1, n: 5 }]);
+    expect(await docs().where("id", "=", 1).executeUpdate({ n: 5 })).toMatchObject([
+      { id: 1, n: 5 },
+    ]);
     expect(await all()).toEqual(["1,1,5", "1,2,0", "2,1,5"]);
+  });
+
+  test("a limit never writes more rows than it says", async () => {
+    const first = docs().orderBy("org", "desc").limit(1);
+    await expect(first.executeUpdate({ n: 5 })).rejects.toThrow(UnsupportedOperationError);
+    await expect(first.executeDelete()).rejects.toThrow(UnsupportedOperationError);
+    expect(await all()).toEqual(["1,1,0", "1,2,0", "2,1,0"]);
   });
 });
 

@@ -1,11 +1,13 @@
 import type { SelectQueryNode, UpdateQueryNode } from "kysely";
 import type { RecordedLevel } from "../../record/level.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { exposedName } from "../../sql/kysely/inspect.ts";
-import { raw } from "../../sql/kysely/nodes.ts";
+import { raw, select } from "../../sql/kysely/nodes.ts";
 import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
 import {
   deleteOf,
   fitUpdate,
+  hasSubquery,
   locking,
   notingIdentity,
   returning,
@@ -18,7 +20,7 @@ import { chosenRows, readingLatest, stillChosen } from "../../sql/writes/chosen.
 import { filtered } from "../../sql/writes/identified.ts";
 import { Identity, idText, type RowId } from "../../sql/writes/identity.ts";
 import type { Column } from "../../sql/writes/table.ts";
-import { rootTarget, type Target, type Translated } from "../../sql/writes/target.ts";
+import { cannotWrite, rootTarget, type Target, type Translated } from "../../sql/writes/target.ts";
 import { resolveNow, runContext } from "../context.ts";
 import { readBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
 import { atomically } from "./transaction.ts";
@@ -93,7 +95,7 @@ async function update(
   columns: readonly Column[],
 ): Promise<RowId[]> {
   const { writer, set, identity } = change;
-  if (writer.engine.oneWriter) {
+  if (writer.engine.oneWriter && limitToCheck(change) === undefined) {
     return sendReturning(
       change,
       writing(
@@ -105,7 +107,7 @@ async function update(
   }
   const ids = await claim(change, node);
   if (ids.length === 0) return [];
-  if (writer.engine.changesReturn) return sendReturning(change, writing(node, identity, ids));
+  if (writer.engine.changesReturn) return sendClaimed(change, node, ids);
 
   const { primary } = identity.table;
   const changed = columns.find((each) => primary.length === 0 || primary.includes(each));
@@ -113,6 +115,7 @@ async function update(
     await writer.send(writing(node, identity, ids));
     return ids;
   }
+  if (ids.length > 1 && hasSubquery(node)) throw seesOwnWrites(set.root.path);
   const { update: noting, read } = notingIdentity(node, identity, changed);
   const moved: RowId[] = [];
   for (const id of ids) {
@@ -124,13 +127,28 @@ async function update(
 
 /** Gives the rows that were deleted. */
 async function remove(change: PendingChange, node: ChangeNode, ids: RowId[]): Promise<RowId[]> {
-  const { writer, set, identity } = change;
+  const { writer, identity } = change;
   if (ids.length === 0) return ids;
   if (!writer.engine.changesReturn) {
     await writer.send(writing(node, identity, ids));
     return ids;
   }
-  // With no transaction nothing is locked, so the delete itself has to test the filters.
+  const deleted = await sendClaimed(change, node, ids);
+  const isAlone = writer.engine.oneWriter && writer.context.db.isTransaction;
+  if (!isAlone || deleted.length === ids.length) return deleted;
+
+  // SQLite does not return a row that a cascade from an earlier one reached first.
+  const from = writtenTable(node);
+  const values = identity.at(exposedName(from));
+  const left = select(identity.select(values), { from, where: [identity.among(values, ids)] });
+  const spared = new Set((await fetchIds(change, left)).map(idText));
+  const returned = new Set(deleted.map(idText));
+  return ids.filter((id) => returned.has(idText(id)) || !spared.has(idText(id)));
+}
+
+function sendClaimed(change: PendingChange, node: ChangeNode, ids: RowId[]): Promise<RowId[]> {
+  const { writer, set, identity } = change;
+  // With no transaction nothing is locked, so the write itself has to test the filters.
   const still = writer.context.db.isTransaction
     ? undefined
     : stillChosen(set, identity, ids, (values) => values);
@@ -148,6 +166,11 @@ async function claim(change: PendingChange, node: ChangeNode): Promise<RowId[]> 
   if (oneWriter && writer.context.db.isTransaction) await writer.send(filtered(node, [raw`false`]));
   const exact = identity.select.bind(identity);
   const chosen = await fetchIds(change, chosenRows(set, identity, exact));
+  const limit = limitToCheck(change);
+  if (limit !== undefined && new Set(chosen.map(idText)).size > limit) {
+    const reason = `several rows share a key, so a limit of ${limit} would write more than that`;
+    throw cannotWrite(set.root.path, reason);
+  }
   if (chosen.length === 0 || oneWriter) return chosen;
 
   const lock = node.kind === "UpdateQueryNode" ? updateLock : raw`for update`;
@@ -158,6 +181,20 @@ async function claim(change: PendingChange, node: ChangeNode): Promise<RowId[]> 
   // MySQL's write will not say which rows it reached. They are the locked ones, as its `where` chose those.
   const passing = new Set((await fetchIds(change, readingLatest(again))).map(idText));
   return locked.filter((id) => passing.has(idText(id)));
+}
+
+/** A limit counts entities. Where the set's key may repeat, those can be made of more rows. */
+function limitToCheck({ set, identity }: PendingChange): number | undefined {
+  const { limit } = set.root.recorded;
+  return !identity.isKey && typeof limit === "number" ? limit : undefined;
+}
+
+function seesOwnWrites(path: string): UnsupportedOperationError {
+  return new UnsupportedOperationError(
+    `Expected no subquery in the changes to ${path}, but there is one. MariaDB and MySQL take a ` +
+      "statement for each row where the primary key changes or there is none, so it would see " +
+      "the rows before it as updated. Select its value first, or use Kysely's updateTable().",
+  );
 }
 
 function sendReturning(change: PendingChange, node: ChangeNode): Promise<RowId[]> {
