@@ -1,4 +1,4 @@
-import { sql, type Generated, type Kysely } from "kysely";
+import { sql, type ColumnType, type Generated, type JSONColumnType, type Kysely } from "kysely";
 import { querySet, type InferInsert, type InferOutput } from "kysely-queryset";
 import { expectTypeOf } from "vitest";
 import { pressSets, type Press } from "../support/press.ts";
@@ -69,3 +69,22 @@ void authors
 void authors
   .leftJoinMany("bios", bios, (join) => join.onRef("bios.authorId", "=", "author.id"))
   .executeInsert({ name: "Ada", bios: [{ text: "a" }] });
+
+declare const store: Kysely<{
+  docs: {
+    id: Generated<number>;
+    body: JSONColumnType<{ size: number }>;
+    tags: JSONColumnType<string[]> | null;
+    fixed: JSONColumnType<{ size: number }, string | undefined, never>;
+    seen: ColumnType<Date, string | undefined, string>;
+  };
+}>;
+const docs = querySet(store).selectAs("doc", store.selectFrom("docs").select("id"));
+void docs.executeInsert([{ body: { size: 1 }, tags: ["a"], fixed: { size: 1 } }, { body: "{}" }]);
+void docs.executeUpdate({ body: { size: 1 }, tags: null });
+// @ts-expect-error The object has the wrong shape.
+void docs.executeInsert({ body: { size: "1" } });
+// @ts-expect-error The column cannot be updated.
+void docs.executeUpdate({ fixed: { size: 1 } });
+// @ts-expect-error A date is not JSON.
+void docs.executeUpdate({ seen: new Date() });

@@ -4,10 +4,36 @@ import type { KyselyTypeError } from "./narrow.ts";
 import type { ExecuteOptions } from "./prepared.ts";
 import type { AnySet, BaseOf, BaseRow, Joined, KeysOf, Recursive, TreeOf } from "./tree.ts";
 
+/** An object with methods, such as a date, is not sent as JSON. */
+type Plain<Value> = Value extends readonly unknown[]
+  ? Value
+  : Value extends object
+    ? unknown extends Value[keyof Value]
+      ? Value
+      : [Extract<Value[keyof Value], (...args: never) => unknown>] extends [never]
+        ? Value
+        : never
+    : never;
+
+/** A `JSONColumnType` is read as an object and written as text. We take the object too. */
+type Json<Column, Way extends string> = Column extends { __select__: infer Read }
+  ? string extends Column[Way & keyof Column]
+    ? Plain<Read>
+    : never
+  : never;
+
+type WithJson<Row, Columns, Way extends string> = {
+  [Name in keyof Row]: Row[Name] | Json<Columns[Name & keyof Columns], Way>;
+};
+
 // Kysely's types do not say which of a query's tables comes first, so the values may fit any of them.
 
-type Insertable<DB, Table> = Table extends keyof DB ? InsertObject<DB, Table> : never;
-type Updatable<DB, Table> = Table extends keyof DB ? UpdateObject<DB, Table, Table> : never;
+type Insertable<DB, Table> = Table extends keyof DB
+  ? WithJson<InsertObject<DB, Table>, DB[Table], "__insert__">
+  : never;
+type Updatable<DB, Table> = Table extends keyof DB
+  ? WithJson<UpdateObject<DB, Table, Table>, DB[Table], "__update__">
+  : never;
 
 type Unqualified<Reference> = Reference extends `${string}.${infer Name}` ? Name : Reference;
 type LinkOf<Entry> = Extract<Entry["link" & keyof Entry], { left: string } | { through: string }>;
