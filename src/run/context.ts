@@ -16,8 +16,8 @@ import { resolve, type ResolvedSet } from "../sql/resolve/resolve.ts";
 export interface RunContext {
   readonly db: Db;
   readonly signal: AbortSignal | undefined;
-  /** Wraps the start of each attach's query, where `db` is a transaction that we began. */
-  readonly around?: (<T>(start: () => T) => T) | undefined;
+  /** Wraps the loading of each attach, where `db` is the transaction of a write. */
+  readonly around?: (<T>(start: () => Promise<T>) => Promise<T>) | undefined;
 }
 
 export function runContext({ db }: Pick<RecordedLevel, "db">, options: unknown = {}): RunContext {

@@ -64,21 +64,89 @@ test("the caller's rollback undoes a call", async () => {
   expect(await total()).toBe(0);
 });
 
-test("attaches see the new rows on a pool of one, even through the outer handle", async () => {
+describe.each(["its own", "the caller's"])("in %s transaction, on a pool of one", (whose) => {
   const one = openPool(1);
   const sets = pressSets(one);
   const match = { matchChild: "articleId" } as const;
+  const byId = { matchChild: "id" } as const;
   const query = one.selectFrom("remarks").select(["articleId", "body"]);
-  const set = sets.full
-    .attachMany("bySet", sets.remarks, match)
-    .attachMany("byQuery", () => query, match)
-    .attachMany("byPromise", async () => await query.execute(), match);
-  const found = [{ body: "b" }];
-  expect(await set.executeInsert(good)).toMatchObject({
-    bySet: found,
-    byQuery: found,
-    byPromise: found,
+  const within = <T>(run: (on: typeof db) => Promise<T>): Promise<T> =>
+    whose === "its own" ? run(one) : one.transaction().execute(run);
+
+  test("attaches see the new rows, even through the outer handle", async () => {
+    const set = sets.full
+      .attachMany("bySet", sets.remarks, match)
+      .attachMany("byQuery", () => query, match)
+      .attachMany("byPromise", async () => await query.execute(), match)
+      .attachMany("later", () => sleep(1).then(() => query.execute()), match)
+      .attachMany("laterSet", () => sleep(1).then(() => sets.remarks.execute()), match);
+    const found = [{ body: "b" }];
+    const all = { bySet: found, byQuery: found, byPromise: found, later: found, laterSet: found };
+    expect(await within((on) => set.withDb(on).executeInsert(good))).toMatchObject(all);
+    expect(await within((on) => set.withDb(on).executeUpdate({ title: "z" }))).toMatchObject([all]);
+    expect(await within((on) => set.withDb(on).executeDelete())).toMatchObject([all]);
   });
+
+  test("what an attach writes is kept or undone with the call, whichever handle it uses", async () => {
+    await within(async (on) => {
+      const set = sets.articles
+        .withDb(on)
+        .attachMany("atOnce", () => sets.full.executeInsert([good]), byId)
+        .attachMany("later", () => sleep(1).then(() => sets.full.executeInsert([good])), byId)
+        .attachMany("callers", () => sets.full.withDb(on).executeInsert([good]), byId)
+        .attachMany("failed", () => sets.full.executeInsert([bad]).catch(() => []), byId);
+      await set.executeInsert({ title: "kept" });
+      const undone = set.attachMany(
+        "x",
+        () => Promise.reject<[]>(new RangeError("x")),
+        byId as never,
+      );
+      await expect(undone.executeInsert({ title: "undone" })).rejects.toThrow(RangeError);
+    });
+    expect(await total()).toBe(10);
+  });
+
+  test("an attach cannot take a transaction or a connection of its own", async () => {
+    for (const method of ["transaction", "connection"] as const) {
+      const fetch = () => sleep(1).then(() => one[method]().execute(() => query.execute()));
+      const set = sets.articles.attachMany("x", fetch, match);
+      await expect(within((on) => set.withDb(on).executeInsert({ title: "a" }))).rejects.toThrow(
+        UnsupportedOperationError,
+      );
+    }
+    expect(await total()).toBe(0);
+  });
+
+  test("other work stays outside, as does what an attach leaves for later", async () => {
+    let start!: () => void;
+    const write = () => sets.authors.executeInsert({ name: "kept" });
+    const others = [new Promise<void>((resolve) => (start = resolve)).then(write)];
+    const fetch = async (): Promise<{ id: number }[]> => {
+      start();
+      others.push(sleep(40).then(write));
+      await sleep(10);
+      throw new RangeError("x");
+    };
+    const set = sets.articles.attachMany("x", fetch, byId);
+    await expect(within((on) => set.withDb(on).executeInsert({ title: "a" }))).rejects.toThrow("x");
+    await Promise.all(others);
+    expect(await total()).toBe(2);
+  });
+});
+
+test("a transaction that was begun by hand is refused, and is left open", async () => {
+  needs("transactions");
+  await db.connection().execute(async (connection) => {
+    const set = full.withDb(connection);
+    await sql`begin`.execute(connection);
+    await connection.insertInto("authors").values({ name: "undone" }).execute();
+    const calls = [set.executeInsert(good), set.executeUpdate({ title: "z" }), set.executeDelete()];
+    await Promise.all(calls.map((call) => expect(call).rejects.toThrow("begun by hand")));
+    expect(await connection.selectFrom("authors").select("name").execute()).toHaveLength(1);
+    await sql`rollback`.execute(connection);
+    await Promise.all([set.executeInsert(good), set.executeInsert(good)]);
+  });
+  expect(await total()).toBe(6);
 });
 
 test("a write that an attach makes is part of the call", async () => {

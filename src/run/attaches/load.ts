@@ -6,13 +6,15 @@ import type { Values } from "../read.ts";
 import { belongsWith, handleFor } from "./follow.ts";
 import { loadSet, type ReadAll } from "./set.ts";
 
+type Load = NonNullable<AttachOptions["load"]>;
+
 /** How the attaches of a running set fetch their children. */
 export function attachLoader(
   root: RecordedLevel,
   context: RunContext,
   readAll: ReadAll,
   values: Values | undefined,
-): NonNullable<AttachOptions["load"]> {
+): Load {
   const { db, signal, around = (start) => start() } = context;
   const follow = (set: RecordedLevel): Db => handleFor(set, { ...root, db });
 
@@ -20,12 +22,13 @@ export function attachLoader(
     const set = query instanceof RecordHolder ? RecordHolder.read(query) : undefined;
     const movable = query as Executable & { withDb(db: Db): Executable };
     const bound = set && belongsWith(set, root) ? movable.withDb(follow(set)) : query;
-    return around(() => (signal ? bound.execute({ signal }) : bound.execute()));
+    // Where the runtime cannot follow an `await`, the `around` of the whole load is lost by now.
+    return around(async () => (signal ? bound.execute({ signal }) : bound.execute()));
   };
 
-  return async (field, parents) => {
+  const load: Load = async (field, parents) => {
     signal?.throwIfAborted();
-    const returned = around(() => field.fetch(parents, { db, signal }));
+    const returned = field.fetch(parents, { db, signal });
     if (!field.unfiltered) return fetchChildren(field, returned, execute);
     const set = RecordHolder.read(returned as RecordHolder);
     const handle = follow(set);
@@ -38,4 +41,5 @@ export function attachLoader(
       values,
     );
   };
+  return (field, parents) => around(async () => load(field, parents));
 }

@@ -1,12 +1,16 @@
 import { raw } from "../../sql/kysely/nodes.ts";
 import type { Db } from "../../record/level.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { connectionOf, dialectIdentity, redirectQueries } from "../../sql/kysely/internals.ts";
+import { connectionOf, dialectIdentity, isPinned, pluginsOf } from "../../sql/kysely/internals.ts";
+import { lend } from "./loans.ts";
 import { Writer } from "./writer.ts";
 
 /** How the drivers that have no transactions say so. Any other failure to begin passes through. */
 const NO_TRANSACTIONS =
   /transactions? (are|is) not supported|(not|n't) support (\w+ )?transactions/i;
+
+/** How SQLite refuses a second `begin`. */
+const ALREADY_BEGUN = /transaction within a transaction/i;
 
 /** The last call that was made on each connection or SQLite database, or inside another call. */
 const queues: WeakMap<object, Promise<unknown>> = new WeakMap();
@@ -28,7 +32,9 @@ export async function atomically<T>(
 ): Promise<T> {
   const { db, signal } = writer.context;
   signal?.throwIfAborted();
-  if (db.isTransaction) return inCallers(writer, work);
+  const { lent } = writer;
+  if (lent) return inCallers(writer, lent, work);
+  if (db.isTransaction) return inCallers(writer, db, work);
   const run = (): Promise<T> => inOwn(writer, path, whyNeeded, work);
   // Where there is one writer at a time, a driver with several connections would fail the second.
   return writer.engine.oneWriter ? inTurn(dialectIdentity(db), run) : run();
@@ -40,15 +46,18 @@ async function inOwn<T>(
   whyNeeded: () => string | undefined,
   work: (writer: Writer) => Promise<T>,
 ): Promise<T> {
-  const { db, signal } = writer.context;
+  const { db } = writer.context;
+  // A second `begin` would end in a commit of the caller's work. Only SQLite refuses it.
+  if (!writer.engine.oneWriter && (await isPinned(db))) {
+    if (await inTurn(await connectionOf(db), () => hasBegun(writer))) throw begunByHand(path);
+  }
   let begun = false;
   let failure: { error: unknown } | undefined;
   try {
     return await db.transaction().execute(async (trx) => {
       begun = true;
-      const around = <R>(start: () => R): R => redirectQueries(db, trx, start);
       try {
-        return await work(new Writer({ db: trx, signal, around }, writer.dialect));
+        return await asOneCall(writer, trx, work);
       } catch (error) {
         failure = { error };
         throw error;
@@ -57,7 +66,9 @@ async function inOwn<T>(
   } catch (error) {
     // On a dropped connection the rollback fails too, and its error would hide the first.
     if (failure) throw failure.error;
-    if (begun || !(error instanceof Error) || !NO_TRANSACTIONS.test(error.message)) throw error;
+    if (begun || !(error instanceof Error)) throw error;
+    if (ALREADY_BEGUN.test(error.message)) throw begunByHand(path);
+    if (!NO_TRANSACTIONS.test(error.message)) throw error;
     const reason = whyNeeded();
     if (reason === undefined) return work(writer);
     throw new UnsupportedOperationError(
@@ -66,6 +77,27 @@ async function inOwn<T>(
       { cause: error },
     );
   }
+}
+
+/** Outside a transaction, PostgreSQL refuses a savepoint, and MySQL forgets it at once. */
+async function hasBegun({ context, dialect }: Writer): Promise<boolean> {
+  const steady = new Writer({ db: context.db, signal: undefined }, dialect);
+  const name = `queryset_${++savepoints}`;
+  try {
+    await steady.send(raw([`savepoint ${name}`]));
+    await steady.send(raw([`release savepoint ${name}`]));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function begunByHand(path: string): UnsupportedOperationError {
+  return new UnsupportedOperationError(
+    `Expected to write ${path} in a transaction that Kysely knows of, but its connection is in ` +
+      "one that was begun by hand. Use db.transaction() or db.startTransaction(), and pass that " +
+      "to withDb().",
+  );
 }
 
 /** Undoes what `work` wrote if it throws, or if `keep` rejects its result. */
@@ -95,14 +127,40 @@ export async function underSavepoint<T>(
 }
 
 /** Savepoints nest, so calls that overlapped in one transaction would undo each other's writes. */
-async function inCallers<T>(writer: Writer, work: (writer: Writer) => Promise<T>): Promise<T> {
-  const { db, signal } = writer.context;
-  const owner = inner.has(db) ? db : await connectionOf(db);
-  const own = db.withTables() as unknown as Db;
-  inner.add(own);
-  const run = (): Promise<T> =>
-    underSavepoint(writer, () => work(new Writer({ db: own, signal }, writer.dialect)));
-  return inTurn(owner, run);
+async function inCallers<T>(
+  writer: Writer,
+  trx: Db,
+  work: (writer: Writer) => Promise<T>,
+): Promise<T> {
+  const owner = inner.has(trx) ? trx : await connectionOf(trx);
+  const onTrx = new Writer({ db: trx, signal: undefined }, writer.dialect);
+  return inTurn(owner, () => underSavepoint(onTrx, () => asOneCall(writer, trx, work)));
+}
+
+/** Runs `work` on the connection of `trx`, and lends that to its attaches. */
+async function asOneCall<T>(
+  { context, dialect }: Writer,
+  trx: Db,
+  work: (writer: Writer) => Promise<T>,
+): Promise<T> {
+  const db = pluginsOf(context.db).reduce(
+    (handle, plugin) => handle.withPlugin(plugin),
+    trx.withoutPlugins(),
+  );
+  inner.add(db);
+  const loads: Promise<unknown>[] = [];
+  const around = <R>(start: () => Promise<R>): Promise<R> => {
+    const load = lend(db, start);
+    loads.push(load);
+    return load;
+  };
+  try {
+    return await work(new Writer({ db, signal: context.signal, around }, dialect));
+  } finally {
+    // When one attach fails the others go on, and what they write must be undone with the rest.
+    for (const load of loads) await load.catch(() => {});
+    await queues.get(db);
+  }
 }
 
 function inTurn<T>(owner: object, run: () => Promise<T>): Promise<T> {

@@ -5,11 +5,12 @@ import type { Db } from "../../record/level.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import type { Dialect } from "../../sql/dialect.ts";
 import { is, tableName, unaliased, type WriteNode } from "../../sql/kysely/inspect.ts";
-import { compileNode, executeCompiled } from "../../sql/kysely/internals.ts";
+import { compileNode, dialectIdentity, executeCompiled } from "../../sql/kysely/internals.ts";
 import { engineOf, type Engine } from "../../sql/writes/engine.ts";
 import type { Table } from "../../sql/writes/table.ts";
 import { cannotWrite, type Translated } from "../../sql/writes/target.ts";
 import type { RunContext } from "../context.ts";
+import { currentLoan, lentOn, type Loan } from "./loans.ts";
 
 /** Sends the statements of one call. They are finished, and their rows are ours, so no plugin sees either. */
 export class Writer {
@@ -17,6 +18,8 @@ export class Writer {
   readonly dialect: Dialect;
   readonly engine: Engine;
   readonly #bare: Db;
+  /** A call makes its first writer before any `await`, so every runtime still knows the loan. */
+  readonly #loan: Loan | undefined = currentLoan();
 
   constructor(context: RunContext, dialect: Dialect) {
     this.context = context;
@@ -25,11 +28,17 @@ export class Writer {
     this.#bare = context.db.withoutPlugins();
   }
 
+  /** The transaction of another write, if an attach of that one made this call. */
+  get lent(): Db | undefined {
+    return lentOn(dialectIdentity(this.#bare), this.#loan);
+  }
+
   async send(node: RootOperationNode): Promise<QueryResult<Row>> {
     const { signal } = this.context;
     signal?.throwIfAborted();
     const query = compileNode(this.#bare, node, createQueryId());
-    return (await executeCompiled(this.#bare, query, signal)) as QueryResult<Row>;
+    const db = this.lent?.withoutPlugins() ?? this.#bare;
+    return (await executeCompiled(db, query, signal)) as QueryResult<Row>;
   }
 
   async rows(node: RootOperationNode): Promise<Row[]> {

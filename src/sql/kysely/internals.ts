@@ -23,6 +23,38 @@ export function dialectIdentity(db: Db): object {
   return db.getExecutor().adapter;
 }
 
+type Method<This> = (this: This, ...args: unknown[]) => unknown;
+type AnyExecutor = ReturnType<Db["getExecutor"]>;
+
+/** Where the methods of all the handles and executors of one copy of Kysely are. */
+interface Prototypes {
+  readonly handle: Record<"transaction" | "startTransaction" | "connection", Method<Db>>;
+  readonly executor: Transforming & Record<"executeQuery" | "stream", Method<AnyExecutor>>;
+}
+
+const prototypes: WeakMap<object, Prototypes> = new WeakMap();
+
+/** They are reached through `db`, since an application may have loaded Kysely twice. */
+function prototypesOf(db: Db): Prototypes {
+  const handle = definerOf(db, "getExecutor");
+  let known = prototypes.get(handle);
+  if (!known) {
+    // A transaction hides its executor in a wrapper, so we ask a handle that never connects.
+    const none = (): object => ({});
+    const dialect = { createDriver: none, createQueryCompiler: none, createAdapter: none };
+    const blank = new (handle.constructor as new (config: object) => Db)({ dialect });
+    known = { handle, executor: definerOf(blank.getExecutor(), "executeQuery") } as Prototypes;
+    prototypes.set(handle, known);
+  }
+  return known;
+}
+
+/** The prototype that first had a method, below any class that overrides it. */
+function definerOf(object: object, method: string): object {
+  const parent: object = Object.getPrototypeOf(object);
+  return method in parent ? definerOf(parent, method) : object;
+}
+
 /** A query as it was written, and the plugins of the handle that it was made from. */
 export interface Unbound {
   readonly node: QueryNode;
@@ -40,14 +72,12 @@ const unbound: WeakMap<BaseQuery, Unbound> = new WeakMap();
  * Takes a builder apart. Kysely gives no way to ask which plugins a builder has, and
  * a wrong guess would run a tenant filter twice or never. So for one synchronous call,
  * in which none of the user's code runs, the executors' `transformQuery` only takes notes.
- * `db` supplies the executor class, since an application may have loaded Kysely twice.
  */
 export function unbind(query: BaseQuery, db: Db): Unbound {
   const known = unbound.get(query);
   if (known) return known;
 
-  let owner: Transforming = Object.getPrototypeOf(db.getExecutor());
-  while (!Object.hasOwn(owner, "transformQuery")) owner = Object.getPrototypeOf(owner);
+  const owner = prototypesOf(db).executor;
   const { transformQuery } = owner;
   let plugins: readonly KyselyPlugin[] = [];
   owner.transformQuery = function (node) {
@@ -92,26 +122,53 @@ export function connectionOf(trx: Db): Promise<object> {
   return trx.getExecutor().provideConnection(async (connection) => connection);
 }
 
+const pinned: WeakMap<object, boolean> = new WeakMap();
+
 /**
- * Sends through `trx` any query that `start` begins, before its first `await`, on the database
- * of `db`. An attach that uses the outer handle would otherwise miss the transaction's rows,
- * or wait for ever for the one connection that the transaction holds.
+ * Whether a handle keeps to one connection, as that of `db.connection()` does. Only such a handle
+ * serves a request at once when it is made while another is being served.
  */
-export function redirectQueries<T>(db: Db, trx: Db, start: () => T): T {
-  type Pooled = ReturnType<Db["getExecutor"]>;
-  let owner: Pooled = Object.getPrototypeOf(db.getExecutor());
-  while (!Object.hasOwn(owner, "executeQuery")) owner = Object.getPrototypeOf(owner);
-  const { executeQuery } = owner;
-  const identity = dialectIdentity(db);
-  owner.executeQuery = function (this: Pooled, ...args: Parameters<Pooled["executeQuery"]>) {
-    const executor =
-      this.adapter === identity ? this.withConnectionProvider(trx.getExecutor()) : this;
-    return executeQuery.apply(executor, args);
-  } as Pooled["executeQuery"];
-  try {
-    return start();
-  } finally {
-    owner.executeQuery = executeQuery;
+export async function isPinned(db: Db): Promise<boolean> {
+  const executor = db.getExecutor();
+  if (!pinned.has(executor)) {
+    let second: Promise<unknown> | undefined;
+    await executor.provideConnection(async () => {
+      let isServed = false;
+      second = executor.provideConnection(async () => (isServed = true)).catch(() => {});
+      pinned.set(executor, isServed);
+    });
+    await second;
+  }
+  return pinned.get(executor)!;
+}
+
+const intercepted: WeakSet<Prototypes> = new WeakSet();
+
+/**
+ * From now on, a query goes through the transaction that `lent` gives for its `dialectIdentity`,
+ * and a call that would take another connection throws. Where `lent` gives none, nothing changes.
+ */
+export function interceptQueries(
+  db: Db,
+  lent: (database: object) => Db | undefined,
+  refusal: (method: string) => Error,
+): void {
+  const owners = prototypesOf(db);
+  if (intercepted.has(owners)) return;
+  intercepted.add(owners);
+  for (const name of ["executeQuery", "stream"] as const) {
+    const original = owners.executor[name];
+    owners.executor[name] = function (...args) {
+      const trx = lent(this.adapter);
+      return original.apply(trx ? this.withConnectionProvider(trx.getExecutor()) : this, args);
+    };
+  }
+  for (const name of ["transaction", "startTransaction", "connection"] as const) {
+    const original = owners.handle[name];
+    owners.handle[name] = function (...args) {
+      if (lent(dialectIdentity(this))) throw refusal(name);
+      return original.apply(this, args);
+    };
   }
 }
 
