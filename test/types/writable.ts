@@ -1,7 +1,49 @@
 import { sql, type ColumnType, type Generated, type JSONColumnType, type Kysely } from "kysely";
 import { querySet, type InferInsert, type InferOutput } from "kysely-queryset";
-import { expectTypeOf } from "vitest";
-import { pressSets, type Press } from "../support/press.ts";
+import { exactly } from "./fixtures.ts";
+
+interface Press {
+  authors: { id: Generated<number>; name: string };
+  articles: {
+    id: Generated<number>;
+    authorId: number | null;
+    title: string;
+    version: Generated<number>;
+    secret: Generated<string>;
+  };
+  remarks: { id: Generated<number>; articleId: number; body: string };
+  likes: { id: Generated<number>; remarkId: number; stars: number };
+  labels: { id: Generated<number>; name: string };
+  labelings: { articleId: number; labelId: number };
+}
+
+function pressSets(db: Kysely<Press>) {
+  const start = querySet(db);
+  const authors = start.selectAs("author", db.selectFrom("authors").select(["id", "name"]));
+  const labels = start.selectAs("label", db.selectFrom("labels").select(["id", "name"]));
+  const likes = start.selectAs("like", db.selectFrom("likes").select(["id", "remarkId", "stars"]));
+  const remarks = start
+    .selectAs("remark", db.selectFrom("remarks").select(["id", "articleId", "body"]))
+    .leftJoinMany(
+      "likes",
+      likes.map(({ stars }) => stars),
+      "likes.remarkId",
+      "remark.id",
+    );
+  const articles = start.selectAs(
+    "article",
+    db.selectFrom("articles").select(["id", "authorId", "title", "version"]),
+  );
+  const full = articles
+    .leftJoinOne("author", authors, "author.id", "article.authorId")
+    .leftJoinMany("remarks", remarks, "remarks.articleId", "article.id")
+    .leftJoinMany("labels", labels, {
+      from: "article.id",
+      through: ["labelings.articleId", "labelings.labelId"],
+      to: "labels.id",
+    });
+  return { authors, labels, remarks, articles, full };
+}
 
 declare const db: Kysely<
   Press & { bios: { id: Generated<number>; authorId: number; text: string } }
@@ -16,13 +58,11 @@ const draft: InferInsert<typeof full> = {
   labels: [3, { name: "sql" }],
   remarks: [{ body: "b", likes: [{ stars: 1 }] }],
 };
-expectTypeOf(await full.executeInsert(draft)).toEqualTypeOf<Article>();
-expectTypeOf(await full.executeInsert([draft], {})).toEqualTypeOf<Article[]>();
-expectTypeOf(await full.map(({ id }) => id).executeInsert(draft)).toEqualTypeOf<number>();
-expectTypeOf(await full.executeUpdate((eb) => ({ version: eb("version", "+", 1) }))).toEqualTypeOf<
-  Article[]
->();
-expectTypeOf(await full.executeDelete()).toEqualTypeOf<Article[]>();
+exactly(await full.executeInsert(draft)).is<Article>();
+exactly(await full.executeInsert([draft], {})).is<Article[]>();
+exactly(await full.map(({ id }) => id).executeInsert(draft)).is<number>();
+exactly(await full.executeUpdate((eb) => ({ version: eb("version", "+", 1) }))).is<Article[]>();
+exactly(await full.executeDelete()).is<Article[]>();
 
 // @ts-expect-error A required column is missing.
 void full.executeInsert({});
