@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
 import { KyselyHydrateError, UnsupportedOperationError } from "kysely-queryset";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { can, isPostgres, isServer, needs } from "../support/database.ts";
+import { can, driverName, isPostgres, isServer, needs } from "../support/database.ts";
 import { openPress, pressSets, writesIn } from "../support/press.ts";
 
 const { db, sent, busy, clear, total, openPool, openUnguarded, articles, full } = await openPress();
@@ -117,7 +117,9 @@ describe.each(["its own", "the caller's"])("in %s transaction, on a pool of one"
     expect(await total()).toBe(0);
   });
 
-  test("other work stays outside, as does what an attach leaves for later", async () => {
+  test("other work stays outside, as does what an attach leaves for later", async ({ skip }) => {
+    needs("transactions");
+    skip(driverName === "libsql" && whose !== "its own", "a second writer fails and does not wait");
     let start!: () => void;
     const write = () => sets.authors.executeInsert({ name: "kept" });
     const others = [new Promise<void>((resolve) => (start = resolve)).then(write)];
