@@ -48,6 +48,11 @@ export interface Dialect {
   /** Whether even a subquery with a limit may be run again for each row of an inner join. */
   readonly rerunsSubqueries: boolean;
   /**
+   * Whether a left-joined subquery's expressions are always null where it has no row. MariaDB
+   * may work them out all the same, so that an absent child has a count of 0.
+   */
+  readonly nullsAbsentRows: boolean;
+  /**
    * MariaDB plans `exists` as a join that ignores the page's limit, in time exponential in depth.
    */
   readonly joinsExists: boolean;
@@ -103,6 +108,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     cteHints: true,
     knowsVolatility: true,
     rerunsSubqueries: false,
+    nullsAbsentRows: true,
     joinsExists: false,
     buildsJoinedSubqueries: false,
     only: (value, condition) => raw`case when ${condition} then ${value} end`,
@@ -136,6 +142,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     cteHints: true,
     knowsVolatility: false,
     rerunsSubqueries: true,
+    nullsAbsentRows: true,
     joinsExists: false,
     buildsJoinedSubqueries: true,
     // Unlike `case`, a subquery keeps its column's affinity.
@@ -175,6 +182,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     cteHints: false,
     knowsVolatility: false,
     rerunsSubqueries: false,
+    nullsAbsentRows: false,
     joinsExists: true,
     buildsJoinedSubqueries: false,
     only: undefined,

@@ -6,7 +6,7 @@ import { collect, dialect, needs, walkCursors } from "../support/database.ts";
 
 // What random trees have found, shrunk.
 
-const { db, users, posts } = await openBlog();
+const { db, users, posts, comments } = await openBlog();
 
 test("cursors walk a set with a composite key, ordered by a limited to-one join", async () => {
   const set = querySet(db)
@@ -74,6 +74,22 @@ test("a base can be ordered by the column that overrides one of selectAll()", as
   );
 });
 
+test("an absent to-one child has no count to be filtered by", async () => {
+  const counted = posts
+    .leftJoinMany("comments", comments, "comments.postId", "post.id")
+    .withCount("comments", "total")
+    .limit(1);
+  const set = users
+    .leftJoinOne("post", counted, {
+      from: "user.id",
+      through: ["tags.userId", "tags.id"],
+      to: "post.id",
+    })
+    .leftJoinMany("posts", posts.limit(1), "posts.userId", "user.id")
+    .filter((eb) => eb("post$$total", "<>", 1));
+  expect(ids(await set.execute())).toEqual([1, 3]);
+});
+
 describe("a set in random order", () => {
   const dice = sql<number>`${sql.raw(dialect === "mysql" ? "rand" : "random")}()`.as("dice");
   const shuffled = querySet(db)
@@ -85,6 +101,20 @@ describe("a set in random order", () => {
     const set = shuffled.crossJoinMany("posts", posts.where("userId", "<>", 0));
     for (const each of [set, set.limit(2)]) {
       for (const user of await each.flat().execute()) expect(ids(user.posts)).toEqual(all);
+    }
+  });
+
+  test("skips its offset once for a parent that has several rows", async () => {
+    const authors = querySet(db)
+      .selectAs("author", db.selectFrom("posts").select("userId"), "userId")
+      .leftJoinMany("others", shuffled.offset(2), (join) =>
+        join.on(sql<boolean>`${sql.ref("others.id")} + ${sql.ref("author.userId")} > 0`),
+      );
+    const set = users
+      .where("id", "=", 3)
+      .leftJoinMany("authors", authors, "authors.userId", "user.id");
+    for (let i = 0; i < 10; i++) {
+      expect((await set.execute())[0]!.authors[0]!.others).toHaveLength(2);
     }
   });
 

@@ -26,7 +26,13 @@ import {
   select,
   type Conditions,
 } from "../kysely/nodes.ts";
-import { runsOnce, THROUGH, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
+import {
+  runsOnce,
+  THROUGH,
+  type BorrowedColumn,
+  type ResolvedJoin,
+  type ResolvedLevel,
+} from "../resolve/level.ts";
 import { aggregateOf, countOf, existsIn, type Children } from "./aggregates.ts";
 import type { Context } from "./context.ts";
 import { limited, orderItem, ordersBesideKey, sortOf } from "./order.ts";
@@ -48,9 +54,7 @@ export function sourceOf(context: Context, level: ResolvedLevel): OperationNode 
 
   const columns = [
     ...baseColumns(level),
-    ...needs.borrowed.map((each) =>
-      aliased(column(each.join.child.alias, each.source), each.column),
-    ),
+    ...needs.borrowed.map((each) => aliased(borrowedValue(context, each), each.column)),
     ...Array.from(needs.aggregates, (each) =>
       aliased(aggregateOf(context, each, childrenOf(context, each.join)), each.column),
     ),
@@ -66,6 +70,15 @@ export function sourceOf(context: Context, level: ResolvedLevel): OperationNode 
     joins: [join("InnerJoin", base, [paired]), ...joins],
   });
   return aliased(rows, alias);
+}
+
+function borrowedValue({ dialect }: Context, borrowed: BorrowedColumn): OperationNode {
+  const { child } = borrowed.join;
+  const value = column(child.alias, borrowed.source);
+  const isStored =
+    child.base.columns.includes(borrowed.source) && !child.base.computed.includes(borrowed.source);
+  if (isStored || dialect.nullsAbsentRows) return value;
+  return raw`case when ${isPresent(child)} then ${value} end`;
 }
 
 /** Selects everything that `sourceOf` has. */

@@ -1,4 +1,5 @@
 import { joinsUsedBy, type RecordedJoin, type RecordedLevel } from "../../record/level.ts";
+import { Placeholder } from "../../record/placeholder.ts";
 import { AmbiguousNameError, MissingColumnError, quoteAll } from "../../shared/errors.ts";
 import { spendTable } from "../budget.ts";
 import { hasSubquery } from "../kysely/inspect.ts";
@@ -98,6 +99,13 @@ export function resolveLevel(
     ...order,
     ...requireColumn(level, order.column, "order column", naming),
   }));
+
+  // A parent may have several rows, and each would draw other children at random. The Hydrator
+  // can cut those down to a known limit. Any other range needs the same draw for every row.
+  const isCutByHydrator = !recorded.offset && !(recorded.limit instanceof Placeholder);
+  if (prefix !== "" && !isCutByHydrator) {
+    needs.volatile ||= [...orders, ...base.orders].some((order) => order.volatile);
+  }
 
   const outputs = [
     ...base.selected,
