@@ -15,8 +15,11 @@ export class Memo<Value> {
   }
 
   add(owner: object, inputs: readonly unknown[], value: Value): Value {
-    const entries = this.#entries.get(owner) ?? [];
-    this.#entries.set(owner, [{ inputs, value }, ...entries.slice(0, REMEMBERED - 1)]);
+    const entries = this.#entries.get(owner);
+    // An owner's first result is not kept. A set that is built for one request never comes back,
+    // and what a WeakMap holds is costly for the garbage collector.
+    const kept = entries ? [{ inputs, value }, ...entries.slice(0, REMEMBERED - 1)] : [];
+    this.#entries.set(owner, kept);
     return value;
   }
 }
