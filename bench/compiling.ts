@@ -49,7 +49,7 @@ export async function compiling(): Promise<void> {
     rows,
   );
 
-  const [six, twelve, twentyFour] = [nested(6), nested(12), nested(24)];
+  const [six, twelve, twentyFour] = [() => nested(6), () => nested(12), () => nested(24)];
   const deep = await medians({ six, twelve, twentyFour });
   printTable("Paged inner to-many joins, as a multiple of 6 levels", [
     {
@@ -65,7 +65,8 @@ export async function compiling(): Promise<void> {
   ]);
 }
 
-function nested(depth: number): () => string {
+/** The set is built each time, since one that is kept would only recall its SQL. */
+function nested(depth: number): string {
   const posts = querySet(db)
     .selectAs("post", db.selectFrom("posts").select(["id", "userId"]))
     .limit(2);
@@ -78,5 +79,5 @@ function nested(depth: number): () => string {
       "post.id",
     ) as unknown as typeof posts;
   }
-  return () => set.compile().sql;
+  return set.compile().sql;
 }
