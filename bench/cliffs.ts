@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ParseJSONResultsPlugin, type Expression } from "kysely";
+import { ParseJSONResultsPlugin } from "kysely";
 import { jsonArrayFrom as onPostgres } from "kysely/helpers/postgres";
 import { jsonArrayFrom as onSqlite } from "kysely/helpers/sqlite";
 import { querySet } from "../dist/index.js";
@@ -21,7 +21,7 @@ const NAME: [string, (id: number) => string] = ["text", (id) => `name ${id}`];
 
 function tools(db: Untyped, database: DatabaseName) {
   const json: any = database === "sqlite" ? db.withPlugin(new ParseJSONResultsPlugin()) : db;
-  const array: (query: Expression<unknown>) => any = database === "sqlite" ? onSqlite : onPostgres;
+  const array: any = database === "sqlite" ? onSqlite : onPostgres;
   const set = (table: string, columns: string[]): any =>
     querySet(db).selectAs("row", db.selectFrom(table).select(columns), "id");
   return { json, array, set, fill: createTable.bind(null, db, database) };
