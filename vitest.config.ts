@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import mysql from "mysql2/promise";
 import { defineConfig, type TestProjectInlineConfiguration } from "vitest/config";
@@ -36,6 +37,8 @@ function behaviour(database: string, plugin: string): TestProjectInlineConfigura
         name: plugin === "none" ? database : `${database}+${plugin}`,
         include: ["test/behaviour/**/*.test.ts", ...(plugin === "none" ? [STORED] : [])],
         env: { TEST_DATABASE: database, TEST_DRIVER: driver, TEST_PLUGIN: plugin },
+        // A worker then loads the library, and starts PGlite, once for all its files.
+        isolate: false,
       },
     },
   ];
@@ -46,6 +49,8 @@ export default defineConfig({
     alias: { "kysely-queryset": fileURLToPath(new URL("src/index.ts", import.meta.url)) },
   },
   test: {
+    // Vitest would leave a core idle, though these tests mostly wait for a database.
+    maxWorkers: availableParallelism(),
     testTimeout: 120_000,
     hookTimeout: 120_000,
     projects: [

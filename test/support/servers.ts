@@ -1,10 +1,11 @@
 import { randomBytes } from "node:crypto";
+import { PGlite } from "@electric-sql/pglite";
 import Database from "better-sqlite3";
 import { MysqlDialect, PostgresDialect, SqliteDialect, type Dialect } from "kysely";
 import mysql from "mysql2";
 import pg from "pg";
 import Cursor from "pg-cursor";
-import { startEmbeddedPostgres } from "../../examples/support/embedded-postgres.ts";
+import { serve } from "../../examples/support/embedded-postgres.ts";
 import { d1, libsql, postgresJs } from "./other-drivers.ts";
 
 /** A scratch database with a second schema, `tenant`. */
@@ -29,10 +30,7 @@ export async function createScratch(database: string, { jit = false } = {}): Pro
   if (database === "libsql") return libsql();
   if (database === "d1") return d1();
   if (database === "mysql") return mariadb(name);
-  if (database === "pglite") {
-    const { url, stop } = await startEmbeddedPostgres();
-    return postgres(url, stop, true);
-  }
+  if (database === "pglite") return pglite();
 
   const admin = new pg.Pool({ connectionString: SERVERS.postgres, max: 1 });
   await admin.query(`create database ${name}`);
@@ -57,6 +55,21 @@ function sqlite(): Scratch {
     busy: () => 0,
     drop: async () => void database.close(),
   };
+}
+
+/** PGlite takes seconds to start, so it is emptied and kept for the worker's next test file. */
+const idle: PGlite[] = [];
+
+async function pglite(): Promise<Scratch> {
+  const db = idle.pop() ?? (await PGlite.create());
+  const { url, stop } = await serve(db);
+  const empty = async () => {
+    await stop();
+    await db.exec("discard all");
+    await db.exec("drop schema public, tenant cascade; create schema public");
+    idle.push(db);
+  };
+  return postgres(url, empty, true);
 }
 
 async function postgres(url: string, drop: () => Promise<void>, single: boolean): Promise<Scratch> {
