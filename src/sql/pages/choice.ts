@@ -12,6 +12,8 @@ export interface Choice extends Range {
   readonly seek?: Seek | undefined;
   /** A table to read first, and join the level's rows to. */
   readonly driver?: OperationNode | undefined;
+  /** Asks for the rows in the level's order, where the page can give that without another sort. */
+  readonly sorted?: boolean | undefined;
 }
 
 /** The rows that the entities are chosen from. */

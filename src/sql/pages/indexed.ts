@@ -38,6 +38,8 @@ import { candidatesOf, type Choice } from "./choice.ts";
 /** Reads the candidate rows once more, under an alias. */
 type Rows = (alias: string) => OperationNode;
 
+const KEYS = "$$keys";
+
 /**
  * Chooses entities in a way that can walk an index and stop at the limit. An entity stands where
  * its first row does, so its later rows are skipped:
@@ -105,7 +107,10 @@ export function indexedPage(
   // MariaDB may run this page again, and has to choose the same keys even if a view hides
   // `random()`.
   const keys = mayDisagree && !dialect.cteHints ? context.declare("keys", chosen, true) : chosen;
-  return { ...rowsOfKeys(context, level, keys, rows), with: declared };
+  const fetched = { ...rowsOfKeys(context, level, keys, rows), with: declared };
+  if (!choice.sorted || mayDisagree) return fetched;
+  // SQLite sees that the keys are in this order already, but not that their rows are.
+  return ordered(fetched, orderItems(dialect, orders, columnsAt(KEYS)));
 }
 
 /**
@@ -127,7 +132,9 @@ export function keepsOneRow(
   // rows that are sorted in any case, and for a base that should not be read twice.
   const { select: base } = level.base;
   const callsFunctions = sqlText({ ...base, selections: [] } as SelectQueryNode) !== "";
-  return Boolean(choice.driver) || !onlyFilters(base) || runsOnce(level) || callsFunctions;
+  // Behind a driver, an order by the key alone is sorted too, but an index may hold all it needs.
+  const sortsRows = Boolean(choice.driver) && ordersBesideKey(level).length > 0;
+  return sortsRows || !onlyFilters(base) || runsOnce(level) || callsFunctions;
 }
 
 export function wantsOnlyFirst({ limit, offset, seek }: Omit<Choice, "where">): boolean {
@@ -144,9 +151,9 @@ function rowsOfKeys(
   const [type, same] = dialect.lateral
     ? (["LeftJoin", equals] as const)
     : (["InnerJoin", dialect.sameAs] as const);
-  const on = level.keys.map((key) => same(column(level.alias, key), column("$$keys", key)));
+  const on = level.keys.map((key) => same(column(level.alias, key), column(KEYS, key)));
   const joins = [join(type, rows(level.alias), on)];
-  return select([allColumns(level.alias)], { from: aliased(chosen, "$$keys"), joins });
+  return select([allColumns(level.alias)], { from: aliased(chosen, KEYS), joins });
 }
 
 /** Holds unless another row with the same key sorts before this one. */

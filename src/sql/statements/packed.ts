@@ -50,14 +50,16 @@ export function packedSelect(
   const lists = loadedJoins(root).map((join, i) =>
     aliased(listOf(context, join, parents), listName(i)),
   );
-  const page = entitiesOf(context, root, { ...request, where: filtersOf(context, root) });
+  const sorted = !request.seek?.backward;
+  const page = entitiesOf(context, root, { ...request, sorted, where: filtersOf(context, root) });
   // The root's columns get their names last, since a subquery cannot have two of one name.
   const columns = [allColumns(alias), ...lists];
   const listed =
     root.base.starAt === undefined ? lists.map((_, i) => column(alias, listName(i))) : [];
   const outer = [...selectOwn(root), ...selectPosition(context, root, request), ...listed];
   const order = orderItems(dialect, askedOrder(root, true), columnsAt(alias));
-  const rows = ordered(select(columns, { from: aliased(page, alias) }), order);
+  const listing = select(columns, { from: aliased(page, alias) });
+  const rows = sorted && page.orderBy ? listing : ordered(listing, order);
 
   // Some drivers refuse an integer past 2^53, and all are slow to make a blob.
   // So they are shown one only where a list has one.
@@ -90,6 +92,7 @@ function listOf(context: Context, join: ResolvedJoin, parents: number): Operatio
     limit,
     offset,
     driver,
+    sorted: true,
     where: matchesOf(context, join),
   });
   const isSorted = recorded.mode === "many" || ordersBesideKey(child).length > 0;
