@@ -6,15 +6,18 @@ import type { Row } from "./recorded-shape.ts";
 import type { ResolvedAttached, ResolvedShape } from "./resolved-shape.ts";
 import { entityRow } from "./view.ts";
 
-/** Finds an entity's attached children by its first row. */
-type Lookup = (row: Row) => unknown[] | undefined;
+/** Finds the attached children of the entity that has `rows[start]` up to `rows[end]`. */
+type Lookup = (rows: readonly Row[], start: number, end: number) => unknown[] | undefined;
+
+/** What `matchKey` gives for a parent or a child. */
+export type MatchId = KeyId | undefined;
 
 export type Attachments = ReadonlyMap<ResolvedAttached, Lookup>;
 
-/** Children, and for each the row that holds the columns it is matched by. */
+/** Children, and for each the id that its parents have too. */
 export interface Children {
   readonly children: readonly unknown[];
-  readonly rows: readonly Row[];
+  readonly ids: readonly MatchId[];
 }
 
 export interface AttachOptions {
@@ -77,48 +80,54 @@ async function matchChildren(
   { load = (_, parents) => fetchChildren(field, field.fetch(parents, undefined)) }: AttachOptions,
 ): Promise<Lookup> {
   const { columns, path } = level;
-  // A query set may match by a joined column, such as `author$$id`. The raw row may lack that
-  // column, so it is read from the row that callbacks get.
-  const matched = columns.layout ? new Columns("", undefined) : columns;
+  const readsView = field.toParent.some((name) => isOnlyInView(level, name));
+  const matched = readsView ? new Columns("", undefined) : columns;
   const sources = field.toParent.map((name) => matched.source(name));
   const parentKeyOf = matchKey(sources, field.normalize);
-  const childKeyOf = matchKey(field.matchChild, field.normalize);
-  const parents = new Map<string, { view: Row; row: Row; id: KeyId | undefined }>();
-  const idsByFirstRow = new Map<Row, KeyId | undefined>();
+  const [views, parentRows, ids]: [Row[], Row[], MatchId[]] = [[], [], []];
+  const seen = new Set<string>();
 
   for (const { rows, bounds } of entities) {
     for (let i = 0; i < bounds.length; i += 2) {
       const first = rows[bounds[i]!]!;
       const view = entityRow(level, rows, bounds[i]!, bounds[i + 1]!);
-      const row = columns.layout ? view : first;
+      const row = readsView ? view : first;
       const id = parentKeyOf(row);
-      idsByFirstRow.set(first, id);
-      // A key is unique only among siblings, so equal keys that match differently stay apart.
-      const identity = encode(level.keyOf(first)) + encode(id);
-      if (!parents.has(identity)) parents.set(identity, { view, row, id });
+      // A `fetch` gets each entity once. A key is unique only among siblings, so equal keys that
+      // match differently stay apart.
+      const identity = field.unfiltered ? undefined : encode(level.keyOf(first)) + encode(id);
+      if (identity && seen.size === seen.add(identity).size) continue;
+      views.push(view);
+      parentRows.push(row);
+      ids.push(id);
     }
   }
-  const distinct = [...parents.values()];
-  const parentRows = distinct.map(({ row }) => row);
   if (!columns.layout?.sparse) matched.require(parentRows, field.toParent, "toParent column", path);
 
   // Batches run in turn, so that a large hydration cannot take the whole pool.
-  const matches = new Map<KeyId | undefined, unknown[]>();
-  for (let start = 0; start < distinct.length; start += field.batchSize) {
-    const batch = distinct.slice(start, start + field.batchSize);
-    const views = batch.map(({ view }) => view);
-    const { children, rows } = await load(field, views);
+  const matches = new Map<MatchId, unknown[]>();
+  for (let start = 0; start < views.length; start += field.batchSize) {
+    const end = start + field.batchSize;
+    const loaded = await load(field, views.slice(start, end));
 
     // Parents in two batches may share a match key; the first batch answers for both.
-    const open = new Set(batch.map(({ id }) => id).filter((id) => !matches.has(id)));
-    open.delete(undefined);
-    for (const id of open) matches.set(id, []);
-    children.forEach((child, i) => {
-      const id = childKeyOf(rows[i]!);
-      if (open.has(id)) matches.get(id)!.push(child);
-    });
+    const open = new Map<MatchId, unknown[]>();
+    for (const id of ids.slice(start, end))
+      if (id !== undefined && !matches.has(id)) open.set(id, []);
+    loaded.children.forEach((child, i) => open.get(loaded.ids[i])?.push(child));
+    open.forEach((children, id) => matches.set(id, children));
   }
-  return (row) => matches.get(idsByFirstRow.get(row));
+  return (rows, start, end) =>
+    matches.get(parentKeyOf(readsView ? entityRow(level, rows, start, end) : rows[start]!));
+}
+
+/**
+ * Whether a column has to be read from the row that callbacks get. An entity's first row may lack
+ * a joined column such as `author$$id`, and holds a count as the driver gave it.
+ */
+function isOnlyInView({ columns, joins }: ResolvedShape, name: string): boolean {
+  const isConverted = columns.layout?.conversions.get(columns.prefix)?.has(name);
+  return isConverted || joins.some(({ prefix }) => name.startsWith(prefix));
 }
 
 /** Takes what a `fetch` returned: children, a query for them, or a promise of either. */
@@ -139,7 +148,7 @@ export async function fetchChildren(
     throw invalidArgument(`each child fetched for ${field.path}`, "an object", child);
   });
   new Columns("", undefined).require(rows, field.matchChild, "matchChild column", field.path);
-  return { children: rows, rows };
+  return { children: rows, ids: rows.map(matchKey(field.matchChild, field.normalize)) };
 }
 
 function isExecutable(value: unknown): value is Executable {

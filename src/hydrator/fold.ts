@@ -2,7 +2,7 @@ import { checkObject, invalidArgument, isIterable, isObject } from "../shared/ar
 import { CardinalityViolationError, ExpectedOneItemError } from "../shared/errors.ts";
 import { fetchAttachments, hasAttaches, type Attachments, type AttachOptions } from "./attach.ts";
 import { hasColumn, setOwn } from "./columns.ts";
-import { groupChildren, groupRows, type Groups } from "./groups.ts";
+import { groupChildren, groupEntities, type Groups } from "./groups.ts";
 import type { Row } from "./recorded-shape.ts";
 import type { ResolvedShape } from "./resolved-shape.ts";
 import { sortGroups } from "./sort.ts";
@@ -37,7 +37,7 @@ export async function foldInput(
 /** Finds the root entities, so that a caller can choose among them before any is built. */
 export function groupRoots(shape: ResolvedShape, rows: readonly Row[]): Groups {
   requireKeys(shape, rows);
-  return groupRows(shape.groupOf, rows, 0, rows.length);
+  return groupEntities(shape, rows, 0, rows.length);
 }
 
 export async function foldRoots(
@@ -134,7 +134,7 @@ function buildEntity(
         break;
       }
       case "attached": {
-        const children = attachments?.get(field)?.(row) ?? [];
+        const children = attachments?.get(field)?.(rows, start, end) ?? [];
         setOwn(entity, field.name, collect(field.mode, [...children], field.path));
         break;
       }

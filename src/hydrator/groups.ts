@@ -1,6 +1,7 @@
+import type { Source } from "./columns.ts";
 import type { KeyId, KeyReader } from "./keys.ts";
 import type { Row } from "./recorded-shape.ts";
-import type { ResolvedNested } from "./resolved-shape.ts";
+import type { ResolvedNested, ResolvedShape } from "./resolved-shape.ts";
 
 /** The rows of some sibling entities: entity `n` has `rows[bounds[2n]]` up to `bounds[2n + 1]`. */
 export interface Groups {
@@ -18,10 +19,21 @@ export function groupChildren(
   // Every row of one entity holds the same list.
   const own = list?.(rows[start]!);
   const groups = own
-    ? groupRows(shape.groupOf, own, 0, own.length)
-    : groupRows(shape.groupOf, rows, start, end);
+    ? groupEntities(shape, own, 0, own.length)
+    : groupEntities(shape, rows, start, end);
   const tooMany = limit !== undefined && groups.bounds.length > 2 * limit;
   return tooMany ? sliceGroups(groups, 0, limit) : groups;
+}
+
+/** The entities of one level in a range of rows. */
+export function groupEntities(
+  { groupOf, compositeKey }: ResolvedShape,
+  rows: readonly Row[],
+  start: number,
+  end: number,
+): Groups {
+  const bounds = compositeKey && risingRuns(compositeKey, rows, start, end);
+  return bounds ? { rows, bounds } : groupRows(groupOf, rows, start, end);
 }
 
 /** Some of the entities, by position. */
@@ -59,6 +71,34 @@ export function groupRows(
   // Keys that only ever rise cannot repeat.
   if (ascending || runsAreDistinct(keyOf, rows, bounds)) return { rows, bounds };
   return gather(keyOf, rows, bounds);
+}
+
+/**
+ * Groups by several columns without making an id of them, provided that they hold only numbers and
+ * text, and rise from each run to the next.
+ */
+function risingRuns(
+  columns: readonly Source[],
+  rows: readonly Row[],
+  start: number,
+  end: number,
+): number[] | undefined {
+  if (start === end) return [];
+  const bounds = [start];
+  for (let i = start; i < end; i++) {
+    const [previous, row] = [rows[Math.max(start, i - 1)]!, rows[i]!];
+    let rises = false;
+    for (const column of columns) {
+      const [before, value] = [previous[column], row[column]];
+      if (typeof value !== "number" && typeof value !== "string") return undefined;
+      if (rises || value === before) continue;
+      if (typeof value !== typeof before || !(value > (before as typeof value))) return undefined;
+      rises = true;
+    }
+    if (rises) bounds.push(i, i);
+  }
+  bounds.push(end);
+  return bounds;
 }
 
 function runsAreDistinct(keyOf: KeyReader, rows: readonly Row[], bounds: number[]): boolean {

@@ -32,10 +32,18 @@ export function matchKey(columns: readonly Source[], normalize?: Callback): KeyR
   return keyReader(columns, (given) => {
     const value = normalize ? normalize(given) : given;
     if (value === null || value === undefined) return undefined;
-    if (typeof value === "bigint" || Number.isSafeInteger(value)) return String(value);
+    if (Number.isSafeInteger(value)) return value as number;
+    if (typeof value === "bigint") return textId(String(value));
+    if (typeof value === "string") return textId(value);
     if (typeof value !== "number") return toId(value);
     return String(Number.isInteger(value) ? BigInt(value) : value);
   });
+}
+
+/** The digits of a safe integer stand for that number, which a `Map` finds faster than text. */
+function textId(text: string): KeyId {
+  const isInteger = /^(0|-?[1-9]\d*)$/.test(text) && Number.isSafeInteger(Number(text));
+  return isInteger ? Number(text) : toId(text);
 }
 
 function keyReader(

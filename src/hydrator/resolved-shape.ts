@@ -22,6 +22,8 @@ export interface ResolvedShape {
   readonly keyOf: KeyReader;
   /** What rows are grouped by: the key, and in a query set's tree also the place in it. */
   readonly groupOf: KeyReader;
+  /** The key's columns, if it has several and rows are grouped by them alone. */
+  readonly compositeKey: readonly Source[] | undefined;
   readonly sorts: readonly ResolvedSort[];
   /** The leading columns that are copied as they are: most of the work, so kept apart. */
   readonly names: readonly string[];
@@ -98,13 +100,16 @@ function resolveLevel(
   // A Hydrator skips a row whose key has any null. In a query set's join, a row is skipped only if
   // its whole key is null.
   const isJoin = layout?.joins.has(columns.prefix);
-  const keyOf = (isJoin ? partialKey : entityKey)(sourcesOf(shape.keyBy));
+  const key = sourcesOf(shape.keyBy);
+  const keyOf = (isJoin ? partialKey : entityKey)(key);
+  const groupOf = groupKey(shape, columns, keyOf);
   return {
     path,
     columns,
     keyBy: shape.keyBy,
     keyOf,
-    groupOf: groupKey(shape, columns, keyOf),
+    groupOf,
+    compositeKey: key.length > 1 && groupOf === keyOf ? key : undefined,
     sorts: sort === "all" ? sortsOf(shape).map((each) => resolveSort(each, columns)) : [],
     names,
     sources: sourcesOf(names),

@@ -1,4 +1,4 @@
-import type { Children } from "../../hydrator/attach.ts";
+import type { Children, MatchId } from "../../hydrator/attach.ts";
 import { matchKey, type KeyId } from "../../hydrator/keys.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
@@ -34,13 +34,12 @@ export async function loadSet(
 ): Promise<Children> {
   const { matchChild, toParent, normalize } = field;
   const parentKeyOf = matchKey(toParent, normalize);
-  const childKeyOf = matchKey(matchChild, normalize);
   // The base query may give one child twice, once for each of two parents. Adding the matched
   // columns to the key keeps those two rows from merging.
   const keyBy = [...new Set([...level.shape.keyBy, ...matchChild])];
   const keyed = { ...level, shape: { ...level.shape, keyBy } };
   const children: unknown[] = [];
-  const rows: Row[] = [];
+  const ids: MatchId[] = [];
 
   const loadBatch = async (batch: Parents): Promise<void> => {
     const filter = among(
@@ -56,15 +55,14 @@ export async function loadSet(
     const sources = matchChild.map((name) =>
       shape.columns.source(shape.keyBy[keyBy.indexOf(name)]!),
     );
-    const wanted = new Set<KeyId | undefined>(batch.map(([id]) => id));
+    const childKeyOf = matchKey(sources, normalize);
+    const wanted = new Set<MatchId>(batch.map(([id]) => id));
     const bounds: number[] = [];
     for (let i = 0; i < roots.bounds.length; i += 2) {
-      const first = roots.rows[roots.bounds[i]!]!;
-      const row: Row = {};
-      for (let j = 0; j < sources.length; j++) row[matchChild[j]!] = first[sources[j]!];
-      if (!wanted.has(childKeyOf(row))) continue;
+      const id = childKeyOf(roots.rows[roots.bounds[i]!]!);
+      if (!wanted.has(id)) continue;
       bounds.push(roots.bounds[i]!, roots.bounds[i + 1]!);
-      rows.push(row);
+      ids.push(id);
     }
     for (const child of await read.fold(shape, { ...roots, bounds }, context, values))
       children.push(child);
@@ -81,14 +79,14 @@ export async function loadSet(
   let most = MAX_VALUES;
   for (let start = 0; start < all.length;) {
     const size = Math.ceil(most / matchChild.length);
-    const loaded = rows.length;
+    const loaded = ids.length;
     try {
       await loadBatch(all.slice(start, start + size));
       start += size;
     } catch (error) {
-      if (most === FEW_VALUES || rows.length > loaded || !isTooLarge(error)) throw error;
+      if (most === FEW_VALUES || ids.length > loaded || !isTooLarge(error)) throw error;
       most = FEW_VALUES;
     }
   }
-  return { children, rows };
+  return { children, ids };
 }
