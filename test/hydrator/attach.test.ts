@@ -73,6 +73,25 @@ test('1, 1n and "1" match, and a null matches nothing', async () => {
   expect((await byTeam.hydrate({ id: 1, team: null })).all).toEqual([]);
 });
 
+test("text matches a number only if it is exactly that number's digits", async () => {
+  const large = 2 ** 53;
+  const groups = [
+    [0, -0, 0n, "0"],
+    [-7, -7n, "-7"],
+    [1.5, "1.5"],
+    [large, BigInt(large), String(large)],
+    [BigInt(large) + 1n, "9007199254740993"],
+    ...["-0", "1.50", "1e3", 1000, " 0", "0\n", ""].map((alone) => [alone]),
+  ];
+  const children = groups.flat().map((value) => ({ value }));
+  const found = await createHydrator<{ id: number; value: unknown }>()
+    .attachMany("equal", () => children, { matchChild: "value", toParent: "value" })
+    .hydrate(children.map(({ value }, id) => ({ id, value })));
+  expect(found.map(({ equal }) => equal.map(({ value }) => value))).toEqual(
+    groups.flatMap((group) => group.map(() => group)),
+  );
+});
+
 test("batchSize caps the parents of a call, and each parent has its own array", async () => {
   const fetch = vi.fn((_parents: unknown[]) => [{ team: "red" }]);
   const result = await users

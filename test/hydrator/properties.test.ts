@@ -93,6 +93,24 @@ test("shuffling or repeating rows changes only the order", async () => {
   await fc.assert(property, settings);
 });
 
+test("a composite key gives each entity once, whether or not its rows are sorted", async () => {
+  const part = fc.oneof(
+    { arbitrary: fc.nat(2), weight: 6 },
+    fc.constantFrom("0", "a", null, 1n, new Date(0)),
+  );
+  const pairs = fc.array(fc.record({ a: part, b: part }, { noNullPrototype: true }));
+  const byPair = createHydrator<{ a: unknown; b: unknown }>(["a", "b"]).fields(["a", "b"]);
+  const property = fc.asyncProperty(pairs, fc.boolean(), async (given, sort) => {
+    const rows = sort
+      ? given.toSorted((x, y) => fc.stringify(x).localeCompare(fc.stringify(y)))
+      : given;
+    const keyed = rows.filter(({ a, b }) => a !== null && b !== null);
+    const distinct = new Map(keyed.map((row) => [fc.stringify(row), row]));
+    expect(await byPair.hydrate(rows)).toEqual([...distinct.values()]);
+  });
+  await fc.assert(property, { ...settings, numRuns: 1000 });
+});
+
 test("no builder call changes its receiver", async () => {
   const calls: ((h: any) => any)[] = [
     (h) => h.fields({ value: String }),

@@ -78,9 +78,10 @@ export function rewriteChildren<Node extends OperationNode>(
   return result;
 }
 
+/** Visits a tree from the top. A column's or a table's name counts as one node. */
 export function forEachNode(node: OperationNode, visit: (node: OperationNode) => void): void {
   visit(node);
-  if (holdsData(node)) return;
+  if (holdsData(node) || node.kind === "ReferenceNode" || node.kind === "TableNode") return;
   for (const key in node) {
     const value: unknown = node[key as keyof OperationNode];
     if (typeof value !== "object" || value === null) continue;

@@ -61,7 +61,8 @@ export function writtenName(node: TableNode): string {
 export function referencedNames(fragment: OperationNode): string[] {
   const names: string[] = [];
   forEachNode(fragment, (node) => {
-    if (is(node, "ColumnNode")) names.push(node.column.name);
+    const name = columnName(node);
+    if (name !== undefined) names.push(name);
   });
   return names;
 }
