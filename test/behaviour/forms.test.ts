@@ -3,7 +3,7 @@ import { Kysely, sql, SqliteDialect, type CompiledQuery, type KyselyPlugin } fro
 import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids, openBlog, postIds } from "../support/blog.ts";
-import { database, dialect } from "../support/database.ts";
+import { database, dialect, walkCursors } from "../support/database.ts";
 
 // The execute calls may send a leaner statement than `toQuery()`, and must give the same.
 
@@ -103,6 +103,16 @@ test.runIf(dialect === "postgres")(
     ]);
   },
 );
+
+test.runIf(dialect === "sqlite")("reals of every size keep their last bit", async () => {
+  const reals = Array.from({ length: 630 }, (_, i) => Math.sin(i + 1) * 10 ** (i - 322));
+  const sorted = [...new Set([...reals, Number.MAX_VALUE])].toSorted((a, b) => a - b);
+  const rows = sorted.map((value, id) => ({ id, value }));
+  await createTable("reals", { id: "integer primary key", value: "real" }, rows);
+  const set = from(db, "reals", ["id", "value"]).orderBy("value");
+  expect((await users.limit(1).crossJoinMany("reals", set).execute())[0]!.reals).toEqual(rows);
+  expect(await walkCursors(set, 7)).toEqual({ forward: rows, backward: rows });
+});
 
 // These set options of better-sqlite3 itself.
 describe.runIf(database === "sqlite")("packed values", () => {

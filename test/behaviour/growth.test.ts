@@ -1,6 +1,7 @@
 import { QueryTooComplexError } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { openBlog } from "../support/blog.ts";
+import { needs } from "../support/database.ts";
 
 const { sent, users } = await openBlog();
 
@@ -10,12 +11,15 @@ function nested(depth: number): any {
   return users.innerJoinMany("next", nested(depth - 1), "next.id", "user.id").limit(2);
 }
 
-test("12 levels of paged inner to-many joins run, in SQL that grows polynomially", async () => {
+test("12 levels of paged inner to-many joins run", async () => {
+  needs("deepNesting");
   const result = await nested(12).execute();
   let deepest = result[1];
   for (let level = 0; level < 12; level++) deepest = deepest.next[0];
   expect([result.length, deepest]).toEqual([2, { id: 2, name: "Bo", score: 1 }]);
+});
 
+test("the SQL of paged inner to-many joins grows polynomially", () => {
   const size = (depth: number) => nested(depth).compile().sql.length;
   expect(size(12) / size(6)).toBeLessThan(5);
   expect(size(24) / size(12)).toBeLessThan(5);

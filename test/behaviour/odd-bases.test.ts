@@ -2,7 +2,7 @@ import { sql, type KyselyPlugin } from "kysely";
 import { InvalidArgumentError, querySet } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
-import { dialect, plugin, walkCursors } from "../support/database.ts";
+import { dialect, needs, plugin, walkCursors } from "../support/database.ts";
 
 // Bases and names at the edge of what a subquery can hold.
 
@@ -58,6 +58,7 @@ test("a base keeps the raw SQL at its front and its end", async () => {
 });
 
 test("an override of selectAll() may share its name with a column that is filtered and sorted by", async () => {
+  needs("overrides");
   const base = db
     .selectFrom("users")
     .selectAll()

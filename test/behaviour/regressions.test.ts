@@ -91,7 +91,8 @@ test("an absent to-one child has no count to be filtered by", async () => {
 });
 
 describe("a set in random order", () => {
-  const dice = sql<number>`${sql.raw(dialect === "mysql" ? "rand" : "random")}()`.as("dice");
+  // SQLite's random integers are too large for libsql to return.
+  const dice = sql<number>`${sql.raw(dialect === "mysql" ? "rand" : "random")}() / 2048`.as("dice");
   const shuffled = querySet(db)
     .selectAs("user", db.selectFrom("users").select(["id", dice]))
     .orderBy("dice");

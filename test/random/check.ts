@@ -34,7 +34,7 @@ export async function checkTrial(scratch: Scratch, cache: Cache, trial: Trial): 
     }
     const { items, errors } = expectedOutput(model, tree, range, actual);
     deepStrictEqual([], [...errors], `Expected ${[...errors].join(" or ")}`);
-    deepStrictEqual(actual, items);
+    deepStrictEqual(comparable(actual), comparable(items));
   };
 
   async function warm(run: () => Promise<unknown>) {
@@ -62,6 +62,14 @@ export async function checkTrial(scratch: Scratch, cache: Cache, trial: Trial): 
   return isSound && count > (tree.offset ?? 0) && tree.limit !== 0;
 }
 
+/** postgres.js reads an infinite time as an invalid `Date`, which Node finds equal to no other. */
+function comparable(value: unknown): unknown {
+  if (value instanceof Date && Number.isNaN(value.getTime())) return "Invalid Date";
+  if (Array.isArray(value)) return value.map(comparable);
+  if (value?.constructor !== Object) return value;
+  return Object.fromEntries(Object.entries(value).map(([name, each]) => [name, comparable(each)]));
+}
+
 /** Adds the way that failed, and its last statement, to an error. */
 async function named({ compiled, sent }: Scratch, way: string, run: () => Promise<void>) {
   sent.length = compiled.length = 0;
@@ -71,7 +79,8 @@ async function named({ compiled, sent }: Scratch, way: string, run: () => Promis
     // D1 and libsql have no room for the largest trees.
     const isFull =
       driver.maxParameters <= 100 && /too many (columns|SQL variables)/.test(error.message);
-    const isTooDeep = !can("deepNesting") && /parser stack overflow/.test(error.message);
+    const isTooDeep =
+      !can("deepNesting") && /parser stack overflow|tree is too large/.test(error.message);
     if (isFull || isTooDeep) return;
     const last = compiled
       .slice(-2)

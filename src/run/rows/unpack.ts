@@ -1,6 +1,7 @@
 import type { ListReader } from "../../hydrator/columns.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../sql/resolve/level.ts";
+import { readReal } from "../../sql/sqlite-reals.ts";
 import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
 
 // Reads the lists of `sql/statements/packed.ts`, and gives each value the form that the driver
@@ -65,8 +66,8 @@ function unpackList(given: unknown, { values, lists }: Packing, samples: Row): u
 
 function decode(value: object, samples: Row): unknown {
   if ("i" in value) return integerLike(samples[SAMPLES.large], value.i as string);
-  const [literal] = value as [string];
-  if (!literal.startsWith("X'")) return Number(literal.replace("Inf", "Infinity"));
+  const [literal, check] = value as [string, string];
+  if (!literal.startsWith("X'")) return readReal(literal, check);
 
   const bytes = new Uint8Array((literal.length - 3) / 2);
   for (let i = 0; i < bytes.length; i++)

@@ -1,6 +1,7 @@
 import type { OperationNode } from "kysely";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { parameter, raw } from "../kysely/nodes.ts";
+import { readReal, realCheck } from "../sqlite-reals.ts";
 
 /**
  * A column's value with nothing lost: `s` for text, `n` for a double, `i` for an
@@ -75,9 +76,12 @@ function mayBeArray(text: string): boolean {
 
 export const sqliteCodec = {
   select: (column) =>
-    raw`case typeof(${column}) when 'integer' then 'i' || ${column} when 'real' then 'n' || quote(${column}) when 'blob' then 'b' || hex(${column}) else 's' || ${column} end`,
-  read: (text) =>
-    text.startsWith("n") ? `n${Number(text.slice(1).replace("Inf", "1e999"))}` : text,
+    raw`case typeof(${column}) when 'integer' then 'i' || ${column} when 'real' then 'n' || quote(${column}) || ' ' || ${realCheck(column)} when 'blob' then 'b' || hex(${column}) else 's' || ${column} end`,
+  read(text) {
+    if (!text.startsWith("n")) return text;
+    const [printed = "", check = ""] = text.slice(1).split(" ");
+    return `n${readReal(printed, check)}`;
+  },
   bind(value): OperationNode {
     const text = value.slice(1);
     if (value.startsWith("s")) return parameter(text);

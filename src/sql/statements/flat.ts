@@ -18,7 +18,7 @@ import { canUseIndex, entitiesOf, withAggregates } from "../pages/page.ts";
 import { RANK, rankedPage } from "../pages/ranked.ts";
 import { loadedLevels, runsOnce, spreads, type ResolvedLevel } from "../resolve/level.ts";
 import { selectCompact } from "./compact.ts";
-import { selectOwn, selectPosition, withTaken, type Request } from "./request.ts";
+import { selectAhead, selectOwn, selectPosition, withTaken, type Request } from "./request.ts";
 
 export interface FlatForm {
   readonly siblings: Siblings;
@@ -67,6 +67,7 @@ export function flatSelect(
     ...chain.order,
   ];
   const columns = [
+    ...selectAhead(context, root),
     ...(compact
       ? selectCompact(root, order, chain.row, hasOneRowEach(context, root, request))
       : loadedLevels(root).flatMap((level) => selectOwn(level))),

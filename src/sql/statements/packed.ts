@@ -19,7 +19,8 @@ import {
 import { is, rewrite } from "../kysely/inspect.ts";
 import { entitiesOf } from "../pages/page.ts";
 import { loadedJoins, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
-import { selectOwn, selectPosition, type Request } from "./request.ts";
+import { realCheck } from "../sqlite-reals.ts";
+import { selectAhead, selectOwn, selectPosition, type Request } from "./request.ts";
 
 // SQLite's drivers spend their time making row objects, so here each root is one row, and each
 // of its collections a JSON list with an array for each entity. `run/rows/unpack.ts` reads them.
@@ -56,7 +57,12 @@ export function packedSelect(
   const columns = [allColumns(alias), ...lists];
   const listed =
     root.base.starAt === undefined ? lists.map((_, i) => column(alias, listName(i))) : [];
-  const outer = [...selectOwn(root), ...selectPosition(context, root, request), ...listed];
+  const outer = [
+    ...selectAhead(context, root),
+    ...selectOwn(root),
+    ...selectPosition(context, root, request),
+    ...listed,
+  ];
   const order = orderItems(dialect, askedOrder(root, true), columnsAt(alias));
   const listing = select(columns, { from: aliased(page, alias) });
   const rows = sorted && page.orderBy ? listing : ordered(listing, order);
@@ -149,9 +155,9 @@ function arrayOf(values: readonly OperationNode[]): OperationNode {
 
 /**
  * A value in a form that JSON keeps whole. Text and small integers stand for themselves, a large
- * integer becomes `{"i": digits}`, and a real or a blob `[its SQL literal]`. Adding `''` makes
+ * integer becomes `{"i": digits}`, and a real or a blob `[its SQL literal, a check]`. Adding `''` makes
  * text that came from `json()` plain text again.
  */
 function encoded(value: OperationNode): OperationNode {
-  return raw`case typeof(${value}) when 'text' then ${value} || '' when 'integer' then iif(${value} / 9007199254740992, json_object('i', ${value} || ''), ${value}) when 'null' then null else json_array(quote(${value})) end`;
+  return raw`case typeof(${value}) when 'text' then ${value} || '' when 'integer' then iif(${value} / 9007199254740992, json_object('i', ${value} || ''), ${value}) when 'null' then null else json_array(quote(${value}), ${realCheck(value)}) end`;
 }

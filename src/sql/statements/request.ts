@@ -75,6 +75,15 @@ function countsTaken({ base }: ResolvedLevel, request: Request): boolean {
   return base.locked && request.seek !== undefined && isLimited(request);
 }
 
+/**
+ * An aggregate replaces a column of the root's `*` that has its name. Most drivers keep the last of
+ * two such columns, but libsql keeps the first. So on SQLite it is selected ahead of the `*` too.
+ */
+export function selectAhead({ dialect }: Context, root: ResolvedLevel): OperationNode[] {
+  if (!dialect.numbersTwins || root.base.starAt === undefined) return [];
+  return root.aggregates.map((each) => aliased(column(root.alias, each.column), each.output));
+}
+
 /** A level's own columns under their flat names. `valueOf` may wrap each. */
 export function selectOwn(
   { alias, base, outputs }: ResolvedLevel,
