@@ -30,6 +30,8 @@ export interface Dialect {
   readonly bindsBooleans: boolean;
   /** SQLite's drivers bind every JavaScript number as a real. */
   readonly bindsReals: boolean;
+  /** MySQL gives a `FLOAT` rounded and a `BIT` as bytes, and neither then equals its column. */
+  readonly disguisesNumbers: boolean;
   /** Whether nulls sort above every value unless told otherwise. */
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;
@@ -101,6 +103,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     numbersTwins: false,
     bindsBooleans: true,
     bindsReals: false,
+    disguisesNumbers: false,
     nullsAreLargest: true,
     nullsKeyword: true,
     offsetNeedsLimit: false,
@@ -135,6 +138,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     numbersTwins: true,
     bindsBooleans: false,
     bindsReals: true,
+    disguisesNumbers: false,
     nullsAreLargest: false,
     nullsKeyword: true,
     offsetNeedsLimit: true,
@@ -175,6 +179,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     numbersTwins: false,
     bindsBooleans: true,
     bindsReals: false,
+    disguisesNumbers: true,
     nullsAreLargest: false,
     nullsKeyword: false,
     offsetNeedsLimit: true,

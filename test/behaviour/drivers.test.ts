@@ -9,7 +9,7 @@ import {
 import { KyselyHydrateError, querySet, UnsupportedOperationError } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { blogSets, ids, openBlog } from "../support/blog.ts";
-import { dialect, driverName, walkCursors } from "../support/database.ts";
+import { dialect, driverName, plugin, walkCursors } from "../support/database.ts";
 
 // Where drivers and servers differ. Cursors over each type of value are in pages.test.ts.
 
@@ -66,7 +66,8 @@ test("a user's parameters are sent once, so 80 of them fit D1's 100", async () =
     expect(parameters.filter((each) => each === 1079)).toHaveLength(1);
 });
 
-test("nested columns v and V are both right, or refused", async () => {
+// `CamelCasePlugin` makes one name of the two.
+test.skipIf(plugin === "camel")("nested columns v and V are both right, or refused", async () => {
   const pairs = querySet(db).selectAs(
     "pair",
     db.selectFrom("tags").select(["id", "userId", sql.lit(1).as("v"), sql.lit(2).as("V")]),

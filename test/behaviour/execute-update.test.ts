@@ -130,7 +130,6 @@ test("a subquery never sees the rows that its own update has moved", async () =>
 });
 
 test("a delete returns the chosen rows that its own cascade reached first", async () => {
-  needs("transactions");
   const bare = loose.withoutPlugins();
   await sql`create table tree (id integer primary key, up integer,
     foreign key (up) references tree (id) on delete cascade)`.execute(bare);

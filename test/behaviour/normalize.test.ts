@@ -1,8 +1,8 @@
 import { sql } from "kysely";
 import { InvalidArgumentError, querySet } from "kysely-queryset";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { ids } from "../support/blog.ts";
-import { database, isPostgres, openDatabase } from "../support/database.ts";
+import { database, dialect, isPostgres, openDatabase } from "../support/database.ts";
 
 type Coded = { id: number; code: string | number | null };
 const { db, bare, createTable } = await openDatabase<{ parents: Coded; children: Coded }>();
@@ -12,7 +12,7 @@ const children = querySet(db).selectAs("child", db.selectFrom("children").select
 type Side = [type: string | Record<string, string>, codes: Coded["code"][]];
 
 /** The ids of each parent's children, as a join, an attached set and a fetch find them. */
-async function matches(parent: Side, child: Side, normalize: (code: string | number) => unknown) {
+async function matches(parent: Side, child: Side, normalize?: (code: string | number) => unknown) {
   for (const [table, [code, codes]] of Object.entries({ parents: parent, children: child })) {
     const rows = codes.map((each, i) => ({ id: i + 1, code: each }));
     await createTable(table, { id: "integer primary key", code }, rows);
@@ -63,6 +63,25 @@ test("a decimal against an integer", async () => {
 test.skipIf(isPostgres)("a decimal with a fraction matches no integer", async () => {
   const found = await matches(["decimal(5, 2)", [7, 7.5]], ["integer", [8, 7]], Number);
   expect(found).toEqual(Array(3).fill([[2], []]));
+});
+
+test.runIf(dialect === "mysql")("values that a driver cannot send back as they are", async () => {
+  const expected = Array(3).fill([[3], [2], [1]]);
+  const sides = (type: string, codes: number[]): [Side, Side] => [
+    [type, codes],
+    [type, codes.toReversed()],
+  ];
+  expect(await matches(...sides("float", [0.1, -1.234_567_8, 3]))).toEqual(expected);
+  expect(await matches(...sides("bit(16)", [1, 49, 258]))).toEqual(expected);
+});
+
+test.runIf(isPostgres)("a timestamp, in a process that is not in UTC", async () => {
+  const times: Side = ["timestamp", ["2024-01-15 10:00:00.0005", "2024-06-15 12:00"]];
+  onTestFinished(() => void vi.unstubAllEnvs());
+  for (const zone of ["America/New_York", "Asia/Tokyo"]) {
+    vi.stubEnv("TZ", zone);
+    expect(await matches(times, times)).toEqual(Array(3).fill([[1], [2]]));
+  }
 });
 
 test("anything but a function is refused", () => {

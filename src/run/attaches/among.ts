@@ -3,7 +3,9 @@ import { encode } from "../../hydrator/keys.ts";
 import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
 import type { Dialect } from "../../sql/dialect.ts";
-import { and, column, isIn, list, parameter, raw } from "../../sql/kysely/nodes.ts";
+import { and, column, isIn, list, or, parameter, raw } from "../../sql/kysely/nodes.ts";
+
+const DAY = 86_400_000;
 
 /**
  * The `where` that finds the children of some parents. Each column is tested on its own, so it may
@@ -37,18 +39,64 @@ function spellings(value: unknown, normalize: Callback | undefined): unknown[] {
   return value.endsWith(" ") ? [value, value.trimEnd()] : [value];
 }
 
-function isAmong({ bindsReals }: Dialect, target: OperationNode, values: unknown[]): OperationNode {
-  if (values.every((value) => value instanceof Date)) {
-    // A Date has lost the column's microseconds, so `in` could miss its row. A range from the
-    // earliest Date to a millisecond past the latest includes every row.
-    const times = values.map(Number).toSorted((a, b) => a - b);
-    const [first, last] = [new Date(times[0]!), new Date(times.at(-1)! + 1)];
-    return raw`${target} between ${parameter(first)} and ${parameter(last)}`;
-  }
+/** Some values do not equal their column once they have been through a driver and back. */
+function isAmong(dialect: Dialect, target: OperationNode, values: unknown[]): OperationNode {
+  const dates = values.filter((value) => value instanceof Date);
+  const others = dates.length > 0 ? values.filter((value) => !(value instanceof Date)) : values;
+  const ways = [
+    dates.length > 0 ? aroundDates(target, dates) : undefined,
+    others.length > 0 ? isListed(dialect, target, others) : undefined,
+    ...(dialect.disguisesNumbers ? [aroundFloats(target, others), asBits(target, others)] : []),
+  ];
+  return or(ways.filter((way) => way !== undefined));
+}
+
+function isListed(
+  { bindsReals }: Dialect,
+  target: OperationNode,
+  values: unknown[],
+): OperationNode {
   if (!bindsReals || !values.some(Number.isSafeInteger)) return isIn(target, values);
   // Bound as 1.0, the number 1 would not equal "1" in a text column.
   const sent = values.map((value) =>
     Number.isSafeInteger(value) ? raw`cast(${parameter(value)} as integer)` : parameter(value),
   );
   return raw`${target} in (${list(sent)})`;
+}
+
+/**
+ * A Date has lost the column's microseconds, so the range ends a millisecond late. Outside UTC it
+ * is a day wider, since postgres.js reads a `timestamp` as local time and sends it back as UTC.
+ */
+function aroundDates(target: OperationNode, dates: readonly Date[]): OperationNode {
+  const slack = dates.some((date) => date.getTimezoneOffset() !== 0) ? DAY : 0;
+  const times = dates.map(Number).toSorted((a, b) => a - b);
+  return between(target, new Date(times[0]! - slack), new Date(times.at(-1)! + slack + 1));
+}
+
+/** A `FLOAT` arrives rounded to six digits. */
+function aroundFloats(target: OperationNode, values: unknown[]): OperationNode | undefined {
+  const ends = values
+    .filter((value): value is number => typeof value === "number" && !Number.isInteger(value))
+    .flatMap((value) => [value * 0.99999, value * 1.00001])
+    .toSorted((a, b) => a - b);
+  return ends.length > 0 ? between(target, ends[0], ends.at(-1)) : undefined;
+}
+
+/**
+ * A `BIT` arrives as bytes, but MariaDB finds it equal only to a number. Only numbers have a
+ * coercibility of 5, so for a binary column the planner drops this condition and can use an index.
+ */
+function asBits(target: OperationNode, values: unknown[]): OperationNode | undefined {
+  const numbers = values
+    .filter((value): value is Uint8Array => value instanceof Uint8Array && value.length <= 8)
+    .map((bytes) => bytes.reduce((sum, byte) => sum * 256n + BigInt(byte), 0n))
+    .map((number) => raw`cast(${parameter(String(number))} as unsigned)`);
+  if (numbers.length === 0) return undefined;
+  const isBit = raw`version() like '%MariaDB%' and coercibility(coalesce(${target}, 0)) = 5`;
+  return raw`${isBit} and ${target} in (${list(numbers)})`;
+}
+
+function between(target: OperationNode, first: unknown, last: unknown): OperationNode {
+  return raw`${target} between ${parameter(first)} and ${parameter(last)}`;
 }

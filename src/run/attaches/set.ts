@@ -20,7 +20,7 @@ type Parents = [KeyId, Row[]][];
 /** Every server takes this many parameters with room to spare for the set's own. */
 const MAX_VALUES = 20_000;
 
-/** What is tried where SQLite refuses that many. Cloudflare D1 takes 100 in all. */
+/** What is tried, and then halved, where SQLite refuses that many. Cloudflare D1 takes 100 in all. */
 const FEW_VALUES = 50;
 
 /** Loads a set that is attached in place of a `fetch`, filtered to its parents' values. */
@@ -84,8 +84,8 @@ export async function loadSet(
       await loadBatch(all.slice(start, start + size));
       start += size;
     } catch (error) {
-      if (most === FEW_VALUES || ids.length > loaded || !isTooLarge(error)) throw error;
-      most = FEW_VALUES;
+      if (size === 1 || ids.length > loaded || !isTooLarge(error)) throw error;
+      most = Math.min(FEW_VALUES, most / 2);
     }
   }
   return { children, ids };

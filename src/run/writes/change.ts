@@ -22,7 +22,7 @@ import { Identity, idText, type RowId } from "../../sql/writes/identity.ts";
 import type { Column } from "../../sql/writes/table.ts";
 import { cannotWrite, rootTarget, type Target, type Translated } from "../../sql/writes/target.ts";
 import { resolveNow, runContext } from "../context.ts";
-import { readBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
+import { readBack, rehearseReadBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
 import { atomically } from "./transaction.ts";
 import { report, Writer } from "./writer.ts";
 
@@ -48,6 +48,7 @@ export async function executeUpdate(
 
   const whyNeeded = (): string | undefined => whyHydrationMayFail(back);
   return atomically(change.writer, target.path, whyNeeded, async (writer) => {
+    await rehearseReadBack(writer, back, identity);
     const ids = await update({ ...change, writer }, node, columns);
     await report(write, ids.length);
     return (await readBack(writer, back, identity, ids, writer.engine.readsSnapshot)).entities;
@@ -134,10 +135,12 @@ async function remove(change: PendingChange, node: ChangeNode, ids: RowId[]): Pr
     return ids;
   }
   const deleted = await sendClaimed(change, node, ids);
-  const isAlone = writer.engine.oneWriter && writer.context.db.isTransaction;
-  if (!isAlone || deleted.length === ids.length) return deleted;
+  if (!writer.engine.oneWriter || deleted.length === ids.length) return deleted;
 
-  // SQLite does not return a row that a cascade from an earlier one reached first.
+  // SQLite does not return a row that a cascade from an earlier one reached first. Outside a
+  // transaction, another writer may have deleted it instead, unless the table is known to cascade.
+  const mayHaveCascaded = identity.table.cascadesToItself && deleted.length > 0;
+  if (!writer.context.db.isTransaction && !mayHaveCascaded) return deleted;
   const from = writtenTable(node);
   const values = identity.at(exposedName(from));
   const left = select(identity.select(values), { from, where: [identity.among(values, ids)] });

@@ -1,5 +1,6 @@
 import type { InsertQueryNode } from "kysely";
 import type { Row } from "../../hydrator/recorded-shape.ts";
+import { literal } from "../../sql/kysely/nodes.ts";
 import { returning } from "../../sql/writes/changes.ts";
 import type { Engine } from "../../sql/writes/engine.ts";
 import type { Grid, Stored } from "../../sql/writes/grid.ts";
@@ -23,9 +24,9 @@ export async function insertInTurn(writer: Writer, grids: Grids): Promise<void> 
 
     for (const { rows, how } of runsOf(writer.engine, grids, grid)) {
       if (how === "foreseen") {
-        const { numAffectedRows = rows.length } = await writer.send(statement(rows));
+        const count = await insertCounting(writer, grid, statement(rows));
         // A view's trigger does the inserting in its place, which is not counted.
-        if (grid.isPlain && Number(numAffectedRows) !== rows.length) throw notInserted(grid);
+        if (grid.isPlain && (count ?? rows.length) !== rows.length) throw notInserted(grid);
         continue;
       }
       if (rows.length > 1 && (await insertRising(writer, grid, rows, statement(rows)))) continue;
@@ -42,6 +43,21 @@ export async function insertInTurn(writer: Writer, grids: Grids): Promise<void> 
       }
     }
   }
+}
+
+/**
+ * Gives the number of rows inserted, if the driver tells. D1, which has no transactions, would add
+ * the rows that triggers write, so there the returned rows are counted.
+ */
+async function insertCounting(
+  writer: Writer,
+  { table }: Grid,
+  node: InsertQueryNode,
+): Promise<number | undefined> {
+  if (table.returns && !writer.context.db.isTransaction)
+    return (await writer.rows(returning(node, [literal(1)]))).length;
+  const { numAffectedRows } = await writer.send(node);
+  return numAffectedRows === undefined ? undefined : Number(numAffectedRows);
 }
 
 /** Cuts a grid into statements. The rows stay in order, so generated keys rise as the input does. */

@@ -9,7 +9,7 @@ import { runContext } from "../context.ts";
 import { Grids } from "./grids.ts";
 import { insertAsCtes } from "./insert-ctes.ts";
 import { insertInTurn, runsOf } from "./insert-in-turn.ts";
-import { readBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
+import { readBack, rehearseReadBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
 import { atomically } from "./transaction.ts";
 import { report, Writer } from "./writer.ts";
 
@@ -42,6 +42,7 @@ export async function executeInsert(
       ? "the rows take several statements"
       : whyHydrationMayFail(back);
   return atomically(asking, target.path, whyNeeded, async (writer) => {
+    await rehearseReadBack(writer, back, identity);
     await (dialect.returning === "cte" ? insertAsCtes : insertInTurn)(writer, grids);
     for (const insert of inserts) await report(insert, insert.cells.length);
 

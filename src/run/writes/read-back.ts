@@ -35,8 +35,7 @@ export async function readBack(
   const placeOf = (id: RowId): number => places.get(idText(id))!;
   if (ids.length === 0) return { entities: [], placeOf };
 
-  // A lean statement may send only the first of the rows that share a key.
-  const read = Read.all(readingBack(set, identity, ids, latest), identity.isKey ? "lean" : "flat");
+  const read = readOf(set, identity, ids, latest);
   const fetched = await read.fetch(context);
   const roots = fetched ? rootsOf(fetched) : { rows: [], bounds: [] };
   for (let i = 0; i < roots.bounds.length; i += 2) {
@@ -54,6 +53,29 @@ export async function readBack(
     );
   }
   return { entities: await read.fold(fetched.shape, roots, context), placeOf };
+}
+
+/**
+ * With no transaction, a write cannot be undone if the database then refuses to read it back. So
+ * that statement is tried first, for no rows.
+ */
+export async function rehearseReadBack(
+  { context }: Writer,
+  set: ResolvedSet,
+  identity: Identity,
+): Promise<void> {
+  if (context.db.isTransaction) return;
+  await readOf(set, identity, [], false).fetch({ ...context, db: context.db.withoutPlugins() });
+}
+
+function readOf(
+  set: ResolvedSet,
+  identity: Identity,
+  ids: readonly RowId[],
+  latest: boolean,
+): Read {
+  // A lean statement may send only the first of the rows that share a key.
+  return Read.all(readingBack(set, identity, ids, latest), identity.isKey ? "lean" : "flat");
 }
 
 /** Why building the entities might throw after the rows are written, if it might. */

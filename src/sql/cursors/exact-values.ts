@@ -5,8 +5,8 @@ import { readReal, realCheck } from "../sqlite-reals.ts";
 
 /**
  * A column's value with nothing lost: `s` for text, `n` for a double, `i` for an
- * integer or `b` for hex bytes, and then the value. Drivers round timestamps and
- * big numbers, so a cursor cannot be made from the values they return.
+ * integer, `b` for hex bytes or `t` for text as hex bytes, and then the value. Drivers
+ * round timestamps and big numbers, so a cursor cannot be made from the values they return.
  */
 export type ExactValue = string | null;
 
@@ -76,11 +76,11 @@ function mayBeArray(text: string): boolean {
 
 export const sqliteCodec = {
   select: (column) =>
-    raw`case typeof(${column}) when 'integer' then 'i' || ${column} when 'real' then 'n' || quote(${column}) || ' ' || ${realCheck(column)} when 'blob' then 'b' || hex(${column}) else 's' || ${column} end`,
+    raw`case typeof(${column}) when 'integer' then 'i' || ${column} when 'real' then 'n' || quote(${column}) || ' ' || ${realCheck(column)} when 'blob' then 'b' || hex(${column}) when 'text' then 's' || hex(cast(${column} as blob)) || ' ' || hex('a') end`,
   read(text) {
-    if (!text.startsWith("n")) return text;
     const [printed = "", check = ""] = text.slice(1).split(" ");
-    return `n${readReal(printed, check)}`;
+    if (text.startsWith("s")) return readText(printed, check);
+    return text.startsWith("n") ? `n${readReal(printed, check)}` : text;
   },
   bind(value): OperationNode {
     const text = value.slice(1);
@@ -93,10 +93,28 @@ export const sqliteCodec = {
       if (Number.isFinite(number)) return parameter(number);
       return raw`(${parameter(Math.sign(number))} * 9e999)`;
     }
-    return parameter(Uint8Array.from(text.match(/../g) ?? [], (byte) => Number.parseInt(byte, 16)));
+    const bytes = parameter(fromHex(text));
+    return value.startsWith("t") ? raw`+cast(${bytes} as text)` : bytes;
   },
   isNull,
 } satisfies ExactCodec;
+
+/** A database's encoding, by the bytes that it has for the letter "a". */
+const ENCODINGS: Readonly<Record<string, string>> = { "6100": "utf-16le", "0061": "utf-16be" };
+
+/**
+ * SQLite's text may hold any bytes, and drivers cut it at a NUL or replace what is not Unicode. So
+ * it is selected as hex, and such text stays that way.
+ */
+function readText(hex: string, letter: string): string {
+  const decoder = new TextDecoder(ENCODINGS[letter], { ignoreBOM: true });
+  const text = decoder.decode(fromHex(hex));
+  return text.includes("\0") || text.includes("\uFFFD") ? `t${hex}` : `s${text}`;
+}
+
+function fromHex(hex: string): Uint8Array {
+  return Uint8Array.from(hex.match(/../g) ?? [], (byte) => Number.parseInt(byte, 16));
+}
 
 /**
  * Text serves for most MySQL types. But an ENUM, SET or BIT sorts by a number
@@ -156,7 +174,7 @@ function wholeNumber(number: number): number {
 export function isExactValue(value: unknown): value is ExactValue {
   if (typeof value !== "string") return value === null;
   if (value.startsWith("n")) return value.length > 1 && !Number.isNaN(Number(value.slice(1)));
-  if (!/^i-?\d{1,19}$/.test(value)) return /^(s|b([\dA-F]{2})*$)/.test(value);
+  if (!/^i-?\d{1,19}$/.test(value)) return /^(s|[bt]([\dA-F]{2})*$)/.test(value);
   const integer = BigInt(value.slice(1));
   return integer === BigInt.asIntN(64, integer);
 }

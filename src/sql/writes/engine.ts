@@ -29,7 +29,7 @@ export interface Engine {
   describe(table: TableNode, ask: (query: RawNode) => Promise<Row[]>): Promise<Table>;
   /** Selects a value as text, which `read` makes exact and `bind` sends back. */
   select(value: OperationNode, column: Column): OperationNode;
-  read(text: string): string;
+  read(text: string, column: Column): string;
   bind(value: string, column: Column): OperationNode;
   /** Holds where `values` equal one of `rows`, of which there may be any number but 0. */
   among(
@@ -38,7 +38,7 @@ export interface Engine {
     rows: readonly (readonly string[])[],
   ): OperationNode;
   /** A text that two rows share only if all these values are the same. */
-  fingerprint(values: readonly OperationNode[]): OperationNode;
+  fingerprint(values: readonly OperationNode[], columns: readonly Column[]): OperationNode;
   /** An object or an array as the value of a column. */
   json(value: object, column: Column): OperationNode;
 }

@@ -1,7 +1,7 @@
 import type { OperationNode } from "kysely";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { NullKeyError } from "../../shared/errors.ts";
-import { aliased, column } from "../kysely/nodes.ts";
+import { aliased, column, parameter, raw } from "../kysely/nodes.ts";
 import type { Engine } from "./engine.ts";
 import { requireColumn, valueOf, type Column, type Table } from "./table.ts";
 import type { Translated } from "./target.ts";
@@ -29,7 +29,11 @@ export class Identity {
       name: "",
       kind: "text",
       type: "text",
-      expression: (at) => engine.fingerprint(table.columns.map(({ name }) => column(at, name))),
+      expression: (at) =>
+        engine.fingerprint(
+          table.columns.map(({ name }) => column(at, name)),
+          table.columns,
+        ),
     };
     this.table = table;
     this.columns = table.primary.length > 0 ? table.primary : [...keys, whole];
@@ -61,6 +65,8 @@ export class Identity {
   }
 
   among(values: readonly OperationNode[], ids: readonly RowId[]): OperationNode {
+    // This has one parameter, as a list of ids has on SQLite.
+    if (ids.length === 0) return raw`${parameter(0)} = 1`;
     return this.#engine.among(values, this.columns, ids);
   }
 }
@@ -88,8 +94,8 @@ export function readExact(
   row: Row,
   rename: (name: string) => string = (name) => name,
 ): (string | null)[] {
-  return columns.map((_, i) => {
+  return columns.map((each, i) => {
     const text = row[rename(exactName(i))];
-    return text === null || text === undefined ? null : engine.read(String(text));
+    return text === null || text === undefined ? null : engine.read(String(text), each);
   });
 }

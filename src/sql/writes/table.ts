@@ -15,6 +15,8 @@ export interface Table {
   readonly rising: Column | undefined;
   /** Whether a value is stored as it is given, with no trigger or rule to change it. */
   readonly plain: boolean;
+  /** Whether deleting a row may delete others of the table. It matters only on SQLite. */
+  readonly cascadesToItself?: boolean;
   /** Whether an insert takes `returning`. */
   readonly returns: boolean;
   readonly caseSensitive: boolean;

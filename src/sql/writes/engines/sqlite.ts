@@ -13,6 +13,7 @@ const DECODERS: Readonly<Record<string, (text: OperationNode) => OperationNode>>
   n: (text) => raw`when 'n' then cast(${text} as real)`,
   b: (text) => raw`when 'b' then unhex(${text})`,
   s: (text) => raw`when 's' then ${text}`,
+  t: (text) => raw`when 't' then cast(unhex(${text}) as text)`,
 };
 
 export const sqlite: Engine = {
@@ -44,6 +45,7 @@ export const sqlite: Engine = {
       primary: rowid ? [rowid] : declared,
       rising: rowid,
       plain: isTable,
+      cascadesToItself: Boolean(Number(rows[0]?.["cascades"])),
       returns: true,
       caseSensitive: false,
       maxParameters: 32_766,
@@ -51,7 +53,11 @@ export const sqlite: Engine = {
   },
 
   select: (value) => sqliteCodec.select(value),
-  read: (text) => sqliteCodec.read(text),
+  // Drivers bind 5 as 5.0. An integer column stores 5, but a write to a view returns it as bound.
+  read(text, { kind }) {
+    const value = sqliteCodec.read(text);
+    return kind === "integer" && /^n-?\d{1,16}$/.test(value) ? `i${value.slice(1)}` : value;
+  },
   // A plain parameter lets SQLite take a long list of rows quickly. D1 has no bigints, but no links either.
   bind: (value) =>
     value.startsWith("i") ? parameter(BigInt(value.slice(1))) : sqliteCodec.bind(value),
@@ -68,19 +74,27 @@ export const sqlite: Engine = {
     return raw`(${list(values)}) in (select ${list(parts)} from json_each(${parameter(JSON.stringify(rows))}))`;
   },
 
-  fingerprint: (values) =>
-    raw`(${list(
-      values.map((value) => raw`quote(${value})`),
-      " || ',' || ",
-    )})`,
+  fingerprint(values, columns) {
+    const parts = values.map((value, i) => raw`quote(${asStored(value, columns[i]!)})`);
+    return raw`(${list(parts, " || ',' || ")})`;
+  },
   json: (value) => parameter(JSON.stringify(value)),
 };
+
+/** Does in SQL what `read` does for a whole number that was bound as a real. */
+function asStored(value: OperationNode, { kind }: Column): OperationNode {
+  if (kind !== "integer") return value;
+  const whole = raw`cast(${value} as integer)`;
+  return raw`iif(typeof(${value}) = 'real' and ${value} = ${whole}, ${whole}, ${value})`;
+}
 
 /** A name with no schema means a temporary table first, and then the first schema that has one. */
 function columnsQuery(table: TableNode): RawNode {
   const schema = parameter(table.table.schema?.name ?? null);
   return raw`select c.name, c.type, c.pk, t.type as sort, t.wr,
-  exists (select 1 from pragma_index_list(t.name, t.schema) where origin = 'pk') as "indexed"
+  exists (select 1 from pragma_index_list(t.name, t.schema) where origin = 'pk') as "indexed",
+  exists (select 1 from pragma_foreign_key_list(t.name, t.schema)
+    where "table" = t.name collate nocase and on_delete = 'CASCADE') as "cascades"
 from (select * from pragma_table_list(${parameter(tableName(table))})
   where schema = coalesce(${schema}, schema) collate nocase order by schema <> 'temp' limit 1) as t,
   pragma_table_xinfo(t.name, t.schema) as c order by c.cid`;
