@@ -66,7 +66,7 @@ function unpackList(given: unknown, { values, lists }: Packing, samples: Row): u
 
 function decode(value: object, samples: Row): unknown {
   if ("i" in value) return integerLike(samples[SAMPLES.large], value.i as string);
-  const [literal, check] = value as [string, string];
+  const [literal, check] = value as [string, string | null];
   if (!literal.startsWith("X'")) return readReal(literal, check);
 
   const bytes = new Uint8Array((literal.length - 3) / 2);

@@ -159,5 +159,5 @@ function arrayOf(values: readonly OperationNode[]): OperationNode {
  * text that came from `json()` plain text again.
  */
 function encoded(value: OperationNode): OperationNode {
-  return raw`case typeof(${value}) when 'text' then ${value} || '' when 'integer' then iif(${value} / 9007199254740992, json_object('i', ${value} || ''), ${value}) when 'null' then null else json_array(quote(${value}), ${realCheck(value)}) end`;
+  return raw`case typeof(${value}) when 'text' then ${value} || '' when 'integer' then iif(${value} / 9007199254740992, json_object('i', ${value} || ''), ${value}) when 'null' then null else json_array(quote(${value}), ${realCheck(value)} || '') end`;
 }
