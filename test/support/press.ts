@@ -78,7 +78,7 @@ export async function openPress() {
       let sum = 0;
       for (const name of NAMES) {
         const { n } = await db
-          .selectFrom(name)
+          .selectFrom(name as "authors")
           .select(sql`count(*)`.as("n"))
           .executeTakeFirstOrThrow();
         sum += Number(n);
