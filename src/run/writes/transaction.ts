@@ -47,8 +47,9 @@ async function inOwn<T>(
   work: (writer: Writer) => Promise<T>,
 ): Promise<T> {
   const { db } = writer.context;
-  // A second `begin` would end in a commit of the caller's work. Only SQLite refuses it.
-  if (!writer.engine.oneWriter && (await isPinned(db))) {
+  // A second `begin` would end in a commit of the caller's work. SQLite refuses it, but the first
+  // releases of Kysely 0.28 then roll that work back.
+  if (await isPinned(db)) {
     if (await inTurn(await connectionOf(db), () => hasBegun(writer))) throw begunByHand(path);
   }
   let begun = false;
@@ -79,16 +80,20 @@ async function inOwn<T>(
   }
 }
 
-/** Outside a transaction, PostgreSQL refuses a savepoint, and MySQL forgets it at once. */
+/**
+ * Outside a transaction, PostgreSQL refuses a savepoint, and MySQL forgets it at once. Inside one,
+ * SQLite refuses a `begin`.
+ */
 async function hasBegun({ context, dialect }: Writer): Promise<boolean> {
   const steady = new Writer({ db: context.db, signal: undefined }, dialect);
+  const { oneWriter } = steady.engine;
   const name = `queryset_${++savepoints}`;
+  const pair = oneWriter ? ["begin", "commit"] : [`savepoint ${name}`, `release savepoint ${name}`];
   try {
-    await steady.send(raw([`savepoint ${name}`]));
-    await steady.send(raw([`release savepoint ${name}`]));
-    return true;
-  } catch {
-    return false;
+    for (const statement of pair) await steady.send(raw([statement]));
+    return !oneWriter;
+  } catch (error) {
+    return error instanceof Error && ALREADY_BEGUN.test(error.message);
   }
 }
 

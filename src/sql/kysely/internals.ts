@@ -113,8 +113,21 @@ export function executeCompiled(
   signal: AbortSignal | undefined,
   first?: KyselyPlugin,
 ): Promise<QueryResult<unknown>> {
-  const executor: Executor = first ? db.getExecutor().withPluginAtFront(first) : db.getExecutor();
-  return executor.executeQuery(query, signal && { signal });
+  const executor = first ? db.getExecutor().withPluginAtFront(first) : db.getExecutor();
+  return withQueryId(executor, query).executeQuery(query, signal && { signal });
+}
+
+/**
+ * Gives plugins the query's id with its result. The first releases of Kysely 0.28 expect that id
+ * as the last argument, where 0.29 expects the signal.
+ */
+function withQueryId(executor: AnyExecutor, { queryId }: CompiledQuery): Executor {
+  if (executor.plugins.length === 0) return executor;
+  const plugins = executor.plugins.map((plugin): KyselyPlugin => ({
+    transformQuery: ({ node }) => node,
+    transformResult: (args) => plugin.transformResult({ ...args, queryId }),
+  }));
+  return executor.withoutPlugins().withPlugins(plugins);
 }
 
 /** The connection of a transaction, which all of its handles share. */
@@ -194,11 +207,12 @@ export function holdConnection(db: Db, signal: AbortSignal | undefined): Promise
     const hold = (connection: DatabaseConnection): Promise<void> =>
       new Promise((release) => {
         let streaming: Promise<unknown> | undefined;
-        const executor: Executor = pooled.withConnectionProvider({
+        const executor = pooled.withConnectionProvider({
           provideConnection: (consumer) => (streaming = consumer(connection)),
         });
         resolve({
-          stream: (query, size) => executor.stream(query, size, signal && { signal }),
+          stream: (query, size) =>
+            withQueryId(executor, query).stream(query, size, signal && { signal }),
           ping: () => connection.executeQuery(CompiledQuery.raw("select 1")),
           idle: () => streaming,
           release,
