@@ -37,6 +37,7 @@ import { UnsupportedOperationError } from "../shared/errors.ts";
 import { hasWhere, isSetOperation } from "../sql/kysely/inspect.ts";
 import { unbind } from "../sql/kysely/internals.ts";
 import { raw } from "../sql/kysely/nodes.ts";
+import { keepingSchema } from "../sql/plugins/choose.ts";
 import { deferringPlugins } from "../sql/plugins/deferred.ts";
 import { toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
 import { toCondition, toRecursion } from "./join-conditions.ts";
@@ -142,7 +143,7 @@ class MappedQuerySetImpl extends RunnableImpl {
   }
 
   withDb(db: unknown): unknown {
-    return this.#change({ db: checkDb(db) });
+    return this.#change({ db: keepingSchema(checkDb(db), read(this).db) });
   }
 
   insert(query: unknown): unknown {

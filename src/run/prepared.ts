@@ -3,6 +3,7 @@ import type { Db, RecordedLevel } from "../record/level.ts";
 import { Placeholder } from "../record/placeholder.ts";
 import { checkObject } from "../shared/arguments.ts";
 import { dialectIdentity, pluginsOf } from "../sql/kysely/internals.ts";
+import { keepingSchema } from "../sql/plugins/choose.ts";
 import { usesOnlyPurePlugins, type ResolvedSet } from "../sql/resolve/resolve.ts";
 import { resolveNow, runContext } from "./context.ts";
 import { readFirst, takeFirst, takeFirstOrThrow } from "./execute.ts";
@@ -57,7 +58,7 @@ export class PreparedImpl {
   }
 
   withDb(handle: unknown): PreparedImpl {
-    const db = checkDb(handle);
+    const db = keepingSchema(checkDb(handle), this.#level.db);
     const reads = compilesAlike(db, this.#level.db) ? this.#reads : undefined;
     return new PreparedImpl({ ...this.#level, db }, reads);
   }

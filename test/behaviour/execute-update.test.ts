@@ -161,6 +161,26 @@ test("a condition that picks the row of a joined table still holds in what comes
   expect(await over(query).executeUpdate({ title: "e" })).toEqual([{ id: 1, name: "Bo" }]);
 });
 
+test("filters that pick one of several joined rows hold in what comes back", async () => {
+  const pairs = db
+    .selectFrom(["articles", "authors"])
+    .select(["articles.id", "version", "authors.id as reader"])
+    .where("articles.id", "=", 1);
+  const bo = authors.where("id", "=", 2);
+  const sets = [
+    over(pairs).filter("reader", "=", 2),
+    over(pairs.orderBy("authors.id", "desc").limit(1)),
+    over(pairs).innerJoinOne("bo", bo, "bo.id", "a.reader"),
+    over(pairs).leftJoinOne("bo", bo, "bo.id", "a.reader").whereHas("bo"),
+  ];
+  for (const [version, set] of sets.entries()) {
+    const updated = await set.executeUpdate({ version });
+    expect(updated).toMatchObject([{ id: 1, version, reader: 2 }]);
+    expect(updated).toEqual(await set.execute());
+  }
+  expect(await sets[0].executeDelete()).toEqual([{ id: 1, version: 3, reader: 2 }]);
+});
+
 test("a volatile order is followed once", async () => {
   const random = dialect === "mysql" ? sql`rand()` : sql`random()`;
   const set = over(db.selectFrom("articles").select("id").orderBy(random).limit(2));

@@ -205,6 +205,20 @@ test.runIf(isPostgres)("CamelCasePlugin leaves a collation's name alone", async 
   expect(ids(await set.execute())).toEqual([2, 1]);
 });
 
+test("a transaction with no schema leaves a set and its fetches where they were", async () => {
+  needs("secondSchema");
+  const inSchema = bare.withSchema(tenant);
+  const notes = (home: Kysely<any>) =>
+    (querySet(home) as any)
+      .selectAs("n", selectNotes)
+      .attachOne("copy", (_: unknown, { db: on }: any) => selectNotes(on), { matchChild: "id" });
+  const moved = notes(bare).withDb(inSchema);
+  for (const set of [notes(inSchema), moved, moved.prepare((each: unknown) => each)]) {
+    const note: any = await bare.transaction().execute((trx) => set.withDb(trx).executeTakeFirst());
+    expect([note.body, note.copy.body]).toEqual(["tenant's", "tenant's"]);
+  }
+});
+
 describe("a set that a nested set attaches", () => {
   const withAttach = (root: Kysely<any>, nested: Kysely<any>) => {
     const notes = (querySet(nested) as any).selectAs("n", selectNotes(nested));

@@ -26,6 +26,15 @@ describe("ordered by a random column", () => {
     }
   });
 
+  test("a selectAll() comes in the order of the values it shows", async () => {
+    const query = db.selectFrom("shops").selectAll().select(dice.as("dice"));
+    const set = querySet(db).selectAs("shop", query).orderBy("dice");
+    for (let i = 0; i < THROWS; i++) {
+      const all = await set.execute();
+      expect(all).toEqual(all.toSorted((x, y) => x.dice - y.dice));
+    }
+  });
+
   test("a stream has each parent once, whole", async () => {
     const set = shuffled.leftJoinMany("items", items, "items.shopId", "shop.id");
     for (let i = 0; i < THROWS; i++) {

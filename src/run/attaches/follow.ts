@@ -1,6 +1,6 @@
 import type { Db, RecordedLevel } from "../../record/level.ts";
 import { dialectIdentity } from "../../sql/kysely/internals.ts";
-import { pluginsForRoot, pluginsForSet } from "../../sql/plugins/choose.ts";
+import { pluginsForSet, withPlugins } from "../../sql/plugins/choose.ts";
 import { handlePlugins, traitsOf } from "../../sql/plugins/known.ts";
 
 /**
@@ -24,13 +24,11 @@ export function handleFor(set: RecordedLevel, root: RecordedLevel): Db {
     handlePlugins(db).some((plugin) => traitsOf(plugin).camelCase);
   // A set that was written in the database's own names keeps them.
   const keepsNames = renames(home) && !renames(set.db);
-  const plugins = pluginsForSet(pluginsForRoot(root.db, home), home, set.db).filter(
+  const running = handlePlugins(root.db);
+  const plugins = pluginsForSet(running, home, set.db).filter(
     (plugin) => !keepsNames || !traitsOf(plugin).camelCase,
   );
-  const running = handlePlugins(root.db);
   const isSame =
     plugins.length === running.length && plugins.every((plugin, i) => plugin === running[i]);
-  return isSame
-    ? root.db
-    : plugins.reduce((db, plugin) => db.withPlugin(plugin), root.db.withoutPlugins());
+  return isSame ? root.db : withPlugins(root.db, plugins);
 }

@@ -22,7 +22,13 @@ import { Identity, idText, type RowId } from "../../sql/writes/identity.ts";
 import type { Column } from "../../sql/writes/table.ts";
 import { cannotWrite, rootTarget, type Target, type Translated } from "../../sql/writes/target.ts";
 import { resolveNow, runContext } from "../context.ts";
-import { readBack, rehearseReadBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
+import {
+  readBack,
+  rehearseReadBack,
+  resolveReadBack,
+  whyHydrationMayFail,
+  type ReadBackSet,
+} from "./read-back.ts";
 import { atomically } from "./transaction.ts";
 import { report, Writer } from "./writer.ts";
 
@@ -31,7 +37,7 @@ interface PendingChange {
   readonly writer: Writer;
   /** The set as it chooses rows, and as it reads them back. */
   readonly set: ResolvedSet;
-  readonly back: ResolvedSet;
+  readonly back: ReadBackSet;
   readonly identity: Identity;
 }
 

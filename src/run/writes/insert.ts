@@ -1,5 +1,4 @@
 import type { RecordedLevel } from "../../record/level.ts";
-import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
 import { graphOf } from "../../sql/writes/graph.ts";
 import { Grid } from "../../sql/writes/grid.ts";
 import { Identity, idText, type RowId } from "../../sql/writes/identity.ts";
@@ -9,7 +8,13 @@ import { runContext } from "../context.ts";
 import { Grids } from "./grids.ts";
 import { insertAsCtes } from "./insert-ctes.ts";
 import { insertInTurn, runsOf } from "./insert-in-turn.ts";
-import { readBack, rehearseReadBack, resolveReadBack, whyHydrationMayFail } from "./read-back.ts";
+import {
+  readBack,
+  rehearseReadBack,
+  resolveReadBack,
+  whyHydrationMayFail,
+  type ReadBackSet,
+} from "./read-back.ts";
 import { atomically } from "./transaction.ts";
 import { report, Writer } from "./writer.ts";
 
@@ -56,7 +61,7 @@ export async function executeInsert(
 /** Gives each row's own entity. Rows that share the set's key would merge, so are read apart. */
 async function readEach(
   writer: Writer,
-  set: ResolvedSet,
+  set: ReadBackSet,
   identity: Identity,
   ids: readonly RowId[],
 ): Promise<unknown[]> {

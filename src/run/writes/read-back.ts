@@ -1,8 +1,14 @@
 import { UnconfirmedWriteError } from "../../shared/errors.ts";
 import { loadedJoins, loadedLevels, ORDINAL, type ResolvedJoin } from "../../sql/resolve/level.ts";
 import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import { chosenRows } from "../../sql/writes/chosen.ts";
 import { idText, type Identity, type RowId } from "../../sql/writes/identity.ts";
-import { readingBack, unfiltered } from "../../sql/writes/read-back.ts";
+import {
+  mayChooseJoinedRows,
+  readingBack,
+  unfiltered,
+  unlimited,
+} from "../../sql/writes/read-back.ts";
 import { cannotWrite, type Target } from "../../sql/writes/target.ts";
 import { resolveNow } from "../context.ts";
 import { Read } from "../read.ts";
@@ -16,17 +22,29 @@ export interface ReadBack {
   placeOf(id: RowId): number;
 }
 
+/** The set that reads written rows, which has none of the root's filters. */
+export interface ReadBackSet extends ResolvedSet {
+  /** The same with those filters, given where they may choose among a base query's joined rows. */
+  readonly filtered: ResolvedSet | undefined;
+}
+
 /** Resolves the set that will read the written rows, so that its faults show before anything is sent. */
-export function resolveReadBack({ level, path }: Target): ResolvedSet {
+export function resolveReadBack({ level, path }: Target): ReadBackSet {
   const set = resolveNow(unfiltered(level));
-  if (!set.root.base.columns.includes(ORDINAL)) return set;
-  throw cannotWrite(path, "its rows are numbered to keep an order that only the base query knows");
+  if (set.root.base.columns.includes(ORDINAL)) {
+    throw cannotWrite(
+      path,
+      "its rows are numbered to keep an order that only the base query knows",
+    );
+  }
+  const filtered = mayChooseJoinedRows(set, level) ? resolveNow(unlimited(level)) : undefined;
+  return { ...set, filtered };
 }
 
 /** Reads the entities of some rows, and throws unless every row is found. */
 export async function readBack(
-  { context }: Writer,
-  set: ResolvedSet,
+  writer: Writer,
+  set: ReadBackSet,
   identity: Identity,
   ids: readonly RowId[],
   latest: boolean,
@@ -35,7 +53,15 @@ export async function readBack(
   const placeOf = (id: RowId): number => places.get(idText(id))!;
   if (ids.length === 0) return { entities: [], placeOf };
 
-  const read = readOf(set, identity, ids, latest);
+  const { context } = writer;
+  const open = readingBack(set, identity, ids, { latest });
+  // Without its filters, the set could show a joined row that they exclude, such as another tenant's.
+  const read = readOf(
+    set.filtered && (await joinsSeveralRows(writer, open, identity))
+      ? readingBack(set.filtered, identity, ids, { latest, keepsLimit: true })
+      : open,
+    identity,
+  );
   const fetched = await read.fetch(context);
   const roots = fetched ? rootsOf(fetched) : { rows: [], bounds: [] };
   for (let i = 0; i < roots.bounds.length; i += 2) {
@@ -48,7 +74,8 @@ export async function readBack(
   if (!fetched || ids.some((id) => !places.has(idText(id)))) {
     throw new UnconfirmedWriteError(
       `Expected to read back every written row of ${set.root.path}, but one was not found. A ` +
-        "trigger may have changed it, or a policy or a condition on a joined table may hide it. " +
+        "trigger may have changed it. A policy may hide it, and so may a raw condition or one on " +
+        "another table, in a base query that joins. " +
         "Write through a set that selects from that table alone, and give the table a primary key.",
     );
   }
@@ -65,17 +92,23 @@ export async function rehearseReadBack(
   identity: Identity,
 ): Promise<void> {
   if (context.db.isTransaction) return;
-  await readOf(set, identity, [], false).fetch({ ...context, db: context.db.withoutPlugins() });
+  const read = readOf(readingBack(set, identity, [], { latest: false }), identity);
+  await read.fetch({ ...context, db: context.db.withoutPlugins() });
 }
 
-function readOf(
+function readOf(set: ResolvedSet, { isKey }: Identity): Read {
+  // A lean statement may send only the first of the rows that share a key.
+  return Read.all(set, isKey ? "lean" : "flat");
+}
+
+/** Whether a base query gives some row of its first table more than once. */
+async function joinsSeveralRows(
+  writer: Writer,
   set: ResolvedSet,
   identity: Identity,
-  ids: readonly RowId[],
-  latest: boolean,
-): Read {
-  // A lean statement may send only the first of the rows that share a key.
-  return Read.all(readingBack(set, identity, ids, latest), identity.isKey ? "lean" : "flat");
+): Promise<boolean> {
+  const rows = await writer.rows(chosenRows(set, identity, (values) => identity.select(values)));
+  return new Set(rows.map((row) => idText(identity.read(row)))).size < rows.length;
 }
 
 /** Why building the entities might throw after the rows are written, if it might. */

@@ -2,6 +2,7 @@ import { raw } from "../../sql/kysely/nodes.ts";
 import type { Db } from "../../record/level.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { connectionOf, dialectIdentity, isPinned, pluginsOf } from "../../sql/kysely/internals.ts";
+import { withPlugins } from "../../sql/plugins/choose.ts";
 import { lend } from "./loans.ts";
 import { Writer } from "./writer.ts";
 
@@ -148,10 +149,7 @@ async function asOneCall<T>(
   trx: Db,
   work: (writer: Writer) => Promise<T>,
 ): Promise<T> {
-  const db = pluginsOf(context.db).reduce(
-    (handle, plugin) => handle.withPlugin(plugin),
-    trx.withoutPlugins(),
-  );
+  const db = withPlugins(trx, pluginsOf(context.db));
   inner.add(db);
   const loads: Promise<unknown>[] = [];
   const around = <R>(start: () => Promise<R>): Promise<R> => {

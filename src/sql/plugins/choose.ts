@@ -21,11 +21,16 @@ export function pluginsForQuery(running: Plugins, home: Db, own: Plugins): Plugi
   return combine(running, extra, handlePlugins(home), own);
 }
 
-/** A set that is moved to a handle with no schema stays in the one that it was defined in. */
-export function pluginsForRoot(db: Db, home: Db): Plugins {
+/** The handle for a set that moves from `before` to `db`. If that has no schema, the set's stays. */
+export function keepingSchema(db: Db, before: Db): Db {
   const running = handlePlugins(db);
-  const schema = db === home || schemaIn(running) ? undefined : schemaIn(handlePlugins(home));
-  return schema ? [schema, ...running] : running;
+  const schema = schemaIn(running) ? undefined : schemaIn(handlePlugins(before));
+  return schema ? withPlugins(db, [schema, ...running]) : db;
+}
+
+/** The same connection under other plugins. */
+export function withPlugins(db: Db, plugins: Plugins): Db {
+  return plugins.reduce((handle, plugin) => handle.withPlugin(plugin), db.withoutPlugins());
 }
 
 function combine(running: Plugins, extra: Plugins, home: Plugins, own: Plugins): Plugins {

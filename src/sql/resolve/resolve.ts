@@ -6,7 +6,6 @@ import { isLock, isStatementHint } from "../kysely/inspect.ts";
 import { unbind } from "../kysely/internals.ts";
 import { modified, modifier } from "../kysely/nodes.ts";
 import { Memo } from "../memo.ts";
-import { pluginsForRoot } from "../plugins/choose.ts";
 import { DEFERRING } from "../plugins/deferred.ts";
 import { arePure, handlePlugins } from "../plugins/known.ts";
 import type { Execution } from "../plugins/translate.ts";
@@ -116,7 +115,7 @@ export function usesOnlyPurePlugins(root: RecordedLevel): boolean {
 }
 
 function readRoot(level: RecordedLevel, execution: Execution): Reading {
-  const reading = readLevel(level, pluginsForRoot(level.db, level.origin.home), [], execution);
+  const reading = readLevel(level, handlePlugins(level.db), [], execution);
   const { query, fragment, naming } = reading;
   if (query.kind !== "SelectQueryNode" || level.resultWhere.length === 0) return reading;
   return {

@@ -82,7 +82,9 @@ export function flatSelect(
     return ordered(select(columns, { from: shared ?? aliased(page(), alias), joins }), order);
   }
   // What the roots are sorted by must have one value on all their rows, even if it is `random()`.
-  if (!dialect.knowsVolatility && spreads(root) && ordersBesideKey(root).length > 0) {
+  // MySQL would also draw again for each column that shows it, and a `*` shows it twice.
+  const isReadAgain = spreads(root) || (base.starAt !== undefined && sortsByExpression(root));
+  if (!dialect.knowsVolatility && isReadAgain && ordersBesideKey(root).length > 0) {
     return ordered(
       select(columns, { from: aliased(fenced(dialect, page()), alias), joins }),
       order,

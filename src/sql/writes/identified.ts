@@ -1,5 +1,12 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import { exposedName, selectionsOf, someNode, sqlWords, withoutLocks } from "../kysely/inspect.ts";
+import {
+  exposedName,
+  hasOwnLimit,
+  selectionsOf,
+  someNode,
+  sqlWords,
+  withoutLocks,
+} from "../kysely/inspect.ts";
 import { aliased, and, column, enclosed, selection } from "../kysely/nodes.ts";
 import type { ResolvedLevel } from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
@@ -48,8 +55,8 @@ export function onlyRows(
   const set = withIdentity(given, identity);
   const { root } = set;
   const { select } = root.base;
-  // A window function has to see the other rows too, so they are dropped after it.
-  if (hasWindow(select)) {
+  // A window function or a limit has to see the other rows too, so they are dropped after it.
+  if (hasWindow(select) || hasOwnLimit(select)) {
     const condition = identity.among(identityAt(root, identity), ids);
     return { ...set, root: { ...root, filters: [...root.filters, { condition, matches: [] }] } };
   }

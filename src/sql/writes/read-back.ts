@@ -1,6 +1,14 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
 import type { RecordedLevel } from "../../record/level.ts";
-import { isLock, selectionsOf, someNode, tableName } from "../kysely/inspect.ts";
+import {
+  hasOwnLimit,
+  isLock,
+  selectionsOf,
+  someNode,
+  sourcesOf,
+  tableName,
+  withoutLocks,
+} from "../kysely/inspect.ts";
 import { enclosed, modifier, or } from "../kysely/nodes.ts";
 import { mapReferences } from "../resolve/references.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
@@ -18,6 +26,11 @@ import { exactName, type Identity, type RowId } from "./identity.ts";
 import { conjuncts } from "./foreign-key.ts";
 import { findColumn } from "./table.ts";
 
+/** A set that reads all the entities that pass its filters. */
+export function unlimited(level: RecordedLevel): RecordedLevel {
+  return { ...level, limit: undefined, offset: undefined, compact: false };
+}
+
 /** A set without the filters, inner joins and limits of its root, which must not hide a written row. */
 export function unfiltered(level: RecordedLevel): RecordedLevel {
   const joins = level.joins.map((join) => {
@@ -28,26 +41,36 @@ export function unfiltered(level: RecordedLevel): RecordedLevel {
   });
   const changed = joins.some((join, i) => join !== level.joins[i]);
   return {
-    ...level,
+    ...unlimited(level),
     joins: changed ? joins : level.joins,
     filters: level.filters.length > 0 ? [] : level.filters,
-    limit: undefined,
-    offset: undefined,
-    compact: false,
   };
 }
 
-/**
- * Makes an `unfiltered` set read just the given rows, each with its identity.
- * With `latest`, the root's table is read as it is now, and not from a snapshot.
- */
+/** Whether what `unfiltered` takes away may choose among the rows that a base query joins to one. */
+export function mayChooseJoinedRows({ root }: ResolvedSet, level: RecordedLevel): boolean {
+  const { select } = root.base;
+  const isNarrowed = level.filters.length > 0 || level.joins.some(({ required }) => required);
+  return sourcesOf(select).length > 1 && (isNarrowed || hasOwnLimit(select));
+}
+
+export interface ReadBackOptions {
+  /** Reads the root's table as it is now, and not from a snapshot. */
+  readonly latest: boolean;
+  /** Leaves a base query that has a limit as it is. */
+  readonly keepsLimit?: boolean;
+}
+
+/** Makes a set read just the given rows, each with its identity. */
 export function readingBack(
   given: ResolvedSet,
   identity: Identity,
   ids: readonly RowId[],
-  latest: boolean,
+  { latest, keepsLimit }: ReadBackOptions,
 ): ResolvedSet {
-  const relaxed = withoutWhere(uncut(given.root.base.select), identity, ids);
+  const own = given.root.base.select;
+  const relaxed =
+    keepsLimit && hasOwnLimit(own) ? withoutLocks(own) : withoutWhere(uncut(own), identity, ids);
   const exact = identity.select(identity.at(qualifierOf(relaxed)));
   const set = onlyRows(withColumns(withSelect(given, relaxed), exact), identity, ids);
   const { root } = set;

@@ -16,7 +16,8 @@ import {
   type WriteNode,
 } from "../kysely/inspect.ts";
 import { unbind } from "../kysely/internals.ts";
-import { pluginsForQuery, pluginsForRoot, pluginsForSet } from "../plugins/choose.ts";
+import { pluginsForQuery, pluginsForSet } from "../plugins/choose.ts";
+import { handlePlugins } from "../plugins/known.ts";
 import { translate } from "../plugins/translate.ts";
 import { writes } from "../resolve/writes.ts";
 
@@ -49,7 +50,7 @@ export interface Translated<Node extends WriteNode> {
 }
 
 export function rootTarget(level: RecordedLevel): Target {
-  return targetOf(level, level.alias, pluginsForRoot(level.db, level.origin.home));
+  return targetOf(level, level.alias, handlePlugins(level.db));
 }
 
 export function childTarget(
