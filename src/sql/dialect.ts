@@ -30,8 +30,8 @@ export interface Dialect {
   readonly bindsBooleans: boolean;
   /** SQLite's drivers bind every JavaScript number as a real. */
   readonly bindsReals: boolean;
-  /** MySQL gives a `FLOAT` rounded and a `BIT` as bytes, and neither then equals its column. */
-  readonly disguisesNumbers: boolean;
+  /** MySQL gives a `FLOAT` rounded, a `BIT` as bytes and JSON parsed. None then equals its column. */
+  readonly altersValues: boolean;
   /** Whether nulls sort above every value unless told otherwise. */
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;
@@ -103,7 +103,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     numbersTwins: false,
     bindsBooleans: true,
     bindsReals: false,
-    disguisesNumbers: false,
+    altersValues: false,
     nullsAreLargest: true,
     nullsKeyword: true,
     offsetNeedsLimit: false,
@@ -138,7 +138,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     numbersTwins: true,
     bindsBooleans: false,
     bindsReals: true,
-    disguisesNumbers: false,
+    altersValues: false,
     nullsAreLargest: false,
     nullsKeyword: true,
     offsetNeedsLimit: true,
@@ -179,7 +179,7 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     numbersTwins: false,
     bindsBooleans: true,
     bindsReals: false,
-    disguisesNumbers: true,
+    altersValues: true,
     nullsAreLargest: false,
     nullsKeyword: false,
     offsetNeedsLimit: true,

@@ -67,12 +67,13 @@ test.skipIf(isPostgres)("a decimal with a fraction matches no integer", async ()
 
 test.runIf(dialect === "mysql")("values that a driver cannot send back as they are", async () => {
   const expected = Array(3).fill([[3], [2], [1]]);
-  const sides = (type: string, codes: number[]): [Side, Side] => [
+  const sides = (type: string, codes: Coded["code"][]): [Side, Side] => [
     [type, codes],
     [type, codes.toReversed()],
   ];
   expect(await matches(...sides("float", [0.1, -1.234_567_8, 3]))).toEqual(expected);
   expect(await matches(...sides("bit(16)", [1, 49, 258]))).toEqual(expected);
+  expect(await matches(...sides("json", ['{"a": 1}', "[1, 2]", "{}"]))).toEqual(expected);
 });
 
 test.runIf(isPostgres)("a timestamp, in a process that is not in UTC", async () => {

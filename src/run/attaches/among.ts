@@ -4,6 +4,7 @@ import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
 import type { Dialect } from "../../sql/dialect.ts";
 import { and, column, isIn, list, or, parameter, raw } from "../../sql/kysely/nodes.ts";
+import { isRecord } from "../../sql/writes/values.ts";
 
 const DAY = 86_400_000;
 
@@ -41,12 +42,15 @@ function spellings(value: unknown, normalize: Callback | undefined): unknown[] {
 
 /** Some values do not equal their column once they have been through a driver and back. */
 function isAmong(dialect: Dialect, target: OperationNode, values: unknown[]): OperationNode {
+  // Parsed JSON cannot be sent back, and `mysql2` would spread it over the statement.
+  if (dialect.altersValues && values.some((value) => isRecord(value) || Array.isArray(value)))
+    return raw`${target} is not null`;
   const dates = values.filter((value) => value instanceof Date);
   const others = dates.length > 0 ? values.filter((value) => !(value instanceof Date)) : values;
   const ways = [
     dates.length > 0 ? aroundDates(target, dates) : undefined,
     others.length > 0 ? isListed(dialect, target, others) : undefined,
-    ...(dialect.disguisesNumbers ? [aroundFloats(target, others), asBits(target, others)] : []),
+    ...(dialect.altersValues ? [aroundFloats(target, others), asBits(target, others)] : []),
   ];
   return or(ways.filter((way) => way !== undefined));
 }
