@@ -105,6 +105,19 @@ describe("a set in random order", () => {
     }
   });
 
+  test("may be tested for in an `or`, under a cross join", async () => {
+    const some = users.where("id", ">", 0);
+    const through = { from: "user.id", through: ["posts.userId", "posts.id"], to: "others.id" };
+    const tested = (some as any)
+      .leftJoinMany("others", shuffled.clearOrderBy().where("id", ">", 0), through)
+      .withCount("others", "count")
+      .filter((eb: any, has: any) => eb.or([has("others"), eb("id", "<>", 1)]));
+    const middle = posts.where("id", ">", 0).crossJoinMany("tested", tested);
+    const set: any = some.leftJoinMany("posts", middle, "posts.userId", "user.id");
+    const [post] = (await set.where("id", "=", 3).executeTakeFirst()).posts;
+    expect(ids(post.tested)).toEqual([2, 3, 4]);
+  });
+
   test("skips its offset once for a parent that has several rows", async () => {
     const authors = querySet(db)
       .selectAs("author", db.selectFrom("posts").select("userId"), "userId")

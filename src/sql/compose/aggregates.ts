@@ -10,7 +10,12 @@ import {
   type Clauses,
   type Conditions,
 } from "../kysely/nodes.ts";
-import type { ResolvedAggregate, ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
+import type {
+  ResolvedAggregate,
+  ResolvedBase,
+  ResolvedJoin,
+  ResolvedLevel,
+} from "../resolve/level.ts";
 import type { Context } from "./context.ts";
 import { columnsAt, orderItems, ordersBesideKey } from "./order.ts";
 
@@ -55,20 +60,25 @@ export function countOf({ dialect }: Context, children: Children): OperationNode
 
 export function existsIn({ dialect, locks }: Context, children: Children): OperationNode {
   const matches = overChildren(children, [literal(1)]);
+  if (!dialect.joinsExists) return raw`exists ${matches}`;
   // MariaDB turns `exists` into a join, which it may start from the child. That is faster when the
   // child has a filter, but under a row lock it would lock every parent. So in other cases we write
   // a scalar subquery, which MariaDB and MySQL look up for each parent:
   //     (select 1 from "posts" where "posts"."userId" = "user"."id" limit 1) is not null
-  const mayJoin = !locks && isNarrowed(children.join.child);
-  if (!dialect.joinsExists || mayJoin) return raw`exists ${matches}`;
+  // MySQL 9 can also lose rows in such a join, where a table under it selects `rand()`.
+  const bases = testedBases(children.join.child);
+  const isNarrowed = bases.some((base) => base.select.where);
+  const mayJoin = !locks && isNarrowed && bases.every((base) => base.volatile.length === 0);
+  if (mayJoin) return raw`exists ${matches}`;
   const lookup: SelectQueryNode = { ...matches, limit: { kind: "LimitNode", limit: literal(1) } };
   return raw`(${lookup} is not null)`;
 }
 
-function isNarrowed({ base, joins, filters }: ResolvedLevel): boolean {
+/** The base queries that a test for a level's rows reads. */
+function testedBases({ base, joins, filters }: ResolvedLevel): ResolvedBase[] {
   const required = joins.filter(({ recorded }) => recorded.required);
   const below = [...required, ...filters.flatMap(({ matches }) => matches)];
-  return base.select.where !== undefined || below.some(({ child }) => isNarrowed(child));
+  return [base, ...below.flatMap(({ child }) => testedBases(child))];
 }
 
 function overChildren(
