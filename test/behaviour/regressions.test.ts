@@ -132,6 +132,21 @@ describe("a set in random order", () => {
     }
   });
 
+  test.runIf(dialect === "postgres")("does so in a lateral join too", async () => {
+    const authors: any = querySet(db)
+      .selectAs("author", db.selectFrom("posts").select("userId"), "userId")
+      .where("userId", "=", 3);
+    const others = ({ eb, qs }: any) =>
+      qs(eb.selectFrom("users").select(["id", dice]).whereRef("id", "<>", "author.userId"))
+        .orderBy("dice")
+        .offset(2);
+    const set = authors.leftJoinLateralMany("others", others, (join: any) => join.onTrue());
+    const siblings = set.leftJoinMany("posts", posts, "posts.userId", "author.userId");
+    for (const each of [set, set.flat(), siblings, siblings.compact()]) {
+      for (let i = 0; i < 5; i++) expect((await each.execute())[0].others).toHaveLength(1);
+    }
+  });
+
   test("gives every entity to an aggregate, whatever the join's condition", async () => {
     const set = users
       .leftJoinMany("others", shuffled, (join) => join.onRef("others.id", "<=", "user.id"))

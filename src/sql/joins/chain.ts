@@ -12,7 +12,7 @@ import {
   type ResolvedJoin,
   type ResolvedLevel,
 } from "../resolve/level.ts";
-import { declareChildren, lateralChildren, needsOwnSelect } from "./children.ts";
+import { declareChildren, lateralChildren, needsCte, needsOwnSelect } from "./children.ts";
 import { reachThrough, type Reach } from "./reach.ts";
 import { declareDescendants } from "./recursion.ts";
 import { inTurn, turnsFor, zipAllParents, zipEachParent, type Zipped } from "./siblings.ts";
@@ -167,7 +167,7 @@ function joinLists(
  */
 function zip({ context, siblings }: Builder, lists: readonly List[]): Zipped | undefined {
   const all = lists.map(({ resolved }) => resolved);
-  if (siblings === "turns" || all.some(({ recorded }) => recorded.recursion)) return undefined;
+  if (siblings === "turns" || all.some(needsCte)) return undefined;
   // Two siblings that each have lists of their own would multiply those.
   if (all.filter(({ child }) => spreads(child)).length > 1) return undefined;
   // Rows are numbered, so an entity with several rows would have its children in several runs.
@@ -234,7 +234,7 @@ function joinChild(
       ...guards,
     ];
     joins.push(join(recorded.lateral ? `Lateral${type}` : type, sourceOf(context, child), on));
-  } else if (context.dialect.lateral && !recorded.recursion) {
+  } else if (context.dialect.lateral && !needsCte(resolved)) {
     joins.push(
       join(`Lateral${type}`, aliased(lateralChildren(context, resolved, guards), child.alias), []),
     );

@@ -30,6 +30,15 @@ export function needsOwnSelect({ dialect }: Context, { child, recorded }: Resolv
   return dialect.buildsJoinedSubqueries && hasJoins;
 }
 
+/**
+ * Whether children have to be a CTE even where there are lateral joins. A lateral base query runs
+ * again for each row of its parent, and a range in random order would then pick other children.
+ */
+export function needsCte({ child, recorded }: ResolvedJoin): boolean {
+  const drawsAgain = child.base.lateral && child.needs.volatile && isLimited(child.recorded);
+  return drawsAgain || recorded.recursion !== undefined;
+}
+
 /** One parent's children, for a lateral join. */
 export function lateralChildren(
   context: Context,
