@@ -47,8 +47,6 @@ export interface Dialect {
    * copy a subquery's expression to each place that names it, and so get several values.
    */
   readonly knowsVolatility: boolean;
-  /** Whether even a subquery with a limit may be run again for each row of an inner join. */
-  readonly rerunsSubqueries: boolean;
   /**
    * Whether a left-joined subquery's expressions are always null where it has no row. MariaDB
    * may work them out all the same, so that an absent child has a count of 0.
@@ -110,7 +108,6 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     streamsSubqueries: true,
     cteHints: true,
     knowsVolatility: true,
-    rerunsSubqueries: false,
     nullsAbsentRows: true,
     joinsExists: false,
     buildsJoinedSubqueries: false,
@@ -145,7 +142,6 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     streamsSubqueries: true,
     cteHints: true,
     knowsVolatility: false,
-    rerunsSubqueries: true,
     nullsAbsentRows: true,
     joinsExists: false,
     buildsJoinedSubqueries: true,
@@ -186,7 +182,6 @@ const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     streamsSubqueries: false,
     cteHints: false,
     knowsVolatility: false,
-    rerunsSubqueries: false,
     nullsAbsentRows: false,
     joinsExists: true,
     buildsJoinedSubqueries: false,

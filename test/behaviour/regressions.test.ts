@@ -105,6 +105,18 @@ describe("a set in random order", () => {
     }
   });
 
+  test("keeps its descendants in order where the planner would start from them", async () => {
+    const first = users
+      .where("id", ">", 2)
+      .limit(1)
+      .leftJoinMany("posts", posts, "posts.userId", "user.id");
+    const set = shuffled.crossJoinMany("all", users.crossJoinMany("first", first));
+    for (const user of await set.execute()) {
+      expect(ids(user.all)).toEqual([1, 2, 3, 4]);
+      for (const each of user.all) expect(ids(each.first[0]!.posts)).toEqual([1, 2, 3]);
+    }
+  });
+
   test("may be tested for in an `or`, under a cross join", async () => {
     const some = users.where("id", ">", 0);
     const through = { from: "user.id", through: ["posts.userId", "posts.id"], to: "others.id" };

@@ -1,6 +1,13 @@
 import type { JoinNode, OperationNode, OrderByItemNode } from "kysely";
 import type { Context } from "../compose/context.ts";
-import { askedOrder, columnsAt, orderItem, orderItems, ordersBesideKey } from "../compose/order.ts";
+import {
+  askedOrder,
+  columnsAt,
+  orderItem,
+  orderItems,
+  ordersBesideKey,
+  sortsByExpression,
+} from "../compose/order.ts";
 import { filtersOf, hasKey, isPresent, sourceOf } from "../compose/sources.ts";
 import { aliased, join, literal, raw, type Conditions } from "../kysely/nodes.ts";
 import {
@@ -103,7 +110,9 @@ function isCrowded({ siblings }: Builder, level: ResolvedLevel): boolean {
  * instead, or MariaDB would spend its time trying every order of those joins.
  */
 function innerJoins(context: Context, { level, always, crowded }: Joined): ResolvedJoin[] {
-  if (!always) return [];
+  // A planner may start from an inner join's child, and read the parent again for each of its rows.
+  // An order such as `random()` would then have another value each time.
+  if (!always || sortsByExpression(level)) return [];
   return loadedJoins(level)
     .filter((each) => each.recorded.required && !(crowded && isList(each)))
     .filter((each) => context.dialect.lateral || !needsOwnSelect(context, each));

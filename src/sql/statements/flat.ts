@@ -75,9 +75,6 @@ export function flatSelect(
   ];
 
   const { joins } = chain;
-  // SQLite may put an inner join first and run the page again for each of its rows, with other
-  // values of `random()` each time. A CTE runs once.
-  if (dialect.rerunsSubqueries && chain.inner.length > 0 && sortsByExpression(root)) reach();
   if (shared || ranked || isLimited(request) || base.locked || root.aggregates.length > 0) {
     return ordered(select(columns, { from: shared ?? aliased(page(), alias), joins }), order);
   }
