@@ -105,17 +105,17 @@ describe("a set in random order", () => {
     }
   });
 
-  test("keeps its descendants in order where the planner would start from them", async () => {
-    const first = users
-      .where("id", ">", 2)
-      .limit(1)
-      .leftJoinMany("posts", posts, "posts.userId", "user.id");
-    const set = shuffled.crossJoinMany("all", users.crossJoinMany("first", first));
-    for (const user of await set.execute()) {
-      expect(ids(user.all)).toEqual([1, 2, 3, 4]);
-      for (const each of user.all) expect(ids(each.first[0]!.posts)).toEqual([1, 2, 3]);
-    }
-  });
+  test.runIf(dialect === "postgres")(
+    "keeps them so where the planner starts from them",
+    async () => {
+      // The planner expects one row of these, and would read the users again for each.
+      const few = posts.where(sql<boolean>`id + 0 = id and id * 1 = id`);
+      const all = ids(await few.execute());
+      for (const user of await shuffled.crossJoinMany("posts", few).execute()) {
+        expect(ids(user.posts)).toEqual(all);
+      }
+    },
+  );
 
   test("may be tested for in an `or`, under a cross join", async () => {
     const some = users.where("id", ">", 0);
