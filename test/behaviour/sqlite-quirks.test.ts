@@ -2,11 +2,19 @@ import { sql } from "kysely";
 import { querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids } from "../support/blog.ts";
-import { dialect, driverName, openDatabase, plugin, walkCursors } from "../support/database.ts";
+import {
+  database,
+  dialect,
+  driverName,
+  openDatabase,
+  plugin,
+  walkCursors,
+} from "../support/database.ts";
 
 // What only SQLite allows, on each of its drivers. D1 runs these with no transaction.
 
-const { openUnguarded } = await openDatabase();
+// A file whose tests are all skipped runs no hooks, and would leave a database on a server.
+const { openUnguarded } = await openDatabase(dialect === "sqlite" ? database : "sqlite");
 const db = openUnguarded();
 const from = (table: string, columns: string[], key = "id"): any =>
   querySet(db).selectAs("row", db.selectFrom(table).select(columns), key);
