@@ -1,5 +1,6 @@
 import type { ListReader } from "../../hydrator/columns.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
+import { fromHex } from "../../sql/cursors/exact-values.ts";
 import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../sql/resolve/level.ts";
 import { readReal } from "../../sql/sqlite-reals.ts";
 import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
@@ -69,9 +70,7 @@ function decode(value: object, samples: Row): unknown {
   const [literal, check] = value as [string, string | null];
   if (!literal.startsWith("X'")) return readReal(literal, check);
 
-  const bytes = new Uint8Array((literal.length - 3) / 2);
-  for (let i = 0; i < bytes.length; i++)
-    bytes[i] = Number.parseInt(literal.slice(2 * i + 2, 2 * i + 4), 16);
+  const bytes = fromHex(literal.slice(2, -1));
   const sample = samples[SAMPLES.blob] as object;
   // A `Buffer`, a `Uint8Array` and an `Array` all have `from`.
   return "from" in sample.constructor
