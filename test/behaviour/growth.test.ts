@@ -12,7 +12,7 @@ function nested(depth: number): any {
 }
 
 test("12 levels of paged inner to-many joins run", async () => {
-  needs("deepNesting");
+  needs("deepNesting", "deepExpressions");
   const result = await nested(12).execute();
   let deepest = result[1];
   for (let level = 0; level < 12; level++) deepest = deepest.next[0];

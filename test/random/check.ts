@@ -79,8 +79,7 @@ async function named({ compiled, sent }: Scratch, way: string, run: () => Promis
     // D1 and libsql have no room for the largest trees.
     const isFull =
       driver.maxParameters <= 100 && /too many (columns|SQL variables)/.test(error.message);
-    const isTooDeep =
-      !can("deepNesting") && /parser stack overflow|tree is too large/.test(error.message);
+    const isTooDeep = !can("deepNesting") && /parser stack overflow/.test(error.message);
     if (isFull || isTooDeep) return;
     const last = compiled
       .slice(-2)

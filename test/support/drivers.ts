@@ -12,6 +12,7 @@ export type Capability =
   | "nul"
   | "overrides"
   | "deepNesting"
+  | "deepExpressions"
   | "introspection"
   | "userFunctions"
   | "manyParameters"
@@ -64,7 +65,7 @@ export const DRIVERS: Readonly<Record<string, Driver>> = {
       transactions: "D1 has no transactions",
       secondSchema: "D1 cannot attach a database",
       infinity: "D1 sends values as JSON, which has no infinity",
-      deepNesting: "D1 allows expressions to nest 100 deep",
+      deepExpressions: "D1 allows expressions to nest 100 deep",
       introspection: "D1 refuses the query behind Kysely's getTables()",
       userFunctions: "D1 cannot call a JavaScript function",
       manyParameters: "D1 allows 100 parameters",
