@@ -8,8 +8,8 @@ import {
   invalidArgument,
   isObject,
 } from "../shared/arguments.ts";
-import { is } from "../sql/kysely/inspect.ts";
-import { deferringPlugins } from "../sql/plugins/deferred.ts";
+import { is } from "../kysely/inspect.ts";
+import { deferringPlugins } from "../plugins/deferred.ts";
 
 // Kysely's callbacks are run at once, on a throwaway select, and only the nodes are kept.
 

@@ -34,11 +34,11 @@ import {
 import { Placeholder } from "../record/placeholder.ts";
 import { checkBoolean, checkFunction, checkName, invalidArgument } from "../shared/arguments.ts";
 import { UnsupportedOperationError } from "../shared/errors.ts";
-import { hasWhere, isSetOperation } from "../sql/kysely/inspect.ts";
-import { unbind } from "../sql/kysely/internals.ts";
-import { raw } from "../sql/kysely/nodes.ts";
-import { keepingSchema } from "../sql/plugins/choose.ts";
-import { deferringPlugins } from "../sql/plugins/deferred.ts";
+import { hasWhere, isSetOperation } from "../kysely/inspect.ts";
+import { readWithoutPlugins } from "../kysely/internals.ts";
+import { raw } from "../kysely/nodes.ts";
+import { keepingSchema } from "../plugins/choose.ts";
+import { deferringPlugins } from "../plugins/deferred.ts";
 import { toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
 import { toCondition, toRecursion } from "./join-conditions.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
@@ -62,7 +62,8 @@ class MappedQuerySetImpl extends RunnableImpl {
           "Put the condition in its onConflict(), or in the select that it inserts from.",
       );
     }
-    if (!isSetOperation(unbind(base, db).node)) return this.#change({ base: base.where(...args) });
+    if (!isSetOperation(readWithoutPlugins(base, db).node))
+      return this.#change({ base: base.where(...args) });
     return this.#change({ resultWhere: [...resultWhere, toWhere(args)] });
   }
 
@@ -142,6 +143,10 @@ class MappedQuerySetImpl extends RunnableImpl {
     return this.#change({ flat: true });
   }
 
+  assumeUniqueKey(): unknown {
+    return this.#change({ assumesUniqueKey: true });
+  }
+
   withDb(db: unknown): unknown {
     return this.#change({ db: keepingSchema(checkDb(db), read(this).db) });
   }
@@ -196,7 +201,8 @@ class MappedQuerySetImpl extends RunnableImpl {
   #swap(kind: BaseKind, query: unknown): MappedQuerySetImpl {
     const level = read(this);
     const base = toBase(kind, query, () => deferringPlugins(level.origin.home));
-    const hadWhere = level.resultWhere.length > 0 || hasWhere(unbind(level.base, level.db).node);
+    const hadWhere =
+      level.resultWhere.length > 0 || hasWhere(readWithoutPlugins(level.base, level.db).node);
     const droppedWhere = level.droppedWhere || hadWhere;
     return toSet({ ...rebase(level, base), sharesCtes: true, resultWhere: [], droppedWhere });
   }

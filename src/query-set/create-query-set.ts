@@ -1,8 +1,14 @@
 import type { TableMetadata } from "kysely";
-import { checkName, checkObject, checkOneOf, invalidArgument } from "../shared/arguments.ts";
+import { deferringPlugins } from "../plugins/deferred.ts";
 import { checkDb, createLevel, toBase, type BaseKind } from "../record/base.ts";
 import type { Origin } from "../record/level.ts";
-import { deferringPlugins } from "../sql/plugins/deferred.ts";
+import {
+  checkBoolean,
+  checkName,
+  checkObject,
+  checkOneOf,
+  invalidArgument,
+} from "../shared/arguments.ts";
 import { toWriteBase } from "./arguments.ts";
 import { toSet } from "./builder.ts";
 import type { Handle, QuerySetCreator, QuerySetOptions } from "./types/creator.ts";
@@ -37,12 +43,13 @@ export function querySet(db: unknown, options: unknown = {}): unknown {
 }
 
 function toOrigin(db: unknown, options: unknown): Origin {
-  const { tables, dialect } = checkObject("the options of querySet()", options);
+  const { tables, dialect, catalog = true } = checkObject("the options of querySet()", options);
   if (tables !== undefined && !Array.isArray(tables)) {
     throw invalidArgument("tables", "the awaited result of db.introspection.getTables()", tables);
   }
   return {
     home: checkDb(db),
+    catalog: checkBoolean("the catalog option", catalog),
     tables: tables as readonly TableMetadata[] | undefined,
     dialect:
       dialect === undefined

@@ -9,8 +9,8 @@ import {
   isObject,
 } from "../shared/arguments.ts";
 import { UnsupportedOperationError } from "../shared/errors.ts";
-import { columnName, tableName } from "../sql/kysely/inspect.ts";
-import { aliased, column, equals, select, table } from "../sql/kysely/nodes.ts";
+import { columnName, tableName } from "../kysely/inspect.ts";
+import { aliased, column, equals, select, table } from "../kysely/nodes.ts";
 import { scratch, toNode } from "./arguments.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
 

@@ -7,9 +7,9 @@ import {
   missingColumn,
   UnsupportedOperationError,
 } from "../shared/errors.ts";
-import { selectedNames } from "../sql/kysely/inspect.ts";
-import { unbind } from "../sql/kysely/internals.ts";
-import { cannotJoinWrite, writes } from "../sql/resolve/writes.ts";
+import { selectedNames } from "../kysely/inspect.ts";
+import { readWithoutPlugins } from "../kysely/internals.ts";
+import { cannotJoinWrite, writes } from "../resolve/writes.ts";
 
 // Checks of a set that is put inside another, by a join or by an attach.
 
@@ -21,7 +21,8 @@ export function toChild(parent: RecordedLevel, key: string, set: unknown): Recor
     );
   }
   const child = RecordHolder.read(set);
-  if (child.sharesCtes && writes(unbind(child.base, child.db).node)) throw cannotJoinWrite(path);
+  if (child.sharesCtes && writes(readWithoutPlugins(child.base, child.db).node))
+    throw cannotJoinWrite(path);
   return child;
 }
 
@@ -35,7 +36,7 @@ export function toAttachedSet(
   if (!(set instanceof RecordHolder))
     throw invalidArgument(`the attach ${path}`, "a query set", set);
   const child = RecordHolder.read(set);
-  const { node } = unbind(child.base, child.db);
+  const { node } = readWithoutPlugins(child.base, child.db);
   if (writes(node)) throw cannotJoinWrite(path);
   if (isLimited(child)) {
     throw new UnsupportedOperationError(

@@ -41,6 +41,7 @@ export function createLevel(
     inline: false,
     compact: false,
     flat: false,
+    assumesUniqueKey: false,
     alias,
     base,
     resultWhere: [],

@@ -29,6 +29,8 @@ export interface Origin {
   readonly home: Db;
   readonly tables: readonly TableMetadata[] | undefined;
   readonly dialect: DialectName | undefined;
+  /** Whether reads may ask the database about its keys and indexes. */
+  readonly catalog: boolean;
 }
 
 /**
@@ -44,6 +46,8 @@ export interface RecordedLevel {
   /** Set by `compact()` and `flat()`, which count only at the root. */
   readonly compact: boolean;
   readonly flat: boolean;
+  /** Set by `assumeUniqueKey()`. */
+  readonly assumesUniqueKey: boolean;
   readonly alias: string;
   readonly base: BaseQuery;
   /** What `where` asked of a base that is a set operation, where Kysely would filter one arm. */

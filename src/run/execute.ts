@@ -5,12 +5,13 @@ import type { Row } from "../hydrator/recorded-shape.ts";
 import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
 import { atMostOne } from "../record/amount.ts";
 import type { RecordedLevel } from "../record/level.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
 import { checkFunction, checkObject } from "../shared/arguments.ts";
-import type { ResolvedSet } from "../sql/resolve/resolve.ts";
 import { countStatement, existsStatement } from "../sql/statements/totals.ts";
-import { compile, fetchRows, resolveNow, runContext, type RunContext } from "./context.ts";
+import { resolveNow, runContext, type RunContext } from "./context.ts";
 import { Read, type Values } from "./read.ts";
 import { rootsOf } from "./rows/hydration.ts";
+import { compile, fetchRows } from "./send.ts";
 
 export function readFirst(set: ResolvedSet): Read {
   const { limit, offset } = set.root.recorded;

@@ -4,15 +4,16 @@ import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
 import { Placeholder } from "../record/placeholder.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
 import { isObject } from "../shared/arguments.ts";
 import { QueryTooComplexError } from "../shared/errors.ts";
-import type { ResolvedSet } from "../sql/resolve/resolve.ts";
 import { compileRows, type CompiledStatement } from "../sql/statements/compile.ts";
 import { ownRange, type Request } from "../sql/statements/request.ts";
 import { attachLoader } from "./attaches/load.ts";
-import { fetchRows, isTooLarge, type RunContext } from "./context.ts";
+import type { RunContext } from "./context.ts";
 import { hydrationOf, rootsOf, type Hydration } from "./rows/hydration.ts";
 import { isPacked } from "./rows/unpack.ts";
+import { fetchRows, isTooLarge } from "./send.ts";
 
 /** The values of a prepared set. */
 export type Values = Readonly<Record<string, unknown>>;

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { sql } from "kysely";
 import { InvalidCursorError, querySet } from "kysely-queryset";
 import { expect, test } from "vitest";
-import { hash } from "../../src/sql/names.ts";
+import { hash } from "../../src/shared/names.ts";
 import { dialect, openDatabase } from "../support/database.ts";
 
 // Anyone can work out a cursor's checksum, so these get past the parser and reach the database.

@@ -7,6 +7,7 @@ import {
   type KyselyPlugin,
 } from "kysely";
 import { afterAll, beforeEach, type TestContext } from "vitest";
+import { catalogOf } from "../../src/catalog/catalog.ts";
 import { DRIVERS, type Capability } from "./drivers.ts";
 import { createScratch } from "./servers.ts";
 
@@ -81,8 +82,12 @@ export async function openDatabase<DB = any>(kind = database) {
   const compiled: CompiledQuery[] = [];
   beforeEach(() => void (sent.length = compiled.length = 0));
 
-  const open = (poolSize: number, plugins: KyselyPlugin[], guard = skippingWhatItLacks) =>
-    new Kysely<DB>({
+  const opened: Kysely<any>[] = [];
+  /** Makes the catalog cold, as it is a minute after a table has been made anew. */
+  const forgetTables = () => opened.forEach((each) => catalogOf(each).forget());
+
+  const open = (poolSize: number, plugins: KyselyPlugin[], guard = skippingWhatItLacks) => {
+    const handle = new Kysely<DB>({
       dialect: guard(scratch.connect(poolSize)),
       plugins,
       log({ query }) {
@@ -90,6 +95,9 @@ export async function openDatabase<DB = any>(kind = database) {
         compiled.push(query);
       },
     });
+    opened.push(handle);
+    return handle;
+  };
   const configure = (db: Kysely<DB>) => {
     if (plugin === "camel") return db.withPlugin(new CamelCasePlugin());
     return plugin === "schema" ? db.withSchema(scratch.tenant) : db;
@@ -119,6 +127,7 @@ export async function openDatabase<DB = any>(kind = database) {
         .values(rows.slice(i, i + batch))
         .execute();
     }
+    forgetTables();
     sent.length = 0;
   }
 
@@ -132,6 +141,7 @@ export async function openDatabase<DB = any>(kind = database) {
     compiled,
     busy: scratch.busy,
     createTable,
+    forgetTables,
     /** A handle on which a test is not skipped when it reaches what the driver lacks. */
     openUnguarded: () => configure(open(1, [], (given) => given)),
     openPool: (size: number) => configure(open(size, [])),

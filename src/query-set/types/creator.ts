@@ -24,6 +24,11 @@ export interface QuerySetOptions {
   readonly tables?: readonly TableMetadata[] | undefined;
   /** The database's dialect, for when it is detected wrongly. */
   readonly dialect?: DialectName | undefined;
+  /**
+   * With `false`, reads never ask the database about its keys and indexes. They then take the
+   * slower forms that are right for any table.
+   */
+  readonly catalog?: boolean | undefined;
 }
 
 type WriteAs<DB, Kind extends Returning<unknown>> = <Alias extends string, Query extends Kind>(

@@ -72,6 +72,17 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
   compact(): this;
 
   /**
+   * Promises that no two rows of this set have the same key, so that its pages and counts can be
+   * plain SQL. A table's own keys are found without it: use it for a view, a union or raw SQL. If
+   * the promise is false, limits and counts are of rows, not of entities.
+   *
+   * ```ts
+   * await users.assumeUniqueKey().orderBy("name").limit(20).execute();
+   * ```
+   */
+  assumeUniqueKey(): this;
+
+  /**
    * Makes the execute calls send `toQuery()` itself. Without it they may send a leaner statement,
    * which gives the same output.
    *

@@ -2,8 +2,8 @@ import type { OperationNode } from "kysely";
 import { encode } from "../../hydrator/keys.ts";
 import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
-import type { Dialect } from "../../sql/dialect.ts";
-import { and, column, isIn, list, or, parameter, raw } from "../../sql/kysely/nodes.ts";
+import type { Dialect } from "../../dialects/dialect.ts";
+import { and, column, isIn, list, or, parameter, raw } from "../../kysely/nodes.ts";
 import { isRecord } from "../../sql/writes/values.ts";
 
 const DAY = 86_400_000;

@@ -1,7 +1,7 @@
 import type { Db, RecordedLevel } from "../../record/level.ts";
-import { dialectIdentity } from "../../sql/kysely/internals.ts";
-import { pluginsForSet, withPlugins } from "../../sql/plugins/choose.ts";
-import { handlePlugins, traitsOf } from "../../sql/plugins/known.ts";
+import { dialectIdentity } from "../../kysely/internals.ts";
+import { pluginsForSet, withPlugins } from "../../plugins/choose.ts";
+import { handlePlugins, traitsOf } from "../../plugins/known.ts";
 
 /**
  * Whether a set that a `fetch` returned should run on the root's connection. One that was defined

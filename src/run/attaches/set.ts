@@ -1,14 +1,15 @@
+import { dialectOf } from "../../dialects/detect.ts";
 import type { Children, MatchId } from "../../hydrator/attach.ts";
 import { matchKey, type KeyId } from "../../hydrator/keys.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
 import { addFilter } from "../../record/collections.ts";
 import type { RecordedLevel } from "../../record/level.ts";
-import { dialectOf } from "../../sql/dialect.ts";
-import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
-import { isTooLarge, resolveNow, type RunContext } from "../context.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
+import { resolveNow, type RunContext } from "../context.ts";
 import type { Read, Values } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
+import { isTooLarge } from "../send.ts";
 import { among } from "./among.ts";
 
 /** `Read.all`. It is passed in because `read.ts` loads attaches, so an import would be a cycle. */

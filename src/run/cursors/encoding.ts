@@ -1,7 +1,7 @@
 import { InvalidCursorError } from "../../shared/errors.ts";
 import type { Position } from "../../sql/cursors/seek.ts";
-import { isExactValue } from "../../sql/cursors/exact-values.ts";
-import { hash } from "../../sql/names.ts";
+import { isExactValue } from "../../dialects/exact-values.ts";
+import { hash } from "../../shared/names.ts";
 
 // Users store cursors, so a format, once released, must stay readable.
 // Version 1 is "1", then unpadded base64url of the UTF-8 JSON

@@ -3,7 +3,7 @@ import { checkObject, checkPositiveInteger } from "../../shared/arguments.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import { nullsComeFirst, totalOrder } from "../../sql/compose/order.ts";
 import type { Position } from "../../sql/cursors/seek.ts";
-import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { resolveRead, runContext } from "../context.ts";
 import { decodeCursor, encodeCursor, type OrderIdentity } from "./encoding.ts";
 import { checkSteadyOrder, readSlice } from "./slice.ts";

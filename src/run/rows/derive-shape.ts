@@ -15,7 +15,7 @@ import {
   TREE,
   type ResolvedJoin,
   type ResolvedLevel,
-} from "../../sql/resolve/level.ts";
+} from "../../resolve/level.ts";
 import { listName, SAMPLES } from "../../sql/statements/packed.ts";
 import { TAKEN, type RowFormat } from "../../sql/statements/request.ts";
 import type { Names, Rename } from "./result-names.ts";
@@ -176,7 +176,7 @@ function helpersOf({ base, needs, aggregates }: ResolvedLevel): string[] {
   const own = base.columns.filter((name) => !base.selected.some((each) => each.name === name));
   return [
     ...own,
-    ...[...needs.borrowed, ...aggregates].map(({ column }) => column),
+    ...[...needs.liftedColumns, ...aggregates].map(({ column }) => column),
     ...RANK_COLUMNS,
     ORDINAL,
     TAKEN,

@@ -3,9 +3,9 @@ import type { Groups } from "../../hydrator/groups.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { resolveShape, type ResolvedShape } from "../../hydrator/resolved-shape.ts";
 import { NullKeyError, quoteAll } from "../../shared/errors.ts";
-import { Memo } from "../../sql/memo.ts";
-import { arePure, handlePlugins, resultName } from "../../sql/plugins/known.ts";
-import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import { Memo } from "../../shared/memo.ts";
+import { arePure, handlePlugins, resultName } from "../../plugins/known.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import type { RowFormat } from "../../sql/statements/request.ts";
 import { deriveShape, namesIn, type RowTraits } from "./derive-shape.ts";
 import { learnNames, type Rename } from "./result-names.ts";
@@ -56,7 +56,7 @@ export async function hydrationOf(
 /** Drops the `id:1` that SQLite makes of a column whose name a later one of the base query took. */
 function withoutTwins({ dialect }: ResolvedSet, present: Iterable<string>): string[] {
   const names = [...present];
-  if (!dialect.numbersTwins) return names;
+  if (!dialect.suffixesDuplicateColumns) return names;
   return names.filter((name) => !/:\d+$/.test(name) || !names.includes(name.replace(/:\d+$/, "")));
 }
 

@@ -1,7 +1,7 @@
 import type { KyselyPlugin, QueryId } from "kysely";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { SEPARATOR } from "../../record/level.ts";
-import { resultName } from "../../sql/plugins/known.ts";
+import { resultName } from "../../plugins/known.ts";
 
 /** From a name in the statement to the name that plugins give it in results. */
 export type Rename = (name: string) => string;

@@ -1,8 +1,8 @@
+import { fromHex } from "../../dialects/sqlite/exact-values.ts";
+import { readReal } from "../../dialects/sqlite/reals.ts";
 import type { ListReader } from "../../hydrator/columns.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { fromHex } from "../../sql/cursors/exact-values.ts";
-import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../sql/resolve/level.ts";
-import { readReal } from "../../sql/sqlite-reals.ts";
+import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../resolve/level.ts";
 import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
 
 // Reads the lists of `sql/statements/packed.ts`, and gives each value the form that the driver

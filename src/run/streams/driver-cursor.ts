@@ -1,6 +1,6 @@
 import type { CompiledQuery } from "kysely";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { holdConnection } from "../../sql/kysely/internals.ts";
+import { holdConnection } from "../../kysely/internals.ts";
 import type { RunContext } from "../context.ts";
 
 const SILENCE_MS = 1000;

@@ -1,9 +1,9 @@
 import type { SelectQueryNode, UpdateQueryNode } from "kysely";
 import type { RecordedLevel } from "../../record/level.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { exposedName } from "../../sql/kysely/inspect.ts";
-import { raw, select } from "../../sql/kysely/nodes.ts";
-import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import { exposedName } from "../../kysely/inspect.ts";
+import { raw, select } from "../../kysely/nodes.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import {
   deleteOf,
   fitUpdate,

@@ -1,8 +1,8 @@
 import type { InsertQueryNode, OperationNode } from "kysely";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { is } from "../../sql/kysely/inspect.ts";
-import { aliased, column, equals, literal, raw, select } from "../../sql/kysely/nodes.ts";
+import { is } from "../../kysely/inspect.ts";
+import { aliased, column, equals, literal, raw, select } from "../../kysely/nodes.ts";
 import { Link } from "../../sql/writes/graph.ts";
 import type { Grid } from "../../sql/writes/grid.ts";
 import { readExact, selectExact } from "../../sql/writes/identity.ts";

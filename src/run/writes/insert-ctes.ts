@@ -11,7 +11,7 @@ import {
   table,
   withCtes,
   withNode,
-} from "../../sql/kysely/nodes.ts";
+} from "../../kysely/nodes.ts";
 import { returning } from "../../sql/writes/changes.ts";
 import type { Link, NewRow } from "../../sql/writes/graph.ts";
 import type { Grid, Stored } from "../../sql/writes/grid.ts";

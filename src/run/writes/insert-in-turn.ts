@@ -1,6 +1,6 @@
 import type { InsertQueryNode } from "kysely";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { literal } from "../../sql/kysely/nodes.ts";
+import { literal } from "../../kysely/nodes.ts";
 import { returning } from "../../sql/writes/changes.ts";
 import type { Engine } from "../../sql/writes/engine.ts";
 import type { Grid, Stored } from "../../sql/writes/grid.ts";

@@ -1,6 +1,6 @@
 import type { Db } from "../../record/level.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { dialectIdentity, interceptQueries } from "../../sql/kysely/internals.ts";
+import { dialectIdentity, interceptQueries } from "../../kysely/internals.ts";
 
 // A write lends its transaction to its attaches. One that used the outer handle would otherwise
 // miss the new rows, outlive a rollback, or wait for ever for the connection that the write holds.

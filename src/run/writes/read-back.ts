@@ -1,6 +1,6 @@
 import { UnconfirmedWriteError } from "../../shared/errors.ts";
-import { loadedJoins, loadedLevels, ORDINAL, type ResolvedJoin } from "../../sql/resolve/level.ts";
-import type { ResolvedSet } from "../../sql/resolve/resolve.ts";
+import { loadedJoins, loadedLevels, ORDINAL, type ResolvedJoin } from "../../resolve/level.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { chosenRows } from "../../sql/writes/chosen.ts";
 import { idText, type Identity, type RowId } from "../../sql/writes/identity.ts";
 import {
@@ -125,8 +125,8 @@ export function whyHydrationMayFail({ root }: ResolvedSet): string | undefined {
   );
 }
 
-function mayThrow({ recorded, child, strict, childReads }: ResolvedJoin): boolean {
+function mayThrow({ recorded, child, isEquiJoin, childReads }: ResolvedJoin): boolean {
   if (recorded.recursion || recorded.mode === "oneOrThrow") return true;
-  const isByKey = strict && child.keys.every((key) => childReads.includes(key));
+  const isByKey = isEquiJoin && child.keys.every((key) => childReads.includes(key));
   return recorded.mode === "one" && !isByKey && child.recorded.limit !== 1;
 }

@@ -1,8 +1,8 @@
-import { raw } from "../../sql/kysely/nodes.ts";
+import { raw } from "../../kysely/nodes.ts";
 import type { Db } from "../../record/level.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { connectionOf, dialectIdentity, isPinned, pluginsOf } from "../../sql/kysely/internals.ts";
-import { withPlugins } from "../../sql/plugins/choose.ts";
+import { connectionOf, dialectIdentity, isPinned, pluginsOf } from "../../kysely/internals.ts";
+import { withPlugins } from "../../plugins/choose.ts";
 import { lend } from "./loans.ts";
 import { Writer } from "./writer.ts";
 

@@ -3,9 +3,9 @@ import type { OperationNode, QueryResult, RootOperationNode, TableNode } from "k
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import type { Db } from "../../record/level.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
-import type { Dialect } from "../../sql/dialect.ts";
-import { is, tableName, unaliased, type WriteNode } from "../../sql/kysely/inspect.ts";
-import { compileNode, dialectIdentity, executeCompiled } from "../../sql/kysely/internals.ts";
+import type { Dialect } from "../../dialects/dialect.ts";
+import { is, tableName, unaliased, type WriteNode } from "../../kysely/inspect.ts";
+import { compileNode, dialectIdentity, executeCompiled } from "../../kysely/internals.ts";
 import { engineOf, type Engine } from "../../sql/writes/engine.ts";
 import type { Table } from "../../sql/writes/table.ts";
 import { cannotWrite, type Translated } from "../../sql/writes/target.ts";

@@ -9,13 +9,13 @@ import {
   select,
   type Clauses,
   type Conditions,
-} from "../kysely/nodes.ts";
+} from "../../kysely/nodes.ts";
 import type {
   ResolvedAggregate,
   ResolvedBase,
   ResolvedJoin,
   ResolvedLevel,
-} from "../resolve/level.ts";
+} from "../../resolve/level.ts";
 import type { Context } from "./context.ts";
 import { columnsAt, orderItems, ordersBesideKey } from "./order.ts";
 
@@ -108,7 +108,7 @@ function overNumberedRows(
   const numbered = (...numbers: OperationNode[]): OperationNode =>
     aliased(select([...columns, ...numbers], { from, where: [...conditions, wanted] }), alias);
   const where = [join.on, isFirstRow(join.child)];
-  if (join.strict) return select([value], { from: numbered(nth), where });
+  if (join.isEquiJoin) return select([value], { from: numbered(nth), where });
 
   // A condition such as `a = 1 or b = 2` can match rows of one entity that differ in those columns.
   // Each is the first of its partition, so keep only the one that comes first for this parent.

@@ -5,8 +5,8 @@ import type {
   SelectQueryNode,
   TableNode,
 } from "kysely";
-import type { Dialect } from "../dialect.ts";
-import { holdsData, someNode } from "../kysely/inspect.ts";
+import type { Dialect } from "../../dialects/dialect.ts";
+import { holdsData, someNode } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -18,8 +18,8 @@ import {
   union,
   withCtes,
   withNode,
-} from "../kysely/nodes.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
+} from "../../kysely/nodes.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { fenced } from "./order.ts";
 
 /** A place where a query is read. `finish` may point it at a CTE instead. */
@@ -44,7 +44,7 @@ export class Context {
   constructor(set: ResolvedSet) {
     this.#set = set;
     this.dialect = set.dialect;
-    this.inline = !set.opaque;
+    this.inline = !set.hasRawSql;
     this.locks = set.root.base.locked;
   }
 

@@ -1,9 +1,9 @@
 import type { OperationNode, OrderByItemNode, SelectQueryNode } from "kysely";
+import type { Dialect } from "../../dialects/dialect.ts";
+import { column, identifier, literal, parameter, raw } from "../../kysely/nodes.ts";
+import { hasOwnLimit } from "../../kysely/raw-sql.ts";
 import { UNLIMITED, type Range } from "../../record/amount.ts";
-import type { Dialect } from "../dialect.ts";
-import { hasOwnLimit } from "../kysely/inspect.ts";
-import { column, identifier, literal, parameter, raw } from "../kysely/nodes.ts";
-import type { ResolvedLevel, ResolvedOrder } from "../resolve/level.ts";
+import type { ResolvedLevel, ResolvedOrder } from "../../resolve/level.ts";
 
 /** Gives the value that an order sorts by. */
 export type ValueOf = (order: ResolvedOrder) => OperationNode;

@@ -1,7 +1,7 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
 import { atMostOne, isLimited } from "../../record/amount.ts";
 import { markedMatch } from "../../record/level.ts";
-import { spendTable } from "../budget.ts";
+import { spendTable } from "../../shared/budget.ts";
 import {
   columnName,
   hasOnly,
@@ -11,7 +11,7 @@ import {
   selectionsOf,
   tableName,
   unaliased,
-} from "../kysely/inspect.ts";
+} from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -25,14 +25,14 @@ import {
   raw,
   select,
   type Conditions,
-} from "../kysely/nodes.ts";
+} from "../../kysely/nodes.ts";
 import {
   runsOnce,
   THROUGH,
-  type BorrowedColumn,
+  type LiftedColumn,
   type ResolvedJoin,
   type ResolvedLevel,
-} from "../resolve/level.ts";
+} from "../../resolve/level.ts";
 import { aggregateOf, countOf, existsIn, type Children } from "./aggregates.ts";
 import type { Context } from "./context.ts";
 import { limited, orderItem, ordersBesideKey, sortOf } from "./order.ts";
@@ -50,16 +50,16 @@ import { limited, orderItem, ordersBesideKey, sortOf } from "./order.ts";
 export function sourceOf(context: Context, level: ResolvedLevel): OperationNode {
   const { alias, junction, needs } = level;
   const base = baseOf(context, level);
-  if (!junction && needs.borrowed.length + needs.aggregates.size === 0) return base;
+  if (!junction && needs.liftedColumns.length + needs.aggregates.size === 0) return base;
 
   const columns = [
     ...baseColumns(level),
-    ...needs.borrowed.map((each) => aliased(borrowedValue(context, each), each.column)),
+    ...needs.liftedColumns.map((each) => aliased(liftedValue(context, each), each.column)),
     ...Array.from(needs.aggregates, (each) =>
       aliased(aggregateOf(context, each, childrenOf(context, each.join)), each.column),
     ),
   ];
-  const lenders = new Set(needs.borrowed.map((each) => each.join));
+  const lenders = new Set(needs.liftedColumns.map((each) => each.join));
   const joins = Array.from(lenders, (lender) => joinLender(context, lender));
   if (!junction) return aliased(select(columns, { from: base, joins }), alias);
 
@@ -72,11 +72,12 @@ export function sourceOf(context: Context, level: ResolvedLevel): OperationNode 
   return aliased(rows, alias);
 }
 
-function borrowedValue({ dialect }: Context, borrowed: BorrowedColumn): OperationNode {
-  const { child } = borrowed.join;
-  const value = column(child.alias, borrowed.source);
+function liftedValue({ dialect }: Context, liftedColumns: LiftedColumn): OperationNode {
+  const { child } = liftedColumns.join;
+  const value = column(child.alias, liftedColumns.source);
   const isStored =
-    child.base.columns.includes(borrowed.source) && !child.base.computed.includes(borrowed.source);
+    child.base.columns.includes(liftedColumns.source) &&
+    !child.base.computed.includes(liftedColumns.source);
   if (isStored || dialect.nullsAbsentRows) return value;
   return raw`case when ${isPresent(child)} then ${value} end`;
 }
@@ -85,7 +86,7 @@ function borrowedValue({ dialect }: Context, borrowed: BorrowedColumn): Operatio
 export function columnsOf(level: ResolvedLevel): OperationNode[] {
   const { alias, base, junction, needs } = level;
   if (base.starAt !== undefined) return [allColumns(alias)];
-  const added = [...needs.borrowed, ...needs.aggregates].map((each) => each.column);
+  const added = [...needs.liftedColumns, ...needs.aggregates].map((each) => each.column);
   return [...base.columns, ...added, ...(junction ? [THROUGH] : [])].map((n) => column(alias, n));
 }
 
@@ -128,8 +129,8 @@ export function matchesOf(context: Context, resolved: ResolvedJoin): Conditions 
 }
 
 /** Tests that a child's key is not null, unless the join's equality already implies that. */
-export function hasKey({ child, strict, childReads }: ResolvedJoin): OperationNode | undefined {
-  return strict && child.keys.includes(childReads[0]!) ? undefined : isPresent(child);
+export function hasKey({ child, isEquiJoin, childReads }: ResolvedJoin): OperationNode | undefined {
+  return isEquiJoin && child.keys.includes(childReads[0]!) ? undefined : isPresent(child);
 }
 
 export function childrenOf(context: Context, resolved: ResolvedJoin): Children {

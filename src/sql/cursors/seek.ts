@@ -1,9 +1,9 @@
 import type { OperationNode } from "kysely";
 import { collated, nullsComeFirst, reversed, totalOrder, type ValueOf } from "../compose/order.ts";
-import type { Dialect } from "../dialect.ts";
-import type { ExactValue } from "./exact-values.ts";
-import { and, or, raw, type Conditions } from "../kysely/nodes.ts";
-import type { ResolvedLevel, ResolvedOrder } from "../resolve/level.ts";
+import type { Dialect } from "../../dialects/dialect.ts";
+import type { ExactValue } from "../../dialects/exact-values.ts";
+import { and, or, raw, type Conditions } from "../../kysely/nodes.ts";
+import type { ResolvedLevel, ResolvedOrder } from "../../resolve/level.ts";
 
 /** A place in an order: the values that one entity has for its columns. */
 export interface Position {

@@ -9,16 +9,16 @@ import {
   sortsByExpression,
 } from "../compose/order.ts";
 import { filtersOf, hasKey, isPresent, sourceOf } from "../compose/sources.ts";
-import { aliased, join, literal, raw, type Conditions } from "../kysely/nodes.ts";
+import { aliased, join, literal, raw, type Conditions } from "../../kysely/nodes.ts";
 import {
   isList,
   loadedJoins,
   loadedLevels,
-  needsEveryRow,
-  spreads,
+  childrenDependOnRow,
+  hasToManyBelow,
   type ResolvedJoin,
   type ResolvedLevel,
-} from "../resolve/level.ts";
+} from "../../resolve/level.ts";
 import { declareChildren, lateralChildren, needsCte, needsOwnSelect } from "./children.ts";
 import { reachThrough, type Reach } from "./reach.ts";
 import { declareDescendants } from "./recursion.ts";
@@ -52,7 +52,7 @@ interface Joined {
    */
   readonly always: boolean;
   /** Whether its to-many joins have siblings, counting those of the to-one joins around it. */
-  readonly crowded: boolean;
+  readonly hasSiblingLists: boolean;
   readonly reach: Reach;
   /** Whether `reach` gives exactly the rows that the statement reads, and not a superset. */
   readonly exact: boolean;
@@ -80,7 +80,7 @@ export function chainOf(
   const joined = {
     level: root,
     always: true,
-    crowded: isCrowded(builder, root),
+    hasSiblingLists: isCrowded(builder, root),
     reach,
     exact: true,
   };
@@ -109,12 +109,12 @@ function isCrowded({ siblings }: Builder, level: ResolvedLevel): boolean {
  * The joins that can be written as real inner joins. Children that come from a CTE are left joined
  * instead, or MariaDB would spend its time trying every order of those joins.
  */
-function innerJoins(context: Context, { level, always, crowded }: Joined): ResolvedJoin[] {
+function innerJoins(context: Context, { level, always, hasSiblingLists }: Joined): ResolvedJoin[] {
   // A planner may start from an inner join's child, and read the parent again for each of its rows.
   // An order such as `random()` would then have another value each time.
   if (!always || sortsByExpression(level)) return [];
   return loadedJoins(level)
-    .filter((each) => each.recorded.required && !(crowded && isList(each)))
+    .filter((each) => each.recorded.required && !(hasSiblingLists && isList(each)))
     .filter((each) => context.dialect.lateral || !needsOwnSelect(context, each));
 }
 
@@ -125,7 +125,7 @@ function joinSingles(builder: Builder, head: Joined): List[] {
   for (const parent of members) {
     for (const resolved of loadedJoins(parent.level)) {
       if (isList(resolved)) lists.push({ parent, resolved });
-      else members.push(joinChild(builder, parent, resolved, head.crowded, undefined));
+      else members.push(joinChild(builder, parent, resolved, head.hasSiblingLists, undefined));
     }
   }
   return lists;
@@ -141,13 +141,13 @@ function joinLists(
   lists: readonly List[],
 ): OperationNode | undefined {
   const { context, joins, order } = builder;
-  const zipped = head.crowded ? zip(builder, lists) : undefined;
+  const zipped = head.hasSiblingLists ? zip(builder, lists) : undefined;
   if (zipped) {
     joins.push(zipped.join);
     order.push(orderItem(zipped.row));
   }
 
-  const turns = head.crowded && !zipped ? turnsFor(context, lists.length) : undefined;
+  const turns = head.hasSiblingLists && !zipped ? turnsFor(context, lists.length) : undefined;
   if (turns) {
     joins.push(
       head.always
@@ -157,18 +157,22 @@ function joinLists(
   }
   lists.forEach(({ parent, resolved }, i) => {
     const { child } = resolved;
-    const crowded = isCrowded(builder, child);
+    const hasSiblingLists = isCrowded(builder, child);
     if (!zipped)
       order.push(
-        ...orderItems(context.dialect, askedOrder(child, spreads(child)), columnsAt(child.alias)),
+        ...orderItems(
+          context.dialect,
+          askedOrder(child, hasToManyBelow(child)),
+          columnsAt(child.alias),
+        ),
       );
     const turn = turns && raw`${turns.turn} = ${literal(i + 1)}`;
     const joined = zipped
-      ? below(context, parent, resolved, crowded)
-      : joinChild(builder, parent, resolved, crowded, turn);
+      ? below(context, parent, resolved, hasSiblingLists)
+      : joinChild(builder, parent, resolved, hasSiblingLists, turn);
     joinLists(builder, joined, joinSingles(builder, joined));
   });
-  return lists.some(({ resolved }) => spreads(resolved.child)) ? undefined : zipped?.row;
+  return lists.some(({ resolved }) => hasToManyBelow(resolved.child)) ? undefined : zipped?.row;
 }
 
 /**
@@ -178,10 +182,10 @@ function zip({ context, siblings }: Builder, lists: readonly List[]): Zipped | u
   const all = lists.map(({ resolved }) => resolved);
   if (siblings === "turns" || all.some(needsCte)) return undefined;
   // Two siblings that each have lists of their own would multiply those.
-  if (all.filter(({ child }) => spreads(child)).length > 1) return undefined;
+  if (all.filter(({ child }) => hasToManyBelow(child)).length > 1) return undefined;
   // Rows are numbered, so an entity with several rows would have its children in several runs.
   const repeats = ({ parent, resolved }: List): boolean =>
-    needsEveryRow(parent.level) || needsEveryRow(resolved.child);
+    childrenDependOnRow(parent.level) || childrenDependOnRow(resolved.child);
   if (lists.some(repeats)) return undefined;
 
   const looksUp = (each: ResolvedJoin): boolean =>
@@ -206,16 +210,21 @@ function zip({ context, siblings }: Builder, lists: readonly List[]): Zipped | u
  */
 function presenceOf(
   { always, level }: Joined,
-  { strict }: ResolvedJoin,
+  { isEquiJoin }: ResolvedJoin,
 ): OperationNode | undefined {
-  return always || strict ? undefined : isPresent(level);
+  return always || isEquiJoin ? undefined : isPresent(level);
 }
 
-function below(context: Context, parent: Joined, resolved: ResolvedJoin, crowded: boolean): Joined {
+function below(
+  context: Context,
+  parent: Joined,
+  resolved: ResolvedJoin,
+  hasSiblingLists: boolean,
+): Joined {
   return {
     level: resolved.child,
     always: innerJoins(context, parent).includes(resolved),
-    crowded,
+    hasSiblingLists,
     reach: reachThrough(context, parent.level, parent.reach, resolved),
     exact: parent.exact && !resolved.recorded.lateral && !needsOwnSelect(context, resolved),
   };
@@ -225,11 +234,11 @@ function joinChild(
   { context, joins }: Builder,
   parent: Joined,
   resolved: ResolvedJoin,
-  crowded: boolean,
+  hasSiblingLists: boolean,
   turn: OperationNode | undefined,
 ): Joined {
   const { child, recorded } = resolved;
-  const joined = below(context, parent, resolved, crowded);
+  const joined = below(context, parent, resolved, hasSiblingLists);
   const type = joined.always ? "InnerJoin" : "LeftJoin";
   const guards: Conditions = [turn, presenceOf(parent, resolved)];
 

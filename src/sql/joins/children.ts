@@ -3,11 +3,16 @@ import { isLimited } from "../../record/amount.ts";
 import type { Context } from "../compose/context.ts";
 import { fenced, sortsByExpression } from "../compose/order.ts";
 import { matchesOf } from "../compose/sources.ts";
-import { sourcesOf } from "../kysely/inspect.ts";
-import { aliased, column, type Conditions } from "../kysely/nodes.ts";
+import { sourcesOf } from "../../kysely/inspect.ts";
+import { aliased, column, type Conditions } from "../../kysely/nodes.ts";
 import { entitiesOf, withAggregates } from "../pages/page.ts";
 import { withinRange, withRank } from "../pages/ranked.ts";
-import { runsOnce, spreads, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
+import {
+  runsOnce,
+  hasToManyBelow,
+  type ResolvedJoin,
+  type ResolvedLevel,
+} from "../../resolve/level.ts";
 import { childrenOfParents, identityOf, reachThrough, type Reach } from "./reach.ts";
 
 // Children that a plain join cannot load, as when they have a limit for each parent.
@@ -24,9 +29,9 @@ export function needsOwnSelect({ dialect }: Context, { child, recorded }: Resolv
   // In a select of its own, an aggregate is worked out once for each entity, not for each flat row.
   if (recorded.recursion || isLimited(child.recorded) || aggregates.length > 0) return true;
   // The same goes for a sort expression such as `random()`, which must have one value per entity.
-  if (!dialect.knowsVolatility && sortsByExpression(child) && spreads(child)) return true;
+  if (!dialect.knowsVolatility && sortsByExpression(child) && hasToManyBelow(child)) return true;
   const hasJoins =
-    sourcesOf(base.select).length > 1 || Boolean(junction) || needs.borrowed.length > 0;
+    sourcesOf(base.select).length > 1 || Boolean(junction) || needs.liftedColumns.length > 0;
   return dialect.buildsJoinedSubqueries && hasJoins;
 }
 

@@ -1,9 +1,9 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
 import type { Context } from "../compose/context.ts";
 import { matchesOf } from "../compose/sources.ts";
-import { aliased, allColumns, column, select } from "../kysely/nodes.ts";
-import { candidatesOf } from "../pages/choice.ts";
-import type { ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
+import { aliased, allColumns, column, select } from "../../kysely/nodes.ts";
+import { candidatesOf } from "../pages/candidates.ts";
+import type { ResolvedJoin, ResolvedLevel } from "../../resolve/level.ts";
 
 // Some children are worked out apart from the chain of joins, in a subquery of their own. That
 // subquery starts from the parents that the statement reaches, so a page reads only its own
@@ -32,7 +32,7 @@ export function childrenOfParents(
   join: ResolvedJoin,
   added: readonly OperationNode[] = [],
 ): SelectQueryNode {
-  const choice = { driver: parentsOf(parent, reach, join), where: matchesOf(context, join) };
+  const choice = { outerTable: parentsOf(parent, reach, join), where: matchesOf(context, join) };
   return candidatesOf(context, join.child, choice, added);
 }
 
@@ -47,7 +47,7 @@ export function identityOf({ keys }: ResolvedLevel, { reads }: ResolvedJoin): st
  */
 export function parentsOf(parent: ResolvedLevel, reach: Reach, join: ResolvedJoin): OperationNode {
   const { alias, base } = parent;
-  const mayReadAny = base.starAt !== undefined ? join.opaque : false;
+  const mayReadAny = base.starAt !== undefined ? join.hasRawSql : false;
   const columns = mayReadAny
     ? [allColumns(alias)]
     : identityOf(parent, join).map((n) => column(alias, n));

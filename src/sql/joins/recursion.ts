@@ -13,10 +13,10 @@ import {
   table,
   union,
   type Conditions,
-} from "../kysely/nodes.ts";
-import { candidatesOf } from "../pages/choice.ts";
+} from "../../kysely/nodes.ts";
+import { candidatesOf } from "../pages/candidates.ts";
 import { withAggregates } from "../pages/page.ts";
-import { TREE, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
+import { TREE, type ResolvedJoin, type ResolvedLevel } from "../../resolve/level.ts";
 import type { Declared } from "./children.ts";
 import { parentsOf, type Reach } from "./reach.ts";
 
@@ -72,7 +72,7 @@ export function declareDescendants(
   ]);
   context.declareRecursive(name, union([typed, first, next], false));
 
-  const choice = { driver: table(name), where: matchesOf(context, { ...resolved, on }) };
+  const choice = { outerTable: table(name), where: matchesOf(context, { ...resolved, on }) };
   const rows = candidatesOf(context, child, choice, [
     anchor,
     aliased(value, TREE.up),

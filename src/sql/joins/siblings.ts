@@ -2,7 +2,7 @@ import type { BinaryOperationNode, JoinNode, OperationNode, SelectQueryNode } fr
 import type { Context } from "../compose/context.ts";
 import { fenced, sortOf } from "../compose/order.ts";
 import { matchesOf } from "../compose/sources.ts";
-import { is, tableName } from "../kysely/inspect.ts";
+import { is, tableName } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -17,10 +17,10 @@ import {
   select,
   union,
   type Conditions,
-} from "../kysely/nodes.ts";
-import { candidatesOf } from "../pages/choice.ts";
+} from "../../kysely/nodes.ts";
+import { candidatesOf } from "../pages/candidates.ts";
 import { over } from "../pages/ranked.ts";
-import type { ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
+import type { ResolvedJoin, ResolvedLevel } from "../../resolve/level.ts";
 import { lateralChildren, needsOwnSelect } from "./children.ts";
 import type { Reach } from "./reach.ts";
 
@@ -51,7 +51,7 @@ export function inTurn(
   resolved: ResolvedJoin,
   turn: OperationNode,
 ): ResolvedJoin {
-  if (!dialect.only || !resolved.strict) return resolved;
+  if (!dialect.only || !resolved.isEquiJoin) return resolved;
   const { leftOperand: left, rightOperand: right } = resolved.on as BinaryOperationNode;
   const isChilds = is(left, "ReferenceNode") && tableName(left.table!) === resolved.child.alias;
   if (isChilds) return { ...resolved, on: equals(left, dialect.only(right, turn)) };
@@ -102,16 +102,16 @@ export function zipAllParents(
 
   const sources = siblings.map((resolved) => {
     const { alias } = resolved.child;
-    const driver = seemingFew(context, parent, reach);
+    const outerTable = seemingFew(context, parent, reach);
     const rows = needsOwnSelect(context, resolved)
       ? select([allColumns(alias), ...held], {
-          from: driver,
+          from: outerTable,
           joins: [join("LateralCrossJoin", aliased(lateralChildren(context, resolved, []), alias))],
         })
       : candidatesOf(
           context,
           resolved.child,
-          { driver, where: matchesOf(context, resolved) },
+          { outerTable, where: matchesOf(context, resolved) },
           held,
         );
     return numbered(context, resolved.child, rows, names, row);

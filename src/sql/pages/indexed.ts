@@ -1,16 +1,5 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import type { Context } from "../compose/context.ts";
-import {
-  collated,
-  columnsAt,
-  fenced,
-  limited,
-  nullsComeFirst,
-  orderItems,
-  ordersBesideKey,
-} from "../compose/order.ts";
-import { keysOf } from "../compose/sources.ts";
-import { inAnyRange, rangesPast, walkedOrder } from "../cursors/seek.ts";
+import { onlyFilters } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -30,10 +19,22 @@ import {
   union,
   withNode,
   type Conditions,
-} from "../kysely/nodes.ts";
-import { onlyFilters, sqlText } from "../kysely/inspect.ts";
-import { needsEveryRow, runsOnce, type ResolvedLevel } from "../resolve/level.ts";
-import { candidatesOf, type Choice } from "./choice.ts";
+} from "../../kysely/nodes.ts";
+import { sqlText } from "../../kysely/raw-sql.ts";
+import { childrenDependOnRow, runsOnce, type ResolvedLevel } from "../../resolve/level.ts";
+import type { Context } from "../compose/context.ts";
+import {
+  collated,
+  columnsAt,
+  fenced,
+  limited,
+  nullsComeFirst,
+  orderItems,
+  ordersBesideKey,
+} from "../compose/order.ts";
+import { keysOf } from "../compose/sources.ts";
+import { inAnyRange, rangesPast, walkedOrder } from "../cursors/seek.ts";
+import { candidatesOf, type PageRequest } from "./candidates.ts";
 
 /** Reads the candidate rows once more, under an alias. */
 type Rows = (alias: string) => OperationNode;
@@ -50,7 +51,7 @@ const KEYS = "$$keys";
 export function indexedPage(
   context: Context,
   level: ResolvedLevel,
-  choice: Choice,
+  choice: PageRequest,
 ): SelectQueryNode {
   const { dialect } = context;
   const { alias } = level;
@@ -69,7 +70,7 @@ export function indexedPage(
   if (isWhole && wantsOnlyFirst(choice)) return cut(candidates);
 
   const oneRowEach = (rows: SelectQueryNode): SelectQueryNode => {
-    if (dialect.lateral || choice.driver) return dialect.oneRowEach!(rows, values);
+    if (dialect.lateral || choice.outerTable) return dialect.oneRowEach!(rows, values);
     // SQLite groups a subquery or a view in the direction that it happens to be sorted in, and
     // then skips the `order by`. So the rows are sorted first, the way that they are wanted.
     return dialect.oneRowEach!(selectAllFrom(fenced(dialect, sorted(rows)), alias), values);
@@ -120,9 +121,9 @@ export function indexedPage(
 export function keepsOneRow(
   { dialect }: Context,
   level: ResolvedLevel,
-  choice: Omit<Choice, "where">,
+  choice: Omit<PageRequest, "where">,
 ): boolean {
-  if (needsEveryRow(level)) return false;
+  if (childrenDependOnRow(level)) return false;
   if (dialect.lateral) return true;
   // MariaDB may run a page twice and choose another row the second time. Storing the chosen keys
   // first prevents that, and is needed only where the order has more than the key.
@@ -132,12 +133,12 @@ export function keepsOneRow(
   // rows that are sorted in any case, and for a base that should not be read twice.
   const { select: base } = level.base;
   const callsFunctions = sqlText({ ...base, selections: [] } as SelectQueryNode) !== "";
-  // Behind a driver, an order by the key alone is sorted too, but an index may hold all it needs.
-  const sortsRows = Boolean(choice.driver) && ordersBesideKey(level).length > 0;
+  // Behind a outerTable, an order by the key alone is sorted too, but an index may hold all it needs.
+  const sortsRows = Boolean(choice.outerTable) && ordersBesideKey(level).length > 0;
   return sortsRows || !onlyFilters(base) || runsOnce(level) || callsFunctions;
 }
 
-export function wantsOnlyFirst({ limit, offset, seek }: Omit<Choice, "where">): boolean {
+export function wantsOnlyFirst({ limit, offset, seek }: Omit<PageRequest, "where">): boolean {
   return limit === 1 && !offset && !seek;
 }
 

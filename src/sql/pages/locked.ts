@@ -1,18 +1,12 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import { isLimited } from "../../record/amount.ts";
-import type { Context } from "../compose/context.ts";
-import { columnsAt, limited, orderItems, type ValueOf } from "../compose/order.ts";
-import { sourceOf } from "../compose/sources.ts";
-import { inAnyRange, rangesPast, walkedOrder } from "../cursors/seek.ts";
 import {
   exposedName,
-  hasOwnLimit,
   is,
   isStar,
   selectionsOf,
   sourcesOf,
   unaliased,
-} from "../kysely/inspect.ts";
+} from "../../kysely/inspect.ts";
 import {
   allColumns,
   and,
@@ -22,9 +16,15 @@ import {
   ordered,
   raw,
   select,
-} from "../kysely/nodes.ts";
-import type { ResolvedLevel } from "../resolve/level.ts";
-import { candidatesOf, type Choice } from "./choice.ts";
+} from "../../kysely/nodes.ts";
+import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { isLimited } from "../../record/amount.ts";
+import type { ResolvedLevel } from "../../resolve/level.ts";
+import type { Context } from "../compose/context.ts";
+import { columnsAt, limited, orderItems, type ValueOf } from "../compose/order.ts";
+import { sourceOf } from "../compose/sources.ts";
+import { inAnyRange, rangesPast, walkedOrder } from "../cursors/seek.ts";
+import { candidatesOf, type PageRequest } from "./candidates.ts";
 
 /**
  * Chooses the rows of a base that takes row locks, so that only those are locked.
@@ -33,7 +33,7 @@ import { candidatesOf, type Choice } from "./choice.ts";
 export function lockedPage(
   context: Context,
   level: ResolvedLevel,
-  choice: Choice,
+  choice: PageRequest,
 ): SelectQueryNode {
   const { dialect } = context;
   const cut = (node: SelectQueryNode, sortBy: ValueOf): SelectQueryNode => {
@@ -84,7 +84,7 @@ export function lockedPage(
  * a to-one join's column, since those do not come from the base's own tables.
  */
 function expressionFor({ base, needs }: ResolvedLevel, name: string): OperationNode | undefined {
-  if ([...needs.borrowed, ...needs.aggregates].some((each) => each.column === name))
+  if ([...needs.liftedColumns, ...needs.aggregates].some((each) => each.column === name))
     return undefined;
   const selections = selectionsOf(base.select);
   const listed = selections.find((node) => exposedName(node) === name);

@@ -4,10 +4,10 @@ import { aggregateOf } from "../compose/aggregates.ts";
 import type { Context } from "../compose/context.ts";
 import { fenced, ordersBesideKey, sortsByExpression } from "../compose/order.ts";
 import { childrenOf } from "../compose/sources.ts";
-import { onlyFilters } from "../kysely/inspect.ts";
-import { aliased, allColumns, select } from "../kysely/nodes.ts";
-import { runsOnce, type ResolvedLevel } from "../resolve/level.ts";
-import { candidatesOf, type Choice } from "./choice.ts";
+import { onlyFilters } from "../../kysely/inspect.ts";
+import { aliased, allColumns, select } from "../../kysely/nodes.ts";
+import { runsOnce, type ResolvedLevel } from "../../resolve/level.ts";
+import { candidatesOf, type PageRequest } from "./candidates.ts";
 import { indexedPage, keepsOneRow, wantsOnlyFirst } from "./indexed.ts";
 import { lockedPage } from "./locked.ts";
 import { rankedPage } from "./ranked.ts";
@@ -17,7 +17,11 @@ import { rankedPage } from "./ranked.ts";
  * says that a key is unique, so a limit on rows will not do. `rankedPage` is right for any
  * base but reads all of it, and `indexedPage` gives the same where it can be used.
  */
-export function pageOf(context: Context, level: ResolvedLevel, choice: Choice): SelectQueryNode {
+export function pageOf(
+  context: Context,
+  level: ResolvedLevel,
+  choice: PageRequest,
+): SelectQueryNode {
   if (level.base.locked) return lockedPage(context, level, choice);
   if (!isLimited(choice)) return candidatesOf(context, level, choice);
   return (canUseIndex(context, level, choice) ? indexedPage : rankedPage)(context, level, choice);
@@ -27,7 +31,7 @@ export function pageOf(context: Context, level: ResolvedLevel, choice: Choice): 
 export function canUseIndex(
   context: Context,
   level: ResolvedLevel,
-  choice: Omit<Choice, "where">,
+  choice: Omit<PageRequest, "where">,
 ): boolean {
   const { dialect } = context;
   const { base, needs } = level;
@@ -38,7 +42,7 @@ export function canUseIndex(
   // From here on it reads the rows twice, which has to be cheap and give the same values.
   if (!onlyFilters(base.select) || runsOnce(level)) return false;
   if (fetchesRows && level.keys.length > 1 && dialect.lateral) return false;
-  const added = [...needs.borrowed, ...needs.aggregates].map((each) => each.column);
+  const added = [...needs.liftedColumns, ...needs.aggregates].map((each) => each.column);
   const risky = dialect.knowsVolatility ? base.volatile : base.computed;
   return !orders.some((name) => added.includes(name) || risky.includes(name));
 }
@@ -75,7 +79,7 @@ export function withAggregates(
 export function entitiesOf(
   context: Context,
   level: ResolvedLevel,
-  choice: Choice,
+  choice: PageRequest,
 ): SelectQueryNode {
   const rows = withAggregates(context, level, pageOf(context, level, choice));
   return level.aggregates.length > 0 ? fenced(context.dialect, rows) : rows;

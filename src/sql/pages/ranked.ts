@@ -23,9 +23,9 @@ import {
   table,
   withNode,
   type Conditions,
-} from "../kysely/nodes.ts";
-import type { ResolvedLevel } from "../resolve/level.ts";
-import { candidatesOf, type Choice } from "./choice.ts";
+} from "../../kysely/nodes.ts";
+import type { ResolvedLevel } from "../../resolve/level.ts";
+import { candidatesOf, type PageRequest } from "./candidates.ts";
 
 /** An entity's place in the order, from 1. All its rows have the same. */
 export const RANK = "$$rank";
@@ -39,7 +39,7 @@ export const RANK_COLUMNS: readonly string[] = [RANK, ROW, FIRST, PAST];
 export function rankedPage(
   context: Context,
   level: ResolvedLevel,
-  choice: Choice,
+  choice: PageRequest,
 ): SelectQueryNode {
   const rows = withRank(context, level, candidatesOf(context, level, choice), [], choice.seek);
   return withinRange(level, rows, choice);

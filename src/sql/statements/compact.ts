@@ -1,15 +1,15 @@
 import type { OperationNode, OrderByItemNode } from "kysely";
 import { keysOf } from "../compose/sources.ts";
-import { list, raw } from "../kysely/nodes.ts";
+import { list, raw } from "../../kysely/nodes.ts";
 import { over } from "../pages/ranked.ts";
 import {
   isList,
   loadedJoins,
   loadedLevels,
-  readsEveryRow,
-  spreads,
+  hydratorNeedsFlatRows,
+  hasToManyBelow,
   type ResolvedLevel,
-} from "../resolve/level.ts";
+} from "../../resolve/level.ts";
 import { selectOwn } from "./request.ts";
 
 /**
@@ -32,7 +32,7 @@ export function selectCompact(
     above: OperationNode[],
     repeats: boolean,
   ): OperationNode[] => {
-    if (readsEveryRow(level)) return loadedLevels(level).flatMap((each) => selectOwn(each));
+    if (hydratorNeedsFlatRows(level)) return loadedLevels(level).flatMap((each) => selectOwn(each));
 
     // As text, keys differ exactly when they do in JavaScript: SQL finds 1.0 and 1.00 equal.
     const changes = keysOf(level)
@@ -47,9 +47,9 @@ export function selectCompact(
     const below = loadedJoins(level).flatMap((join) =>
       join.recorded.recursion
         ? loadedLevels(join.child).flatMap((each) => selectOwn(each))
-        : visit(join.child, isFirst, isList(join) ? spreads(join.child) : repeats),
+        : visit(join.child, isFirst, isList(join) ? hasToManyBelow(join.child) : repeats),
     );
     return [...own, ...below];
   };
-  return visit(root, [], spreads(root));
+  return visit(root, [], hasToManyBelow(root));
 }

@@ -1,9 +1,9 @@
 import type { CompiledQuery, SelectQueryNode } from "kysely";
-import { is, rewrite } from "../kysely/inspect.ts";
-import { compileNode, dialectIdentity } from "../kysely/internals.ts";
-import { Memo } from "../memo.ts";
-import { readsEveryRow } from "../resolve/level.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
+import { is, rewrite } from "../../kysely/inspect.ts";
+import { compileNode, dialectIdentity } from "../../kysely/internals.ts";
+import { Memo } from "../../shared/memo.ts";
+import { hydratorNeedsFlatRows } from "../../resolve/level.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import type { Request, RowFormat } from "./request.ts";
 import { needsFlatRows, rowsStatement } from "./rows.ts";
 
@@ -50,7 +50,7 @@ export function compileRows(set: ResolvedSet, request: Request): CompiledStateme
     flat,
     orderByKeys,
     needsFlatRows(root),
-    readsEveryRow(root),
+    hydratorNeedsFlatRows(root),
   ];
   const template =
     templates.find(root.outputs, inputs) ??

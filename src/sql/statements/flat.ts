@@ -12,11 +12,11 @@ import {
 } from "../compose/order.ts";
 import { filtersOf, sourceOf } from "../compose/sources.ts";
 import { chainOf, type Siblings } from "../joins/chain.ts";
-import { aliased, column, ordered, select } from "../kysely/nodes.ts";
+import { aliased, column, ordered, select } from "../../kysely/nodes.ts";
 import { keepsOneRow } from "../pages/indexed.ts";
 import { canUseIndex, entitiesOf, withAggregates } from "../pages/page.ts";
 import { RANK, rankedPage } from "../pages/ranked.ts";
-import { loadedLevels, runsOnce, spreads, type ResolvedLevel } from "../resolve/level.ts";
+import { loadedLevels, runsOnce, hasToManyBelow, type ResolvedLevel } from "../../resolve/level.ts";
 import { selectCompact } from "./compact.ts";
 import { selectAhead, selectOwn, selectPosition, withTaken, type Request } from "./request.ts";
 
@@ -56,7 +56,7 @@ export function flatSelect(
   };
   const chain = chainOf(context, root, reach, siblings);
 
-  const isTotal = isLimited(request) || request.form === "runs" || spreads(root);
+  const isTotal = isLimited(request) || request.form === "runs" || hasToManyBelow(root);
   const order = [
     ...(ranked
       ? [
@@ -80,7 +80,8 @@ export function flatSelect(
   }
   // What the roots are sorted by must have one value on all their rows, even if it is `random()`.
   // MySQL would also draw again for each column that shows it, and a `*` shows it twice.
-  const isReadAgain = spreads(root) || (base.starAt !== undefined && sortsByExpression(root));
+  const isReadAgain =
+    hasToManyBelow(root) || (base.starAt !== undefined && sortsByExpression(root));
   if (!dialect.knowsVolatility && isReadAgain && ordersBesideKey(root).length > 0) {
     return ordered(
       select(columns, { from: aliased(fenced(dialect, page()), alias), joins }),

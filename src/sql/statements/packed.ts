@@ -15,11 +15,11 @@ import {
   raw,
   select,
   selectAllFrom,
-} from "../kysely/nodes.ts";
-import { is, rewrite } from "../kysely/inspect.ts";
+} from "../../kysely/nodes.ts";
+import { is, rewrite } from "../../kysely/inspect.ts";
 import { entitiesOf } from "../pages/page.ts";
-import { loadedJoins, type ResolvedJoin, type ResolvedLevel } from "../resolve/level.ts";
-import { realCheck } from "../sqlite-reals.ts";
+import { loadedJoins, type ResolvedJoin, type ResolvedLevel } from "../../resolve/level.ts";
+import { realCheck } from "../../dialects/sqlite/reals.ts";
 import { selectAhead, selectOwn, selectPosition, type Request } from "./request.ts";
 
 // SQLite's drivers spend their time making row objects, so here each root is one row, and each
@@ -92,12 +92,12 @@ function listOf(context: Context, join: ResolvedJoin, parents: number): Operatio
   const { limit, offset } = child.recorded;
   // With no index, SQLite scans a lone table again for each parent. As the
   // second table of a join, it gets an automatic index that is built once.
-  const driver =
+  const outerTable =
     parents > FEW_PARENTS ? aliased(select([aliased(literal(1), "$$one")]), "$$once") : undefined;
   const page = entitiesOf(context, child, {
     limit,
     offset,
-    driver,
+    outerTable,
     sorted: true,
     where: matchesOf(context, join),
   });

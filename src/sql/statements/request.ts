@@ -3,9 +3,9 @@ import { isLimited, type Range } from "../../record/amount.ts";
 import type { Context } from "../compose/context.ts";
 import { totalOrder } from "../compose/order.ts";
 import type { Seek } from "../cursors/seek.ts";
-import { aliased, allColumns, column, raw, select } from "../kysely/nodes.ts";
-import type { ResolvedLevel } from "../resolve/level.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
+import { aliased, allColumns, column, raw, select } from "../../kysely/nodes.ts";
+import type { ResolvedLevel } from "../../resolve/level.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 
 // What the flat and the packed statement have in common.
 
@@ -80,7 +80,7 @@ function countsTaken({ base }: ResolvedLevel, request: Request): boolean {
  * two such columns, but libsql keeps the first. So on SQLite it is selected ahead of the `*` too.
  */
 export function selectAhead({ dialect }: Context, root: ResolvedLevel): OperationNode[] {
-  if (!dialect.numbersTwins || root.base.starAt === undefined) return [];
+  if (!dialect.suffixesDuplicateColumns || root.base.starAt === undefined) return [];
   return root.aggregates.map((each) => aliased(column(root.alias, each.column), each.output));
 }
 

@@ -1,14 +1,14 @@
 import { SEPARATOR } from "../../record/level.ts";
 import { Context } from "../compose/context.ts";
-import { modified } from "../kysely/nodes.ts";
+import { modified } from "../../kysely/nodes.ts";
 import {
   loadedJoins,
   loadedLevels,
-  needsEveryRow,
-  readsEveryRow,
+  childrenDependOnRow,
+  hydratorNeedsFlatRows,
   type ResolvedLevel,
-} from "../resolve/level.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
+} from "../../resolve/level.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { flatSelect, type FlatForm } from "./flat.ts";
 import { packedSelect, withOpaqueLimits } from "./packed.ts";
 import { positionNames, type Request, type Statement } from "./request.ts";
@@ -42,7 +42,7 @@ function mayBeLean({ root, pure, front, end }: ResolvedSet): boolean {
 export function needsFlatRows(level: ResolvedLevel): boolean {
   const { shape } = level.recorded;
   return (
-    readsEveryRow(level) ||
+    hydratorNeedsFlatRows(level) ||
     shape.sorts.length > 0 ||
     shape.fields.some(({ kind, name }) => kind === "column" && name.includes(SEPARATOR))
   );
@@ -51,7 +51,7 @@ export function needsFlatRows(level: ResolvedLevel): boolean {
 function canPack({ root }: ResolvedSet): boolean {
   return loadedLevels(root).every(
     (level) =>
-      !needsEveryRow(level) && !loadedJoins(level).some(({ recorded }) => recorded.recursion),
+      !childrenDependOnRow(level) && !loadedJoins(level).some(({ recorded }) => recorded.recursion),
   );
 }
 

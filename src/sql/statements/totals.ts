@@ -1,10 +1,10 @@
 import type { OperationNode, RootOperationNode, SelectQueryNode } from "kysely";
+import { aliased, literal, raw, select } from "../../kysely/nodes.ts";
+import { withoutLocks } from "../../kysely/raw-sql.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
+import { refuseOnPlainWrite } from "../../resolve/writes.ts";
 import { Context } from "../compose/context.ts";
 import { filtersOf, keysOf, sourceOf } from "../compose/sources.ts";
-import { withoutLocks } from "../kysely/inspect.ts";
-import { aliased, literal, raw, select } from "../kysely/nodes.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
-import { refuseOnPlainWrite } from "../resolve/writes.ts";
 
 export function countStatement(set: ResolvedSet): RootOperationNode {
   const context = new Context(set);

@@ -1,15 +1,13 @@
-import { expressionBuilder } from "kysely";
-import type {
-  ColumnUpdateNode,
-  DeleteQueryNode,
-  OperationNode,
-  RawNode,
-  SelectQueryNode,
-  UpdateQueryNode,
+import {
+  expressionBuilder,
+  type ColumnUpdateNode,
+  type DeleteQueryNode,
+  type OperationNode,
+  type RawNode,
+  type SelectQueryNode,
+  type UpdateQueryNode,
 } from "kysely";
-import { invalidArgument } from "../../shared/arguments.ts";
-import { InvalidArgumentError } from "../../shared/errors.ts";
-import { columnName, exposedName, is, someNode, sqlWords, unaliased } from "../kysely/inspect.ts";
+import { columnName, exposedName, is, someNode, unaliased } from "../../kysely/inspect.ts";
 import {
   aliased,
   column,
@@ -21,7 +19,10 @@ import {
   raw,
   select,
   selection,
-} from "../kysely/nodes.ts";
+} from "../../kysely/nodes.ts";
+import { sqlWords } from "../../kysely/raw-sql.ts";
+import { invalidArgument } from "../../shared/arguments.ts";
+import { InvalidArgumentError } from "../../shared/errors.ts";
 import { orderItem } from "../compose/order.ts";
 import type { Engine } from "./engine.ts";
 import { filtered } from "./identified.ts";

@@ -1,12 +1,8 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import { isLimited } from "../../record/amount.ts";
-import { Context } from "../compose/context.ts";
-import { filtersOf } from "../compose/sources.ts";
-import { rewriteChildren, is } from "../kysely/inspect.ts";
-import { aliased, modified, raw, select } from "../kysely/nodes.ts";
-import { pageOf } from "../pages/page.ts";
-import { rankedPage } from "../pages/ranked.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
+import { is, rewriteChildren } from "../../kysely/inspect.ts";
+import { modified, raw } from "../../kysely/nodes.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
+import { selectRoots } from "../statements/roots.ts";
 import { identityAt, onlyRows, uncut, withIdentity } from "./identified.ts";
 import type { Identity, RowId } from "./identity.ts";
 
@@ -17,15 +13,7 @@ type Wrap = (values: OperationNode[]) => OperationNode[];
 /** Selects the identity of each row that the set's entities are made of. `pick` may wrap its values. */
 export function chosenRows(given: ResolvedSet, identity: Identity, pick: Wrap): SelectQueryNode {
   const set = withIdentity(given, identity);
-  const { root } = set;
-  const { limit, offset } = root.recorded;
-  const context = new Context(set);
-  const choice = { limit, offset, where: filtersOf(context, root) };
-  // `pageOf` may keep only one row of an entity. Where a key can repeat, all of them are needed.
-  const needsAll = isLimited(choice) && !identity.isKey && !root.base.locked;
-  const page = (needsAll ? rankedPage : pageOf)(context, root, choice);
-  const values = pick(identityAt(root, identity));
-  return context.finish(select(values, { from: aliased(page, root.alias) }));
+  return selectRoots(set, pick(identityAt(set.root, identity)), !identity.isKey);
 }
 
 /** Selects those of some rows that still pass the set's filters. The limits have done their work. */

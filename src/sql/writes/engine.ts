@@ -1,10 +1,10 @@
 import type { OperationNode, RawNode, TableNode } from "kysely";
+import type { Dialect } from "../../dialects/dialect.ts";
+import { mysqlWrites } from "../../dialects/mysql/writes.ts";
+import { postgresWrites } from "../../dialects/postgres/writes.ts";
+import { sqliteWrites } from "../../dialects/sqlite/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import type { DialectName } from "../../record/level.ts";
-import type { Dialect } from "../dialect.ts";
-import { mysql } from "./engines/mysql.ts";
-import { postgres } from "./engines/postgres.ts";
-import { sqlite } from "./engines/sqlite.ts";
 import type { Column, Table } from "./table.ts";
 
 /** How the databases differ in writing. A value travels as exact text, as in `exact-values.ts`. */
@@ -43,7 +43,11 @@ export interface Engine {
   json(value: object, column: Column): OperationNode;
 }
 
-const ENGINES: Readonly<Record<DialectName, Engine>> = { postgres, sqlite, mysql };
+const ENGINES: Readonly<Record<DialectName, Engine>> = {
+  postgres: postgresWrites,
+  sqlite: sqliteWrites,
+  mysql: mysqlWrites,
+};
 
 export function engineOf({ name }: Dialect): Engine {
   return ENGINES[name];

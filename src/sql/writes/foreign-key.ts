@@ -1,8 +1,8 @@
 import type { AndNode, OperationNode, ParensNode, TableNode } from "kysely";
 import type { RecordedJoin } from "../../record/level.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { columnName, is, selectedNames, selectionsOf, unaliased } from "../kysely/inspect.ts";
-import { writtenName } from "../resolve/references.ts";
+import { columnName, is, selectedNames, selectionsOf, unaliased } from "../../kysely/inspect.ts";
+import { writtenName } from "../../resolve/references.ts";
 import { tableColumn, type Destination, type Target } from "./target.ts";
 
 /** How a join ties the rows of two tables together. The database need not declare it. */

@@ -1,6 +1,6 @@
 import type { InsertQueryNode, OperationNode, ValuesNode } from "kysely";
-import { forEachNode, is } from "../kysely/inspect.ts";
-import { raw } from "../kysely/nodes.ts";
+import { forEachNode, is } from "../../kysely/inspect.ts";
+import { raw } from "../../kysely/nodes.ts";
 import type { Engine } from "./engine.ts";
 import { Link } from "./graph.ts";
 import { columnNode, DEFAULT, valueList, type Cell, type Insert } from "./insert.ts";

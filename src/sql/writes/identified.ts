@@ -1,15 +1,9 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import {
-  exposedName,
-  hasOwnLimit,
-  selectionsOf,
-  someNode,
-  sqlWords,
-  withoutLocks,
-} from "../kysely/inspect.ts";
-import { aliased, and, column, enclosed, selection } from "../kysely/nodes.ts";
-import type { ResolvedLevel } from "../resolve/level.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
+import { exposedName, selectionsOf, someNode } from "../../kysely/inspect.ts";
+import { aliased, and, column, enclosed, selection } from "../../kysely/nodes.ts";
+import { hasOwnLimit, sqlWords, withoutLocks } from "../../kysely/raw-sql.ts";
+import type { ResolvedLevel } from "../../resolve/level.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import type { Identity, RowId } from "./identity.ts";
 
 // Changes to a resolved set that let it tell which row of its table each entity came from.

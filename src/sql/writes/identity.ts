@@ -1,11 +1,11 @@
 import type { OperationNode } from "kysely";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { NullKeyError } from "../../shared/errors.ts";
-import { aliased, column, parameter, raw } from "../kysely/nodes.ts";
+import { aliased, column, parameter, raw } from "../../kysely/nodes.ts";
 import type { Engine } from "./engine.ts";
 import { requireColumn, valueOf, type Column, type Table } from "./table.ts";
 import type { Translated } from "./target.ts";
-import type { WriteNode } from "../kysely/inspect.ts";
+import type { WriteNode } from "../../kysely/inspect.ts";
 
 /** One row's exact values in the columns of its `Identity`. */
 export type RowId = readonly string[];

@@ -7,8 +7,8 @@ import type {
   ValuesNode,
 } from "kysely";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { is } from "../kysely/inspect.ts";
-import { identifier, parameter, raw } from "../kysely/nodes.ts";
+import { is } from "../../kysely/inspect.ts";
+import { identifier, parameter, raw } from "../../kysely/nodes.ts";
 import { Link, type Batch } from "./graph.ts";
 import { translateWrite, type Translated } from "./target.ts";
 import { toValueNode } from "./values.ts";

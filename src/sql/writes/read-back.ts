@@ -1,18 +1,12 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
+import { selectionsOf, someNode, sourcesOf, tableName } from "../../kysely/inspect.ts";
+import { enclosed, modifier, or } from "../../kysely/nodes.ts";
+import { hasOwnLimit, isLock, withoutLocks } from "../../kysely/raw-sql.ts";
 import type { RecordedLevel } from "../../record/level.ts";
-import {
-  hasOwnLimit,
-  isLock,
-  selectionsOf,
-  someNode,
-  sourcesOf,
-  tableName,
-  withoutLocks,
-} from "../kysely/inspect.ts";
-import { enclosed, modifier, or } from "../kysely/nodes.ts";
-import { mapReferences } from "../resolve/references.ts";
-import type { ResolvedSet } from "../resolve/resolve.ts";
+import { mapReferences } from "../../resolve/references.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { readingLatest } from "./chosen.ts";
+import { conjuncts } from "./foreign-key.ts";
 import {
   filtered,
   hasWindow,
@@ -23,7 +17,6 @@ import {
   withSelect,
 } from "./identified.ts";
 import { exactName, type Identity, type RowId } from "./identity.ts";
-import { conjuncts } from "./foreign-key.ts";
 import { findColumn } from "./table.ts";
 
 /** A set that reads all the entities that pass its filters. */

@@ -1,6 +1,6 @@
 import type { OperationNode } from "kysely";
 import { InvalidArgumentError, MissingColumnError, quoteAll } from "../../shared/errors.ts";
-import { column } from "../kysely/nodes.ts";
+import { column } from "../../kysely/nodes.ts";
 
 /**
  * What the database says about a table. A set's key need not be unique, and a

@@ -1,7 +1,10 @@
-import { createQueryId } from "kysely";
-import type { KyselyPlugin, QueryId, SelectQueryNode, TableNode } from "kysely";
-import type { RecordedLevel } from "../../record/level.ts";
-import { UnsupportedOperationError } from "../../shared/errors.ts";
+import {
+  createQueryId,
+  type KyselyPlugin,
+  type QueryId,
+  type SelectQueryNode,
+  type TableNode,
+} from "kysely";
 import {
   columnName,
   exposedName,
@@ -9,17 +12,19 @@ import {
   isStar,
   selectionsOf,
   sourcesOf,
-  sqlWords,
   tableName,
   unaliased,
   type QueryNode,
   type WriteNode,
-} from "../kysely/inspect.ts";
-import { unbind } from "../kysely/internals.ts";
-import { pluginsForQuery, pluginsForSet } from "../plugins/choose.ts";
-import { handlePlugins } from "../plugins/known.ts";
-import { translate } from "../plugins/translate.ts";
-import { writes } from "../resolve/writes.ts";
+} from "../../kysely/inspect.ts";
+import { readWithoutPlugins } from "../../kysely/internals.ts";
+import { sqlWords } from "../../kysely/raw-sql.ts";
+import { pluginsForQuery, pluginsForSet } from "../../plugins/choose.ts";
+import { handlePlugins } from "../../plugins/known.ts";
+import { translate } from "../../plugins/translate.ts";
+import type { RecordedLevel } from "../../record/level.ts";
+import { writes } from "../../resolve/writes.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
 
 /** A table to write, still in the user's names. */
 export interface Destination {
@@ -112,7 +117,7 @@ export function cannotWrite(path: string, reason: string): UnsupportedOperationE
 }
 
 function targetOf(level: RecordedLevel, path: string, plugins: readonly KyselyPlugin[]): Target {
-  const { node, plugins: own } = unbind(level.base, level.db);
+  const { node, plugins: own } = readWithoutPlugins(level.base, level.db);
   const base = checkBase(node, path);
   const first = base.from?.froms[0];
   const table = first && unaliased(first);

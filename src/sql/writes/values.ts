@@ -1,8 +1,8 @@
 import { expressionBuilder, type OperationNode } from "kysely";
 import { isObject } from "../../shared/arguments.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
-import { is } from "../kysely/inspect.ts";
-import { parameter } from "../kysely/nodes.ts";
+import { is } from "../../kysely/inspect.ts";
+import { parameter } from "../../kysely/nodes.ts";
 import type { Engine } from "./engine.ts";
 import type { Column } from "./table.ts";
 

@@ -1,0 +1,39 @@
+import { list, raw } from "../../kysely/nodes.ts";
+import type { Dialect } from "../dialect.ts";
+import { mysqlCodec } from "./exact-values.ts";
+
+export const mysql: Dialect = {
+  name: "mysql",
+  label: "MySQL/MariaDB",
+  maxNameBytes: 255,
+  maxRecursion: 1000,
+  leanForm: undefined,
+  lateral: false,
+  correlatesFrom: false,
+  returning: ["InsertQueryNode", "DeleteQueryNode"],
+  caseSensitive: false,
+  suffixesDuplicateColumns: false,
+  bindsBooleans: true,
+  bindsReals: false,
+  altersValues: true,
+  nullsAreLargest: false,
+  nullsKeyword: false,
+  offsetNeedsLimit: true,
+  streamsSubqueries: false,
+  cteHints: false,
+  knowsVolatility: false,
+  nullsAbsentRows: false,
+  joinsExists: true,
+  buildsJoinedSubqueries: false,
+  only: undefined,
+  collatesByLeft: false,
+  seeksThroughOr: true,
+  oneRowEach: undefined,
+  exact: mysqlCodec,
+  // MariaDB sorts a window that has no order by its first column.
+  ordinal: raw`uuid_short()`,
+  rare: (condition) => condition,
+  sameAs: (left, right) => raw`${left} <=> ${right}`,
+  tuple: (columns) => list(columns.map((each) => raw`${each} is null, ifnull(${each}, 0)`)),
+  integer: (count) => count,
+};

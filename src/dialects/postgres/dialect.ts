@@ -1,0 +1,38 @@
+import { list, raw } from "../../kysely/nodes.ts";
+import type { Dialect } from "../dialect.ts";
+import { postgresCodec } from "./exact-values.ts";
+
+export const postgres: Dialect = {
+  name: "postgres",
+  label: "PostgreSQL",
+  maxNameBytes: 63,
+  maxRecursion: Infinity,
+  leanForm: "compact",
+  lateral: true,
+  correlatesFrom: true,
+  returning: "cte",
+  caseSensitive: true,
+  suffixesDuplicateColumns: false,
+  bindsBooleans: true,
+  bindsReals: false,
+  altersValues: false,
+  nullsAreLargest: true,
+  nullsKeyword: true,
+  offsetNeedsLimit: false,
+  streamsSubqueries: true,
+  cteHints: true,
+  knowsVolatility: true,
+  nullsAbsentRows: true,
+  joinsExists: false,
+  buildsJoinedSubqueries: false,
+  only: (value, condition) => raw`case when ${condition} then ${value} end`,
+  collatesByLeft: false,
+  seeksThroughOr: false,
+  oneRowEach: (node, distinctOn) => ({ ...node, distinctOn }),
+  exact: postgresCodec,
+  ordinal: raw`row_number() over ()`,
+  rare: (condition) => condition,
+  sameAs: (left, right) => raw`${left} is not distinct from ${right}`,
+  tuple: (columns) => raw`(${list(columns)})`,
+  integer: (count) => raw`cast(${count} as integer)`,
+};

@@ -1,0 +1,68 @@
+import type { OperationNode } from "kysely";
+import { exposedName, is, someNode, sourcesOf } from "../kysely/inspect.ts";
+import { sqlText } from "../kysely/raw-sql.ts";
+import { AmbiguousNameError } from "../shared/errors.ts";
+import { fitName, MAX_TABLE_NAME_BYTES } from "../shared/names.ts";
+
+// All joins share one `from` clause, where two sets cannot share a name, and a
+// set that its parent calls "posts" may call itself "post". So each level gets
+// one alias, and the references in conditions are pointed at it.
+
+/** A piece of SQL that refers to a level by some name. */
+export interface Mention {
+  readonly node: OperationNode;
+  readonly name: string;
+}
+
+/** The first of `names`, or else a numbered one, that is free and that every mention can use. */
+export function chooseAlias(
+  names: readonly string[],
+  mentions: readonly Mention[],
+  taken: Set<string>,
+  path: string,
+): string {
+  const isFree = (alias: string): boolean =>
+    !taken.has(alias.toLowerCase()) &&
+    mentions.every(({ node, name }) => name === alias || !declares(node, alias));
+  const pinned = mentions.filter(({ node, name }) => spells(node, name)).map(({ name }) => name);
+
+  let alias = (pinned.length > 0 ? pinned : names.map(fit)).find(isFree);
+  if (pinned.some((name) => name !== alias)) {
+    throw new AmbiguousNameError(
+      `Expected to give the table at ${path} an alias of its own, but raw SQL in a condition ` +
+        `spells out "${pinned[0]}", which cannot be that alias. Write the column with ` +
+        `sql.ref("${pinned[0]}.column"), or give the join a key that no other has.`,
+    );
+  }
+  for (let n = taken.size + 1; alias === undefined; n++) {
+    alias = [fit(`${names[0] ?? ""}$$${n}`)].find(isFree);
+  }
+  taken.add(alias.toLowerCase());
+  return alias;
+}
+
+function fit(name: string): string {
+  return fitName(name, MAX_TABLE_NAME_BYTES);
+}
+
+function declares(fragment: OperationNode, alias: string): boolean {
+  const hasAlias = (source: OperationNode): boolean =>
+    exposedName(source)?.toLowerCase() === alias.toLowerCase();
+  return someNode(
+    fragment,
+    (node) => is(node, "SelectQueryNode") && sourcesOf(node).some(hasAlias),
+  );
+}
+
+/** The names that a piece of SQL has as plain text, where no reference can be redirected. */
+export function spelledNames(fragment: OperationNode): string {
+  return sqlText(fragment)
+    .replaceAll(/'[^']*'|\b(true|asc|desc|not)\b|\$\$has\d+|["`]|\w+\(\n/gi, "")
+    .trim()
+    .toLowerCase();
+}
+
+function spells(fragment: OperationNode, name: string): boolean {
+  const qualifiers: string[] = spelledNames(fragment).match(/[\p{L}\p{N}_$]+(?=\s*\.)/gu) ?? [];
+  return qualifiers.includes(name.toLowerCase());
+}

@@ -1,0 +1,208 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import { SEPARATOR, type RecordedJoin, type RecordedLevel } from "../record/level.ts";
+import {
+  AmbiguousNameError,
+  missingColumn,
+  QueryTooComplexError,
+  UnsupportedOperationError,
+} from "../shared/errors.ts";
+import {
+  exposedName,
+  hasSubquery,
+  is,
+  isStar,
+  selectionsOf,
+  tableName,
+} from "../kysely/inspect.ts";
+import { column, enclosed, equals, modified, selection } from "../kysely/nodes.ts";
+import { pluginsForSet } from "../plugins/choose.ts";
+import { arePure } from "../plugins/known.ts";
+import { translate } from "../plugins/translate.ts";
+import { spelledNames } from "./aliases.ts";
+import { resolveBase } from "./base.ts";
+import { noteRead, selectedByUser, selectedColumn } from "./columns.ts";
+import { correlate, resolveCondition, type Visible } from "./conditions.ts";
+import { THROUGH, type ResolvedBase, type ResolvedJoin, type ResolvedLevel } from "./level.ts";
+import { readLevel, type Reading } from "./reading.ts";
+import type { Place, Scope } from "./scope.ts";
+import { expandStars } from "./selections.ts";
+import { filterResult } from "./set-operations.ts";
+import { cannotJoinWrite, writes } from "./writes.ts";
+
+/** The level that a join hangs from. */
+export interface Parent extends Pick<Place, "prefix" | "above"> {
+  readonly visible: Visible;
+  readonly reading: Reading;
+  /** Resolves the level below, which makes the two functions recursive. */
+  resolveChild(
+    level: RecordedLevel,
+    reading: Reading,
+    base: ResolvedBase,
+    place: Place,
+  ): ResolvedLevel;
+}
+
+/** A join whose SQL the plugins have seen, before either side has an alias. */
+export interface PreparedJoin {
+  readonly join: RecordedJoin;
+  readonly child: Reading;
+  readonly on: OperationNode | undefined;
+}
+
+export function prepareJoin(scope: Scope, parent: Reading, join: RecordedJoin): PreparedJoin {
+  const { inline, db } = join.child;
+  const plugins = inline
+    ? parent.plugins
+    : pluginsForSet(scope.running, scope.root.origin.home, db);
+  const child = readLevel(join.child, plugins, cteNames(scope), scope);
+  scope.pure &&= arePure(child.met);
+  return { join, child, on: join.on && parent.fragment(join.on) };
+}
+
+/** `taken` holds the aliases of the `from` clause that the child will stand in. */
+export function resolveJoin(
+  scope: Scope,
+  parent: Parent,
+  prepared: PreparedJoin,
+  taken: Set<string>,
+): ResolvedJoin {
+  const { join: recorded, child: reading, on } = prepared;
+  const { visible, prefix, above } = parent;
+  const { naming } = parent.reading;
+  const path = `${visible.path}.${recorded.key}`;
+  const key = naming.toDatabase(recorded.key);
+  checkJoin(scope, recorded, path);
+  if (on && key === visible.name) {
+    throw new AmbiguousNameError(
+      `Expected the key of ${path} to differ from its parent's alias, since the join condition ` +
+        `uses both, but each is "${recorded.key}". Rename one.`,
+    );
+  }
+
+  const lateralReads = new Set<string>();
+  const query = childQuery(scope, prepared, path);
+  const base = resolveBase(recorded.lateral ? correlate(query, visible, lateralReads) : query, {
+    dialect: scope.dialect,
+    path,
+    keepsOrder: !recorded.child.orderByKeys && recorded.child.orders.length === 0,
+    lateral: recorded.lateral,
+    around: [],
+  });
+  const names = [key, naming.toDatabase(recorded.child.alias)];
+  const child = parent.resolveChild(recorded.child, reading, base, {
+    path,
+    prefix: prefix + key + SEPARATOR,
+    names: prefix === "" ? names : names.filter((name) => !scope.reserved.includes(name)),
+    mentions: on ? [{ node: on, name: key }] : [],
+    taken,
+    above,
+    isTree: recorded.recursion !== undefined,
+  });
+
+  const hasRawSql = on !== undefined && spelledNames(on) !== "";
+  scope.hasRawSql ||= hasRawSql || recorded.lateral || (on !== undefined && hasSubquery(on));
+  const condition = on && resolveCondition(on, visible, { name: key, ...child }, naming);
+  const { reads = [], childReads = [] } = condition ?? {};
+  const isEquiJoin = comparesColumns(on) && reads.length === 1 && childReads.length === 1;
+  const join: ResolvedJoin = {
+    recorded,
+    key,
+    child,
+    on: condition && (comparesColumns(on) ? condition.on : enclosed(condition.on)),
+    reads: [...new Set([...reads, ...lateralReads])],
+    childReads,
+    hasRawSql,
+    isEquiJoin,
+    link: undefined,
+  };
+  if (recorded.junction) return throughJunction(scope, parent, join, recorded.junction);
+  return recorded.recursion ? withLink(parent, join) : join;
+}
+
+function checkJoin({ dialect }: Scope, { lateral, recursion }: RecordedJoin, path: string): void {
+  if (lateral && !dialect.lateral) {
+    throw new UnsupportedOperationError(
+      `Expected a database with lateral joins for ${path}, but this is ${dialect.label}. Use the ` +
+        "method without Lateral, with the correlation as its condition: limits there are per parent too.",
+    );
+  }
+  if ((recursion?.maxDepth ?? 0) > dialect.maxRecursion) {
+    throw new QueryTooComplexError(
+      `Expected a maxDepth of at most ${dialect.maxRecursion} at ${path}, since ${dialect.label} ` +
+        `recurses no further, but got ${recursion!.maxDepth}.`,
+    );
+  }
+}
+
+/** The child's query with every column listed, since each needs a flat name. */
+function childQuery(scope: Scope, { join, child }: PreparedJoin, path: string): SelectQueryNode {
+  const { query, fragment, naming } = child;
+  if (query.kind !== "SelectQueryNode" || writes(query)) throw cannotJoinWrite(path);
+  const { origin, resultWhere, front, end } = join.child;
+  const known = { path, tables: origin.tables ?? scope.root.origin.tables, ctes: scope.ctes };
+  const hasStar = selectionsOf(query).some(isStar);
+  const listed = hasStar
+    ? { ...query, selections: expandStars(query, known).map(selection) }
+    : query;
+  const filtered = filterResult(listed, resultWhere.map(fragment), path, naming);
+  return modified(filtered, front.map(fragment), end.map(fragment));
+}
+
+/** The junction becomes part of the child, and the join a plain equality with its other side. */
+function throughJunction(
+  scope: Scope,
+  { reading, visible }: Parent,
+  join: ResolvedJoin,
+  query: SelectQueryNode,
+): ResolvedJoin {
+  const parts = (): { fragments: []; names: [] } => ({ fragments: [], names: [] });
+  const request = {
+    query,
+    parts,
+    plugins: reading.met,
+    home: scope.root.origin.home,
+    ctes: cteNames(scope),
+  };
+  const select = translate(request, scope).query as SelectQueryNode;
+  const [parentSide, childSide] = selectionsOf(select).map((node) => exposedName(node)!);
+  const junction = {
+    select,
+    parentSide: parentSide!,
+    childSide: childSide!,
+    to: join.childReads[0]!,
+  };
+  return {
+    ...join,
+    child: { ...join.child, junction },
+    on: equals(column(join.child.alias, THROUGH), column(visible.alias, join.reads[0]!)),
+    childReads: [THROUGH],
+  };
+}
+
+/** Below the first level, the child is its own parent, and so needs the parent's column too. */
+function withLink({ visible, reading: { naming } }: Parent, join: ResolvedJoin): ResolvedJoin {
+  const { child, reads } = join;
+  const name = visible.base.selected.find((each) => each.column === reads[0])?.name ?? reads[0]!;
+  const link = selectedColumn(child, name);
+  if (link !== undefined) return { ...join, link: noteRead(child, link) };
+  throw missingColumn(
+    "parent column",
+    naming.toUser(name),
+    child.path,
+    selectedByUser(child, naming),
+  );
+}
+
+function cteNames({ ctes }: Scope): string[] {
+  return ctes.map((cte) => tableName(cte.name.table));
+}
+
+function comparesColumns(node: OperationNode | undefined): boolean {
+  return (
+    is(node, "BinaryOperationNode") &&
+    is(node.operator, "OperatorNode") &&
+    node.operator.operator === "=" &&
+    is(node.leftOperand, "ReferenceNode") &&
+    is(node.rightOperand, "ReferenceNode")
+  );
+}
