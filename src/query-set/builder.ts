@@ -32,6 +32,7 @@ import {
   type RecordedMatch,
 } from "../record/level.ts";
 import { Placeholder } from "../record/placeholder.ts";
+import { toWritable } from "../record/writable.ts";
 import { checkBoolean, checkFunction, checkName, invalidArgument } from "../shared/arguments.ts";
 import { UnsupportedOperationError } from "../shared/errors.ts";
 import { hasWhere, isSetOperation } from "../kysely/inspect.ts";
@@ -145,6 +146,10 @@ class MappedQuerySetImpl extends RunnableImpl {
 
   assumeUniqueKey(): unknown {
     return this.#change({ assumesUniqueKey: true });
+  }
+
+  writable(options: unknown = {}): unknown {
+    return this.#change({ writable: toWritable(read(this).writable, options) });
   }
 
   withDb(db: unknown): unknown {
@@ -303,7 +308,7 @@ class QuerySetImpl extends MappedQuerySetImpl {
 
     const child = toChild(parent, key, typeof nested === "function" ? nested({ eb, qs }) : nested);
     const { mode, required, lateral } = JOIN_KINDS[name];
-    const { on, junction, recursion } = recursive
+    const { on, links, junction, recursion } = recursive
       ? toRecursion(key, parent.alias, rest)
       : toCondition(name, key, parent.alias, rest);
     const join = {
@@ -313,6 +318,7 @@ class QuerySetImpl extends MappedQuerySetImpl {
       key,
       child,
       on,
+      links,
       junction,
       recursion,
       loaded: true,

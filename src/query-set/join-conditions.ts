@@ -1,14 +1,15 @@
-import type { ReferenceNode } from "kysely";
-import type { RecordedJoin } from "../record/level.ts";
+import type { AndNode, OperationNode, ReferenceNode } from "kysely";
+import type { RecordedJoin, RecordedLink } from "../record/level.ts";
 import {
   checkFunction,
+  checkKey,
   checkName,
   checkObject,
   checkPositiveInteger,
   invalidArgument,
   isObject,
 } from "../shared/arguments.ts";
-import { UnsupportedOperationError } from "../shared/errors.ts";
+import { InvalidArgumentError, quoteAll, UnsupportedOperationError } from "../shared/errors.ts";
 import { columnName, tableName } from "../kysely/inspect.ts";
 import { aliased, column, equals, select, table } from "../kysely/nodes.ts";
 import { scratch, toNode } from "./arguments.ts";
@@ -16,7 +17,7 @@ import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
 
 // Reads what follows the nested set in a join call. `key` names the child and `alias` the parent.
 
-type Condition = Pick<RecordedJoin, "on" | "junction" | "recursion">;
+type Condition = Pick<RecordedJoin, "on" | "links" | "junction" | "recursion">;
 
 /** Reads `(leftRef, rightRef)`, `((join) => ...)` or `({ from, through, to })`. */
 export function toCondition(
@@ -48,11 +49,11 @@ export function toRecursion(
   [childColumn, parentColumn, options = {}]: readonly unknown[],
 ): Condition {
   const { maxDepth } = checkObject(`the options of the recursive join "${key}"`, options);
+  const children = checkKey("the child column", childColumn);
+  const parents = checkKey("the parent column", parentColumn);
+  checkLengths(`the child and parent columns of the recursive join "${key}"`, [children, parents]);
   return {
-    on: equals(
-      column(key, checkName("the child column", childColumn)),
-      column(alias, checkName("the parent column", parentColumn)),
-    ),
+    ...linked(key, children, alias, parents),
     recursion: {
       maxDepth: maxDepth === undefined ? undefined : checkPositiveInteger("maxDepth", maxDepth),
     },
@@ -70,37 +71,83 @@ function toJunction(
       `Expected the lateral join "${key}" to have no junction. Use the method without Lateral.`,
     );
   }
-  const sideOf = (what: string, owner: string, given: unknown): ReferenceNode => {
-    const reference = toReference([key, alias], given, `"${what}" of the join "${key}"`);
-    if (!reference.table || tableName(reference.table) === owner) {
-      return column(owner, columnName(reference)!);
-    }
-    throw invalidArgument(`"${what}" of the join "${key}"`, `a column of "${owner}"`, given);
+  const ownColumns = (side: string, owner: string, given: unknown): string[] => {
+    const what = `"${side}" of the join "${key}"`;
+    return checkKey(what, given).map((text) => {
+      const reference = toReference([key, alias], text);
+      if (!reference.table || tableName(reference.table) === owner) return columnName(reference)!;
+      throw invalidArgument(what, `a column of "${owner}"`, text);
+    });
   };
-
-  const parts = Array.isArray(through) ? through.map((each) => JUNCTION_COLUMN.exec(each)) : [];
-  const [near, far] = parts;
-  if (parts.length !== 2 || !near || !far || near[1] !== far[1] || near[2] !== far[2]) {
-    const expected = 'two columns of one table, such as ["post_tags.post_id", "post_tags.tag_id"]';
-    throw invalidArgument(`"through" of the join "${key}"`, expected, through);
-  }
-  const columns = [near, far].map((side, i) => aliased(column(near[2], side[3]!), `$$side${i}`));
+  const { source, near, far } = toThrough(key, through);
+  const children = ownColumns("to", key, to);
+  const parents = ownColumns("from", alias, from);
+  checkLengths(`"from", both sides of "through", and "to" of the join "${key}"`, [
+    parents,
+    near,
+    far,
+    children,
+  ]);
+  const sides = [...near, ...far].map((name, i) =>
+    aliased(column(source.name, name), `$$side${i}`),
+  );
   return {
-    on: equals(sideOf("to", key, to), sideOf("from", alias, from)),
-    junction: select(columns, { from: table(near[2]!, near[1]) }),
+    ...linked(key, children, alias, parents),
+    junction: select(sides, { from: table(source.name, source.schema) }),
   };
+}
+
+interface Through {
+  readonly source: { readonly schema: string | undefined; readonly name: string };
+  /** The junction's columns that equal the parent's, and those that equal the child's. */
+  readonly near: readonly string[];
+  readonly far: readonly string[];
+}
+
+function toThrough(key: string, through: unknown): Through {
+  const sides = (Array.isArray(through) ? through : []).map((side: unknown) =>
+    [side].flat().map((text) => (typeof text === "string" ? JUNCTION_COLUMN.exec(text) : null)),
+  );
+  const [, schema, name] = sides[0]?.[0] ?? [];
+  const isOneTable = sides
+    .flat()
+    .every((parts) => parts && parts[1] === schema && parts[2] === name);
+  if (sides.length === 2 && name !== undefined && isOneTable) {
+    const [near, far] = sides.map((side) => side.map((parts) => parts![3]!));
+    return { source: { schema, name }, near: near!, far: far! };
+  }
+  const expected =
+    'two columns of one table, such as ["post_tags.post_id", "post_tags.tag_id"], or two arrays of them';
+  throw invalidArgument(`"through" of the join "${key}"`, expected, through);
+}
+
+function checkLengths(what: string, lists: readonly (readonly string[])[]): void {
+  if (lists.every((list) => list.length === lists[0]!.length)) return;
+  throw new InvalidArgumentError(
+    `Expected ${what} to have as many columns each, but got ` +
+      `${lists.map((list) => `[${quoteAll(list)}]`).join(", ")}.`,
+  );
+}
+
+function linked(
+  key: string,
+  children: readonly string[],
+  alias: string,
+  parents: readonly string[],
+): Condition {
+  const links = children.map((child, i): RecordedLink => ({ parent: parents[i]!, child }));
+  const on = links
+    .map(({ parent, child }): OperationNode => equals(column(key, child), column(alias, parent)))
+    .reduce((left, right): AndNode => ({ kind: "AndNode", left, right }));
+  return { on, links };
 }
 
 /** `table.column` or `schema.table.column`, as Kysely writes a reference. */
 const JUNCTION_COLUMN = /^(?:([^.]+)\.)?([^.]+)\.([^.]+)$/;
 
 /** Splits at the table's name and not at a dot, which a key or a column may hold. */
-function toReference(
-  names: readonly string[],
-  reference: unknown,
-  what: string = "each side of a join condition",
-): ReferenceNode {
-  const text = checkName(what, reference);
+function toReference(names: readonly string[], reference: unknown): ReferenceNode {
+  const text = checkName("each side of a join condition", reference);
   const [name] = names
     .filter((each) => text.startsWith(`${each}.`))
     .toSorted((a, b) => b.length - a.length);

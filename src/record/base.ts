@@ -42,6 +42,7 @@ export function createLevel(
     compact: false,
     flat: false,
     assumesUniqueKey: false,
+    writable: undefined,
     alias,
     base,
     resultWhere: [],

@@ -10,6 +10,7 @@ import type {
 import type { RecordedShape } from "../hydrator/recorded-shape.ts";
 import type { Mode } from "../hydrator/types.ts";
 import type { Amount } from "./amount.ts";
+import type { RecordedWritable } from "./writable.ts";
 
 export type Db = Kysely<unknown>;
 
@@ -48,6 +49,8 @@ export interface RecordedLevel {
   readonly flat: boolean;
   /** Set by `assumeUniqueKey()`. */
   readonly assumesUniqueKey: boolean;
+  /** Set by `writable()`. */
+  readonly writable: RecordedWritable | undefined;
   readonly alias: string;
   readonly base: BaseQuery;
   /** What `where` asked of a base that is a set operation, where Kysely would filter one arm. */
@@ -84,9 +87,11 @@ export interface JoinKind {
 export interface RecordedJoin extends JoinKind {
   readonly key: string;
   readonly child: RecordedLevel;
-  /** Through a junction, and in a recursive join, this is `child.column = parent.column`. */
+  /** Where there are `links`, this is `child.column = parent.column` for each, joined by `and`. */
   readonly on: OperationNode | undefined;
-  /** A select of a junction's two columns: the parent's side, then the child's. */
+  /** The columns that a junction or a recursive join pairs. */
+  readonly links?: readonly RecordedLink[];
+  /** A select of a junction's columns: the parent's side of each link, then the child's of each. */
   readonly junction?: SelectQueryNode;
   /** Joins the child to itself as well, to any depth or to the one given. */
   readonly recursion?: { readonly maxDepth: number | undefined };
@@ -94,6 +99,11 @@ export interface RecordedJoin extends JoinKind {
   readonly loaded: boolean;
   /** The number of joins on the longest path down from the parent through this one. */
   readonly depth: number;
+}
+
+export interface RecordedLink {
+  readonly parent: string;
+  readonly child: string;
 }
 
 /** Some of a join's children, as a filter or an aggregate sees them. */

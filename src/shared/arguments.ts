@@ -31,6 +31,17 @@ export function checkObject(what: string, value: unknown): Record<string, unknow
   throw invalidArgument(what, "an object", value);
 }
 
+/** For options where a misspelt name would silently drop a rule. */
+export function checkOptions(
+  method: string,
+  value: unknown,
+  names: readonly string[],
+): Record<string, unknown> {
+  const options = checkObject(`the options of ${method}`, value);
+  for (const name of Object.keys(options)) checkOneOf(`each option of ${method}`, name, names);
+  return options;
+}
+
 export function checkFunction<F = (input: unknown) => unknown>(what: string, value: unknown): F {
   if (typeof value === "function") return value as F;
   throw invalidArgument(what, "a function", value);
