@@ -39,6 +39,14 @@ export interface Dialect {
   readonly streamsSubqueries: boolean;
   /** Whether a CTE can be told to be `materialized` or `not materialized`. */
   readonly cteHints: boolean;
+  /** Whether a CTE that has several readers runs once. MariaDB runs it again for each. */
+  readonly storesCtes: boolean;
+  /** Whether it has `distinct on`, which keeps the first row of each group in any order. */
+  readonly distinctOn: boolean;
+  /** Whether `sameAs` can use an index. */
+  readonly indexesSameAs: boolean;
+  /** Whether a locking subquery locks all its rows, even those that an outer limit leaves out. */
+  readonly locksWholeSubquery: boolean;
   /**
    * Whether the database works out a column such as `random()` once for each row. The others
    * copy a subquery's expression to each place that names it, and so get several values.

@@ -135,17 +135,16 @@ export const ORDINAL = "$$ordinal";
  */
 export const TREE = { up: "$$up", link: "$$link", top: "$$top" } as const;
 
-/** Whether every reader of a level's rows must get those of one run of its base query. */
-export function runsOnce({ base, needs }: ResolvedLevel): boolean {
-  return base.unstable || needs.volatile;
-}
-
 /** Whether a join can give its parent several rows. */
 export function isList({ recorded }: ResolvedJoin): boolean {
   return recorded.mode === "many" || recorded.recursion !== undefined;
 }
 
-export function loadedJoins({ joins }: ResolvedLevel): ResolvedJoin[] {
+export function loadedJoins<Join extends ResolvedJoin>({
+  joins,
+}: {
+  readonly joins: readonly Join[];
+}): Join[] {
   return joins.filter(({ recorded }) => recorded.loaded);
 }
 

@@ -1,6 +1,6 @@
-import { InvalidCursorError } from "../../shared/errors.ts";
-import type { Position } from "../../sql/cursors/seek.ts";
 import { isExactValue } from "../../dialects/exact-values.ts";
+import type { Position } from "../../plan/request.ts";
+import { InvalidCursorError } from "../../shared/errors.ts";
 import { hash } from "../../shared/names.ts";
 
 // Users store cursors, so a format, once released, must stay readable.

@@ -1,9 +1,9 @@
+import type { Position } from "../../plan/request.ts";
 import type { RecordedLevel } from "../../record/level.ts";
+import { nullsComeFirst, totalOrder } from "../../resolve/orders.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { checkObject, checkPositiveInteger } from "../../shared/arguments.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
-import { nullsComeFirst, totalOrder } from "../../sql/compose/order.ts";
-import type { Position } from "../../sql/cursors/seek.ts";
-import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { resolveRead, runContext } from "../context.ts";
 import { decodeCursor, encodeCursor, type OrderIdentity } from "./encoding.ts";
 import { checkSteadyOrder, readSlice } from "./slice.ts";

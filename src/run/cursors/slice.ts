@@ -1,13 +1,13 @@
 import { groupRows, sliceGroups } from "../../hydrator/groups.ts";
 import { partialKey } from "../../hydrator/keys.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
+import type { Position, Seek } from "../../plan/request.ts";
+import { ORDINAL } from "../../resolve/level.ts";
+import { totalOrder } from "../../resolve/orders.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { isObject } from "../../shared/arguments.ts";
 import { InvalidCursorError, UnsupportedOperationError } from "../../shared/errors.ts";
-import { totalOrder } from "../../sql/compose/order.ts";
-import type { Position, Seek } from "../../sql/cursors/seek.ts";
-import { ORDINAL } from "../../resolve/level.ts";
-import type { ResolvedSet } from "../../resolve/resolve.ts";
-import { TAKEN } from "../../sql/statements/request.ts";
+import { TAKEN } from "../../sql/statements/columns.ts";
 import type { RunContext } from "../context.ts";
 import { Read } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";

@@ -7,7 +7,6 @@ import {
   type RecordedShape,
 } from "../../hydrator/recorded-shape.ts";
 import { SEPARATOR } from "../../record/level.ts";
-import { RANK_COLUMNS } from "../../sql/pages/ranked.ts";
 import {
   loadedJoins,
   loadedLevels,
@@ -16,8 +15,9 @@ import {
   type ResolvedJoin,
   type ResolvedLevel,
 } from "../../resolve/level.ts";
+import { RANK_COLUMNS } from "../../sql/pages/ranked.ts";
+import { TAKEN, type RowFormat } from "../../sql/statements/columns.ts";
 import { listName, SAMPLES } from "../../sql/statements/packed.ts";
-import { TAKEN, type RowFormat } from "../../sql/statements/request.ts";
 import type { Names, Rename } from "./result-names.ts";
 import { listReader } from "./unpack.ts";
 

@@ -2,11 +2,11 @@ import { groupRoots } from "../../hydrator/fold.ts";
 import type { Groups } from "../../hydrator/groups.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { resolveShape, type ResolvedShape } from "../../hydrator/resolved-shape.ts";
-import { NullKeyError, quoteAll } from "../../shared/errors.ts";
-import { Memo } from "../../shared/memo.ts";
 import { arePure, handlePlugins, resultName } from "../../plugins/known.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
-import type { RowFormat } from "../../sql/statements/request.ts";
+import { NullKeyError, quoteAll } from "../../shared/errors.ts";
+import { Memo } from "../../shared/memo.ts";
+import type { RowFormat } from "../../sql/statements/columns.ts";
 import { deriveShape, namesIn, type RowTraits } from "./derive-shape.ts";
 import { learnNames, type Rename } from "./result-names.ts";
 

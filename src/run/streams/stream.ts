@@ -1,8 +1,8 @@
 import type { KeyId, KeyReader } from "../../hydrator/keys.ts";
 import type { RecordedShape, Row } from "../../hydrator/recorded-shape.ts";
+import type { Position } from "../../plan/request.ts";
 import type { RecordedLevel } from "../../record/level.ts";
 import { checkPositiveInteger, isObject } from "../../shared/arguments.ts";
-import type { Position } from "../../sql/cursors/seek.ts";
 import { resolveRead, runContext, type RunContext } from "../context.ts";
 import { checkSteadyOrder, readSlice } from "../cursors/slice.ts";
 import { Read } from "../read.ts";

@@ -10,20 +10,16 @@ import {
   type Clauses,
   type Conditions,
 } from "../../kysely/nodes.ts";
-import type {
-  ResolvedAggregate,
-  ResolvedBase,
-  ResolvedJoin,
-  ResolvedLevel,
-} from "../../resolve/level.ts";
+import type { PlannedAggregate, PlannedJoin, PlannedLevel } from "../../plan/plan.ts";
+import { ordersBesideKey } from "../../resolve/orders.ts";
 import type { Context } from "./context.ts";
-import { columnsAt, orderItems, ordersBesideKey } from "./order.ts";
+import { columnsAt, orderItems } from "./order.ts";
 
 // Subqueries that give one value for all of a parent's children.
 
 /** The rows of a join's child, before they are matched to a parent. */
 export interface Children {
-  readonly join: ResolvedJoin;
+  readonly join: PlannedJoin;
   readonly from: OperationNode;
   readonly columns: readonly OperationNode[];
   readonly keys: readonly OperationNode[];
@@ -34,21 +30,23 @@ export interface Children {
 /** `parents` says which parents will ask, where that is known. */
 export function aggregateOf(
   context: Context,
-  { value }: ResolvedAggregate,
+  { value, takes }: PlannedAggregate,
   children: Children,
   parents?: Clauses,
 ): OperationNode {
-  if (value === "exists") return existsIn(context, children);
+  if (value === "exists") return existsIn(children);
   if (value === "count") return context.dialect.integer(countOf(context, children));
-  const { oneRowEach, correlatesFrom } = context.dialect;
-  if (!oneRowEach || !correlatesFrom) return overNumberedRows(context, value, children, parents);
+  if (takes === "numbered") return overNumberedRows(context, value, children, parents);
   const { child } = children.join;
-  if (ordersBesideKey(child).length > 0) {
+  if (takes === "firstOfEach") {
     const nth = nthRow(context, child, children.keys);
     const rows = aliased(overChildren(children, [...children.columns, nth]), child.alias);
     return select([value], { from: rows, where: [isFirstRow(child)] });
   }
-  const entities = oneRowEach(overChildren(children, children.columns), children.keys);
+  const entities = context.dialect.oneRowEach!(
+    overChildren(children, children.columns),
+    children.keys,
+  );
   return select([value], { from: aliased(entities, child.alias) });
 }
 
@@ -58,27 +56,11 @@ export function countOf({ dialect }: Context, children: Children): OperationNode
   return overChildren(children, [raw`count(distinct ${key})`]);
 }
 
-export function existsIn({ dialect, locks }: Context, children: Children): OperationNode {
+export function existsIn(children: Children): OperationNode {
   const matches = overChildren(children, [literal(1)]);
-  if (!dialect.joinsExists) return raw`exists ${matches}`;
-  // MariaDB turns `exists` into a join, which it may start from the child. That is faster when the
-  // child has a filter, but under a row lock it would lock every parent. So in other cases we write
-  // a scalar subquery, which MariaDB and MySQL look up for each parent:
-  //     (select 1 from "posts" where "posts"."userId" = "user"."id" limit 1) is not null
-  // MySQL 9 can also lose rows in such a join, where a table under it selects `rand()`.
-  const bases = testedBases(children.join.child);
-  const isNarrowed = bases.some((base) => base.select.where);
-  const mayJoin = !locks && isNarrowed && bases.every((base) => base.volatile.length === 0);
-  if (mayJoin) return raw`exists ${matches}`;
+  if (children.join.test === "exists") return raw`exists ${matches}`;
   const lookup: SelectQueryNode = { ...matches, limit: { kind: "LimitNode", limit: literal(1) } };
   return raw`(${lookup} is not null)`;
-}
-
-/** The base queries that a test for a level's rows reads. */
-function testedBases({ base, joins, filters }: ResolvedLevel): ResolvedBase[] {
-  const required = joins.filter(({ recorded }) => recorded.required);
-  const below = [...required, ...filters.flatMap(({ matches }) => matches)];
-  return [base, ...below.flatMap(({ child }) => testedBases(child))];
 }
 
 function overChildren(
@@ -127,7 +109,7 @@ function overNumberedRows(
 /** Numbers an entity's rows. The first in the level's order has the fields that are loaded. */
 function nthRow(
   { dialect }: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   entity: readonly OperationNode[],
 ): OperationNode {
   const items = orderItems(dialect, ordersBesideKey(level), columnsAt(level.alias));
@@ -135,6 +117,6 @@ function nthRow(
   return aliased(raw`row_number() over (partition by ${list(entity)}${order})`, "$$nth");
 }
 
-function isFirstRow({ alias }: ResolvedLevel): OperationNode {
+function isFirstRow({ alias }: PlannedLevel): OperationNode {
   return raw`${column(alias, "$$nth")} = 1`;
 }

@@ -28,10 +28,6 @@ type Use = { -readonly [K in keyof AliasNode]: AliasNode[K] };
 /** What the parts of one statement share while it is composed. */
 export class Context {
   readonly dialect: Dialect;
-  /** Whether a base that only picks columns of a table may be replaced by that table. */
-  readonly inline: boolean;
-  /** Whether the root takes row locks. */
-  readonly locks: boolean;
   /** How many tables have been written so far, to stop runaway growth. */
   tables: number = 0;
 
@@ -44,8 +40,6 @@ export class Context {
   constructor(set: ResolvedSet) {
     this.#set = set;
     this.dialect = set.dialect;
-    this.inline = !set.hasRawSql;
-    this.locks = set.root.base.locked;
   }
 
   /** A name that nothing else in the statement has. */

@@ -4,6 +4,7 @@ import { column, identifier, literal, parameter, raw } from "../../kysely/nodes.
 import { hasOwnLimit } from "../../kysely/raw-sql.ts";
 import { UNLIMITED, type Range } from "../../record/amount.ts";
 import type { ResolvedLevel, ResolvedOrder } from "../../resolve/level.ts";
+import { nullsComeFirst, totalOrder } from "../../resolve/orders.ts";
 
 /** Gives the value that an order sorts by. */
 export type ValueOf = (order: ResolvedOrder) => OperationNode;
@@ -32,40 +33,6 @@ export function fenced(dialect: Dialect, node: SelectQueryNode): SelectQueryNode
   const all = dialect.offsetNeedsLimit ? literal(UNLIMITED) : undefined;
   const limit = node.limit ?? (all && { kind: "LimitNode", limit: all });
   return { ...node, limit, offset: { kind: "OffsetNode", offset: literal(0) } };
-}
-
-/** The order that was asked for. The key breaks ties if `total` or `orderByKeys` says so. */
-export function askedOrder(level: ResolvedLevel, total: boolean): readonly ResolvedOrder[] {
-  return total || level.recorded.orderByKeys ? totalOrder(level) : level.orders;
-}
-
-/** The order with the key as its tie-break, so that no two entities tie. */
-export function totalOrder({ orders, keys, base }: ResolvedLevel): readonly ResolvedOrder[] {
-  const missing = keys.filter((key) => !orders.some((o) => o.column === key && !o.collation));
-  const byKey = missing.map((key): ResolvedOrder => {
-    const name = base.selected.find((each) => each.column === key)?.name ?? key;
-    return { column: key, path: [name], descending: false, nulls: undefined, collation: undefined };
-  });
-  return [...orders, ...byKey];
-}
-
-/** The orders on which two rows with the same key may differ. */
-export function ordersBesideKey({ orders, keys }: ResolvedLevel): readonly ResolvedOrder[] {
-  return orders.filter((order) => !keys.includes(order.column));
-}
-
-/** Whether a level is sorted by an expression, which may well be `random()`. */
-export function sortsByExpression(level: ResolvedLevel): boolean {
-  return ordersBesideKey(level).some((order) => level.base.computed.includes(order.column));
-}
-
-export function reversed(order: ResolvedOrder): ResolvedOrder {
-  const nulls = order.nulls && (order.nulls === "first" ? "last" : "first");
-  return { ...order, descending: !order.descending, nulls };
-}
-
-export function nullsComeFirst(dialect: Dialect, { nulls, descending }: ResolvedOrder): boolean {
-  return nulls ? nulls === "first" : descending === dialect.nullsAreLargest;
 }
 
 export function collated(node: OperationNode, { collation }: ResolvedOrder): OperationNode {

@@ -1,17 +1,5 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
-import { atMostOne, isLimited } from "../../record/amount.ts";
-import { markedMatch } from "../../record/level.ts";
-import { spendTable } from "../../shared/budget.ts";
-import {
-  columnName,
-  hasOnly,
-  is,
-  isStar,
-  rewrite,
-  selectionsOf,
-  tableName,
-  unaliased,
-} from "../../kysely/inspect.ts";
+import { rewrite, tableName } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -27,15 +15,20 @@ import {
   type Conditions,
 } from "../../kysely/nodes.ts";
 import {
-  runsOnce,
-  THROUGH,
-  type LiftedColumn,
-  type ResolvedJoin,
-  type ResolvedLevel,
-} from "../../resolve/level.ts";
+  addedColumns,
+  type PlannedJoin,
+  type PlannedLevel,
+  type PlannedLiftedColumn,
+  type Source,
+} from "../../plan/plan.ts";
+import { atMostOne } from "../../record/amount.ts";
+import { markedMatch } from "../../record/level.ts";
+import { THROUGH, type ResolvedLevel } from "../../resolve/level.ts";
+import { ordersBesideKey } from "../../resolve/orders.ts";
+import { spendTable } from "../../shared/budget.ts";
 import { aggregateOf, countOf, existsIn, type Children } from "./aggregates.ts";
 import type { Context } from "./context.ts";
-import { limited, orderItem, ordersBesideKey, sortOf } from "./order.ts";
+import { limited, orderItem, sortOf } from "./order.ts";
 
 // A level's rows, and the conditions that keep them. The two need each other:
 // a condition is a subquery over a child's rows, and rows may carry a count.
@@ -47,46 +40,43 @@ import { limited, orderItem, ordersBesideKey, sortOf } from "./order.ts";
  *     (select "post".*, "author"."name" as "$$via0", (select count(...) ...) as "likes"
  *      from "posts" as "post" left join "users" as "author" on ...) as "post"
  */
-export function sourceOf(context: Context, level: ResolvedLevel): OperationNode {
-  const { alias, junction, needs } = level;
+export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
+  const { alias, junction, liftedColumns } = level;
   const base = baseOf(context, level);
-  if (!junction && needs.liftedColumns.length + needs.aggregates.size === 0) return base;
+  if (!junction && addedColumns(level).length === 0) return base;
 
   const columns = [
     ...baseColumns(level),
-    ...needs.liftedColumns.map((each) => aliased(liftedValue(context, each), each.column)),
-    ...Array.from(needs.aggregates, (each) =>
-      aliased(aggregateOf(context, each, childrenOf(context, each.join)), each.column),
-    ),
+    ...liftedColumns.map((each) => aliased(liftedValue(each), each.column)),
+    ...level.aggregates
+      .filter((each) => each.choosesRows)
+      .map((each) =>
+        aliased(aggregateOf(context, each, childrenOf(context, each.join)), each.column),
+      ),
   ];
-  const lenders = new Set(needs.liftedColumns.map((each) => each.join));
-  const joins = Array.from(lenders, (lender) => joinLender(context, lender));
+  const lenders = new Map(liftedColumns.map((each) => [each.join, each]));
+  const joins = Array.from(lenders.values(), (each) => joinForLifting(context, each));
   if (!junction) return aliased(select(columns, { from: base, joins }), alias);
 
   const pairs = "$$junction";
   const paired = equals(column(alias, junction.to), column(pairs, junction.childSide));
   const rows = select([...columns, aliased(column(pairs, junction.parentSide), THROUGH)], {
-    from: queryAs(context, junction.select, pairs, false),
+    from: read(context, level.junctionSource!, junction.select, pairs),
     joins: [join("InnerJoin", base, [paired]), ...joins],
   });
   return aliased(rows, alias);
 }
 
-function liftedValue({ dialect }: Context, liftedColumns: LiftedColumn): OperationNode {
-  const { child } = liftedColumns.join;
-  const value = column(child.alias, liftedColumns.source);
-  const isStored =
-    child.base.columns.includes(liftedColumns.source) &&
-    !child.base.computed.includes(liftedColumns.source);
-  if (isStored || dialect.nullsAbsentRows) return value;
-  return raw`case when ${isPresent(child)} then ${value} end`;
+function liftedValue({ join: { child }, source, needsGuard }: PlannedLiftedColumn): OperationNode {
+  const value = column(child.alias, source);
+  return needsGuard ? raw`case when ${isPresent(child)} then ${value} end` : value;
 }
 
 /** Selects everything that `sourceOf` has. */
-export function columnsOf(level: ResolvedLevel): OperationNode[] {
-  const { alias, base, junction, needs } = level;
+export function columnsOf(level: PlannedLevel): OperationNode[] {
+  const { alias, base, junction } = level;
   if (base.starAt !== undefined) return [allColumns(alias)];
-  const added = [...needs.liftedColumns, ...needs.aggregates].map((each) => each.column);
+  const added = addedColumns(level);
   return [...base.columns, ...added, ...(junction ? [THROUGH] : [])].map((n) => column(alias, n));
 }
 
@@ -95,7 +85,7 @@ export function keysOf({ alias, keys }: ResolvedLevel): OperationNode[] {
 }
 
 /** Holds where a row has an entity of this level. */
-export function isPresent(level: ResolvedLevel): OperationNode {
+export function isPresent(level: PlannedLevel): OperationNode {
   return or(keysOf(level).map((key) => raw`${key} is not null`));
 }
 
@@ -105,8 +95,8 @@ export function isPresent(level: ResolvedLevel): OperationNode {
  */
 export function filtersOf(
   context: Context,
-  { joins, filters }: ResolvedLevel,
-  joined: readonly ResolvedJoin[] = [],
+  { joins, filters }: PlannedLevel,
+  joined: readonly PlannedJoin[] = [],
 ): Conditions {
   const required = joins.filter((each) => each.recorded.required && !joined.includes(each));
   return [
@@ -114,7 +104,7 @@ export function filtersOf(
     ...filters.map(({ condition, matches }) =>
       rewrite(condition, (node) => {
         const match = matches[markedMatch(node)];
-        return match && existsIn(context, childrenOf(context, match));
+        return match && existsIn(childrenOf(context, match));
       }),
     ),
   ];
@@ -124,16 +114,16 @@ export function filtersOf(
  * The conditions under which a child's row belongs to this parent, before any limit: the join's
  * condition, a key that is not null, and the child's own filters.
  */
-export function matchesOf(context: Context, resolved: ResolvedJoin): Conditions {
+export function matchesOf(context: Context, resolved: PlannedJoin): Conditions {
   return [resolved.on, hasKey(resolved), ...filtersOf(context, resolved.child)];
 }
 
 /** Tests that a child's key is not null, unless the join's equality already implies that. */
-export function hasKey({ child, isEquiJoin, childReads }: ResolvedJoin): OperationNode | undefined {
+export function hasKey({ child, isEquiJoin, childReads }: PlannedJoin): OperationNode | undefined {
   return isEquiJoin && child.keys.includes(childReads[0]!) ? undefined : isPresent(child);
 }
 
-export function childrenOf(context: Context, resolved: ResolvedJoin): Children {
+export function childrenOf(context: Context, resolved: PlannedJoin): Children {
   const { child } = resolved;
   return {
     join: resolved,
@@ -144,50 +134,40 @@ export function childrenOf(context: Context, resolved: ResolvedJoin): Children {
   };
 }
 
-function baseOf(context: Context, level: ResolvedLevel): OperationNode {
-  const { base, alias, path } = level;
+function baseOf(context: Context, { source, base, alias, path }: PlannedLevel): OperationNode {
   spendTable(context, path);
-  if (base.lateral || base.locked) return aliased(base.select, alias);
-  return queryAs(context, base.select, alias, runsOnce(level));
+  return read(context, source, base.select, alias);
 }
 
-function queryAs(
+function read(
   context: Context,
+  source: Source,
   query: SelectQueryNode,
   alias: string,
-  once: boolean,
 ): OperationNode {
-  const source = context.inline && !once ? onlyTableOf(query) : undefined;
-  if (!is(source, "TableNode")) return context.read(query, alias, once);
-  return tableName(source) === alias && !source.table.schema ? source : aliased(source, alias);
+  if (source.kind === "inPlace") return aliased(query, alias);
+  if (source.kind !== "table") return context.read(query, alias, source.kind === "once");
+  const { table } = source;
+  return tableName(table) === alias && !table.table.schema ? table : aliased(table, alias);
 }
 
-/** The table of a query that does nothing but pick some of its columns. */
-function onlyTableOf(query: SelectQueryNode): OperationNode | undefined {
-  if (!hasOnly(query, ["selections", "from"]) || query.from?.froms.length !== 1) return undefined;
-  const picks = selectionsOf(query).every((node) => isStar(node) || columnName(node) !== undefined);
-  return picks ? unaliased(query.from.froms[0]!) : undefined;
-}
-
-function baseColumns({ alias, base }: ResolvedLevel): OperationNode[] {
+function baseColumns({ alias, base }: PlannedLevel): OperationNode[] {
   return base.starAt === undefined
     ? base.columns.map((n) => column(alias, n))
     : [allColumns(alias)];
 }
 
 /** If a nested offset skips all of a parent's children, an inner join drops that parent. */
-function keepsAChild(context: Context, resolved: ResolvedJoin): Conditions {
+function keepsAChild(context: Context, resolved: PlannedJoin): Conditions {
   const { offset } = resolved.child.recorded;
   const children = childrenOf(context, resolved);
   return [
     limitAllowsOne(resolved.child),
-    offset
-      ? raw`${countOf(context, children)} > ${parameter(offset)}`
-      : existsIn(context, children),
+    offset ? raw`${countOf(context, children)} > ${parameter(offset)}` : existsIn(children),
   ];
 }
 
-function limitAllowsOne({ recorded }: ResolvedLevel): OperationNode | undefined {
+function limitAllowsOne({ recorded }: PlannedLevel): OperationNode | undefined {
   const most = atMostOne(recorded.limit);
   return most === 1 ? undefined : raw`${parameter(most)} > 0`;
 }
@@ -198,11 +178,12 @@ function limitAllowsOne({ recorded }: ResolvedLevel): OperationNode | undefined 
  *
  *     on "latest"."userId" = "user"."id" and "latest"."id" = (select "id" ... order by ... limit 1)
  */
-function joinLender(context: Context, lender: ResolvedJoin): JoinNode {
+function joinForLifting(context: Context, lifted: PlannedLiftedColumn): JoinNode {
+  const lender = lifted.join;
   const { child, recorded } = lender;
   const on = [...matchesOf(context, lender)];
   const sortedBy = ordersBesideKey(child).map((order) => order.column);
-  if (isLimited(child.recorded) || sortedBy.length > 0) {
+  if (lifted.picksRow) {
     const picked = [...new Set([...child.keys, ...sortedBy])].map((name, i) => {
       const value = column(child.alias, name);
       const same = i === 0 && child.keys.length === 1 ? equals : context.dialect.sameAs;
@@ -218,7 +199,7 @@ function joinLender(context: Context, lender: ResolvedJoin): JoinNode {
 
 function ofFirstChild(
   context: Context,
-  lender: ResolvedJoin,
+  lender: PlannedJoin,
   value: OperationNode,
 ): SelectQueryNode {
   const { dialect } = context;

@@ -1,30 +1,10 @@
 import type { OperationNode } from "kysely";
-import { collated, nullsComeFirst, reversed, totalOrder, type ValueOf } from "../compose/order.ts";
 import type { Dialect } from "../../dialects/dialect.ts";
-import type { ExactValue } from "../../dialects/exact-values.ts";
 import { and, or, raw, type Conditions } from "../../kysely/nodes.ts";
-import type { ResolvedLevel, ResolvedOrder } from "../../resolve/level.ts";
-
-/** A place in an order: the values that one entity has for its columns. */
-export interface Position {
-  readonly values: readonly ExactValue[];
-  /** Whether that entity itself belongs to a page that starts here. */
-  readonly inclusive: boolean;
-}
-
-/** Where a cursor page starts, and which way it goes. */
-export interface Seek {
-  readonly from: Position | undefined;
-  readonly backward: boolean;
-}
-
-/** A level's order as a page walks it. */
-export function walkedOrder(
-  level: ResolvedLevel,
-  seek: Seek | undefined,
-): readonly ResolvedOrder[] {
-  return seek?.backward ? totalOrder(level).map(reversed) : totalOrder(level);
-}
+import { walkedOrder, type Seek } from "../../plan/request.ts";
+import type { ResolvedLevel } from "../../resolve/level.ts";
+import { nullsComeFirst } from "../../resolve/orders.ts";
+import { collated, type ValueOf } from "../compose/order.ts";
 
 /**
  * Conditions that do not overlap and together mean "past the position". Each is one range of an

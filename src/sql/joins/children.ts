@@ -1,18 +1,12 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
+import { aliased, column, type Conditions } from "../../kysely/nodes.ts";
+import type { JoinPlan, PlannedLevel } from "../../plan/plan.ts";
 import { isLimited } from "../../record/amount.ts";
 import type { Context } from "../compose/context.ts";
-import { fenced, sortsByExpression } from "../compose/order.ts";
+import { fenced } from "../compose/order.ts";
 import { matchesOf } from "../compose/sources.ts";
-import { sourcesOf } from "../../kysely/inspect.ts";
-import { aliased, column, type Conditions } from "../../kysely/nodes.ts";
 import { entitiesOf, withAggregates } from "../pages/page.ts";
 import { withinRange, withRank } from "../pages/ranked.ts";
-import {
-  runsOnce,
-  hasToManyBelow,
-  type ResolvedJoin,
-  type ResolvedLevel,
-} from "../../resolve/level.ts";
 import { childrenOfParents, identityOf, reachThrough, type Reach } from "./reach.ts";
 
 // Children that a plain join cannot load, as when they have a limit for each parent.
@@ -24,35 +18,14 @@ export interface Declared {
   readonly reach: Reach;
 }
 
-export function needsOwnSelect({ dialect }: Context, { child, recorded }: ResolvedJoin): boolean {
-  const { base, junction, needs, aggregates } = child;
-  // In a select of its own, an aggregate is worked out once for each entity, not for each flat row.
-  if (recorded.recursion || isLimited(child.recorded) || aggregates.length > 0) return true;
-  // The same goes for a sort expression such as `random()`, which must have one value per entity.
-  if (!dialect.knowsVolatility && sortsByExpression(child) && hasToManyBelow(child)) return true;
-  const hasJoins =
-    sourcesOf(base.select).length > 1 || Boolean(junction) || needs.liftedColumns.length > 0;
-  return dialect.buildsJoinedSubqueries && hasJoins;
-}
-
-/**
- * Whether children have to be a CTE even where there are lateral joins. A lateral base query runs
- * again for each row of its parent, and a range in random order would then pick other children.
- */
-export function needsCte({ child, recorded }: ResolvedJoin): boolean {
-  const drawsAgain = child.base.lateral && child.needs.volatile && isLimited(child.recorded);
-  return drawsAgain || recorded.recursion !== undefined;
-}
-
 /** One parent's children, for a lateral join. */
 export function lateralChildren(
   context: Context,
-  join: ResolvedJoin,
+  { join, page }: JoinPlan,
   guards: Conditions,
 ): SelectQueryNode {
-  const { limit, offset } = join.child.recorded;
   const where = [...matchesOf(context, join), ...guards];
-  return fenced(context.dialect, entitiesOf(context, join.child, { limit, offset, where }));
+  return fenced(context.dialect, entitiesOf(context, join.child, { ...page, where }));
 }
 
 /**
@@ -63,9 +36,9 @@ export function lateralChildren(
  */
 export function declareChildren(
   context: Context,
-  parent: ResolvedLevel,
+  parent: PlannedLevel,
   reach: Reach,
-  join: ResolvedJoin,
+  { join, reach: reading }: JoinPlan,
 ): Declared {
   const { dialect } = context;
   const { child } = join;
@@ -78,12 +51,11 @@ export function declareChildren(
     rows = withinRange(child, withRank(context, child, rows, helpers), child.recorded);
   }
   const entities = fenced(dialect, withAggregates(context, child, rows));
-  const source = aliased(context.declare("children", entities, runsOnce(child)), child.alias);
-  // MariaDB runs the CTE again for the level below, where `random()` would choose other children.
-  const mayDiffer = !dialect.cteHints && sortsByExpression(child) && !runsOnce(child);
+  const once = reading === "once";
+  const source = aliased(context.declare("children", entities, once), child.alias);
   return {
     source,
     on: identity.map((value, i) => dialect.sameAs(column(child.alias, helpers[i]!), value)),
-    reach: mayDiffer ? reachThrough(context, parent, reach, join) : () => source,
+    reach: reading === "all" ? reachThrough(context, parent, reach, join) : () => source,
   };
 }

@@ -1,9 +1,9 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
+import { aliased, allColumns, column, select } from "../../kysely/nodes.ts";
+import type { PlannedJoin, PlannedLevel } from "../../plan/plan.ts";
 import type { Context } from "../compose/context.ts";
 import { matchesOf } from "../compose/sources.ts";
-import { aliased, allColumns, column, select } from "../../kysely/nodes.ts";
 import { candidatesOf } from "../pages/candidates.ts";
-import type { ResolvedJoin, ResolvedLevel } from "../../resolve/level.ts";
 
 // Some children are worked out apart from the chain of joins, in a subquery of their own. That
 // subquery starts from the parents that the statement reaches, so a page reads only its own
@@ -18,18 +18,18 @@ export type Reach = () => OperationNode;
 /** The reach of a join's child, if it had no limit. */
 export function reachThrough(
   context: Context,
-  parent: ResolvedLevel,
+  parent: PlannedLevel,
   reach: Reach,
-  join: ResolvedJoin,
+  join: PlannedJoin,
 ): Reach {
   return () => aliased(childrenOfParents(context, parent, reach, join), join.child.alias);
 }
 
 export function childrenOfParents(
   context: Context,
-  parent: ResolvedLevel,
+  parent: PlannedLevel,
   reach: Reach,
-  join: ResolvedJoin,
+  join: PlannedJoin,
   added: readonly OperationNode[] = [],
 ): SelectQueryNode {
   const choice = { outerTable: parentsOf(parent, reach, join), where: matchesOf(context, join) };
@@ -37,7 +37,7 @@ export function childrenOfParents(
 }
 
 /** A key is unique only among siblings, so parents are also told apart by what the join reads. */
-export function identityOf({ keys }: ResolvedLevel, { reads }: ResolvedJoin): string[] {
+export function identityOf({ keys }: PlannedLevel, { reads }: PlannedJoin): string[] {
   return [...new Set([...keys, ...reads])];
 }
 
@@ -45,7 +45,7 @@ export function identityOf({ keys }: ResolvedLevel, { reads }: ResolvedJoin): st
  * Each parent once, with only the columns that the join needs:
  *     (select distinct "user"."id" from page as "user") as "user"
  */
-export function parentsOf(parent: ResolvedLevel, reach: Reach, join: ResolvedJoin): OperationNode {
+export function parentsOf(parent: PlannedLevel, reach: Reach, join: PlannedJoin): OperationNode {
   const { alias, base } = parent;
   const mayReadAny = base.starAt !== undefined ? join.hasRawSql : false;
   const columns = mayReadAny

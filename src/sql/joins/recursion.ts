@@ -1,6 +1,4 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import type { Context } from "../compose/context.ts";
-import { matchesOf, sourceOf } from "../compose/sources.ts";
 import {
   aliased,
   column,
@@ -14,9 +12,12 @@ import {
   union,
   type Conditions,
 } from "../../kysely/nodes.ts";
+import type { JoinPlan, PlannedLevel } from "../../plan/plan.ts";
+import { TREE } from "../../resolve/level.ts";
+import type { Context } from "../compose/context.ts";
+import { matchesOf, sourceOf } from "../compose/sources.ts";
 import { candidatesOf } from "../pages/candidates.ts";
 import { withAggregates } from "../pages/page.ts";
-import { TREE, type ResolvedJoin, type ResolvedLevel } from "../../resolve/level.ts";
 import type { Declared } from "./children.ts";
 import { parentsOf, type Reach } from "./reach.ts";
 
@@ -34,9 +35,9 @@ const MAX_INTEGER = 2 ** 31 - 1;
  */
 export function declareDescendants(
   context: Context,
-  parent: ResolvedLevel,
+  parent: PlannedLevel,
   reach: Reach,
-  resolved: ResolvedJoin,
+  { join: resolved }: JoinPlan,
 ): Declared {
   const { child, recorded } = resolved;
   const { maxDepth } = recorded.recursion!;

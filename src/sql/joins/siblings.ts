@@ -1,7 +1,4 @@
 import type { BinaryOperationNode, JoinNode, OperationNode, SelectQueryNode } from "kysely";
-import type { Context } from "../compose/context.ts";
-import { fenced, sortOf } from "../compose/order.ts";
-import { matchesOf } from "../compose/sources.ts";
 import { is, tableName } from "../../kysely/inspect.ts";
 import {
   aliased,
@@ -18,10 +15,13 @@ import {
   union,
   type Conditions,
 } from "../../kysely/nodes.ts";
+import type { JoinPlan, PlannedJoin, PlannedLevel } from "../../plan/plan.ts";
+import type { Context } from "../compose/context.ts";
+import { fenced, sortOf } from "../compose/order.ts";
+import { matchesOf } from "../compose/sources.ts";
 import { candidatesOf } from "../pages/candidates.ts";
 import { over } from "../pages/ranked.ts";
-import type { ResolvedJoin, ResolvedLevel } from "../../resolve/level.ts";
-import { lateralChildren, needsOwnSelect } from "./children.ts";
+import { lateralChildren } from "./children.ts";
 import type { Reach } from "./reach.ts";
 
 // Plain joins of several to-many siblings multiply their rows. These are two ways to add them
@@ -46,11 +46,11 @@ export function turnsFor(
  *
  *     "posts"."userId" = case when "$$branch1"."n" = 1 then "user"."id" end
  */
-export function inTurn(
+export function onlyOnItsTurn(
   { dialect }: Context,
-  resolved: ResolvedJoin,
+  resolved: PlannedJoin,
   turn: OperationNode,
-): ResolvedJoin {
+): PlannedJoin {
   if (!dialect.only || !resolved.isEquiJoin) return resolved;
   const { leftOperand: left, rightOperand: right } = resolved.on as BinaryOperationNode;
   const isChilds = is(left, "ReferenceNode") && tableName(left.table!) === resolved.child.alias;
@@ -73,12 +73,12 @@ export interface Zipped {
  */
 export function zipEachParent(
   context: Context,
-  siblings: readonly { resolved: ResolvedJoin; guards: Conditions }[],
+  siblings: readonly { plan: JoinPlan; guards: Conditions }[],
 ): Zipped {
   const row = context.name("row");
-  const sources = siblings.map(({ resolved, guards }) => {
-    const rows = lateralChildren(context, resolved, guards);
-    return raw`lateral ${numbered(context, resolved.child, rows, [], row)}`;
+  const sources = siblings.map(({ plan, guards }) => {
+    const rows = lateralChildren(context, plan, guards);
+    return raw`lateral ${withRowNumbers(context, plan.level, rows, [], row)}`;
   });
   return { join: join("LeftJoin", fullJoin(sources, [row]), []), row: column(undefined, row) };
 }
@@ -91,30 +91,32 @@ export function zipEachParent(
  */
 export function zipAllParents(
   context: Context,
-  parent: ResolvedLevel,
+  parent: PlannedLevel,
   reach: Reach,
-  siblings: readonly ResolvedJoin[],
+  siblings: readonly JoinPlan[],
 ): Zipped {
   const names = parent.keys.map(() => context.name("parent"));
   const row = context.name("row");
   const keys = parent.keys.map((key) => column(parent.alias, key));
   const held = keys.map((key, i) => aliased(key, names[i]!));
 
-  const sources = siblings.map((resolved) => {
+  const sources = siblings.map((plan) => {
+    const resolved = plan.join;
     const { alias } = resolved.child;
     const outerTable = seemingFew(context, parent, reach);
-    const rows = needsOwnSelect(context, resolved)
-      ? select([allColumns(alias), ...held], {
-          from: outerTable,
-          joins: [join("LateralCrossJoin", aliased(lateralChildren(context, resolved, []), alias))],
-        })
-      : candidatesOf(
-          context,
-          resolved.child,
-          { outerTable, where: matchesOf(context, resolved) },
-          held,
-        );
-    return numbered(context, resolved.child, rows, names, row);
+    const rows =
+      plan.method === "lateral"
+        ? select([allColumns(alias), ...held], {
+            from: outerTable,
+            joins: [join("LateralCrossJoin", aliased(lateralChildren(context, plan, []), alias))],
+          })
+        : candidatesOf(
+            context,
+            resolved.child,
+            { outerTable, where: matchesOf(context, resolved) },
+            held,
+          );
+    return withRowNumbers(context, resolved.child, rows, names, row);
   });
   const on = keys.map((key, i) => equals(column(undefined, names[i]!), key));
   return {
@@ -131,7 +133,7 @@ export function zipAllParents(
  */
 function seemingFew(
   { dialect }: Context,
-  { alias, keys }: ResolvedLevel,
+  { alias, keys }: PlannedLevel,
   reach: Reach,
 ): OperationNode {
   const columns = keys.map((key) => column(alias, key));
@@ -146,9 +148,9 @@ function seemingFew(
   );
 }
 
-function numbered(
+function withRowNumbers(
   { dialect }: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   rows: SelectQueryNode,
   partition: readonly string[],
   name: string,

@@ -1,15 +1,12 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
-import type { Range } from "../../record/amount.ts";
+import { join, select, type Conditions } from "../../kysely/nodes.ts";
+import type { PagePlan, PlannedLevel } from "../../plan/plan.ts";
 import type { Context } from "../compose/context.ts";
 import { columnsOf, sourceOf } from "../compose/sources.ts";
-import type { Seek } from "../cursors/seek.ts";
-import { join, select, type Conditions } from "../../kysely/nodes.ts";
-import type { ResolvedLevel } from "../../resolve/level.ts";
 
 /** Which entities of a level to choose. */
-export interface PageRequest extends Range {
+export interface PageRequest extends PagePlan {
   readonly where: Conditions;
-  readonly seek?: Seek | undefined;
   /** A table to read first, and join the level's rows to. */
   readonly outerTable?: OperationNode | undefined;
   /** Asks for the rows in the level's order, where the page can give that without another sort. */
@@ -19,7 +16,7 @@ export interface PageRequest extends Range {
 /** The rows that the entities are chosen from. */
 export function candidatesOf(
   context: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   { where, outerTable }: Pick<PageRequest, "where" | "outerTable">,
   added: readonly OperationNode[] = [],
 ): SelectQueryNode {

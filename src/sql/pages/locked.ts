@@ -17,13 +17,13 @@ import {
   raw,
   select,
 } from "../../kysely/nodes.ts";
-import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { addedColumns, type PlannedLevel } from "../../plan/plan.ts";
+import { walkedOrder } from "../../plan/request.ts";
 import { isLimited } from "../../record/amount.ts";
-import type { ResolvedLevel } from "../../resolve/level.ts";
 import type { Context } from "../compose/context.ts";
 import { columnsAt, limited, orderItems, type ValueOf } from "../compose/order.ts";
 import { sourceOf } from "../compose/sources.ts";
-import { inAnyRange, rangesPast, walkedOrder } from "../cursors/seek.ts";
+import { inAnyRange, rangesPast } from "../cursors/seek.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
 
 /**
@@ -32,7 +32,7 @@ import { candidatesOf, type PageRequest } from "./candidates.ts";
  */
 export function lockedPage(
   context: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   choice: PageRequest,
 ): SelectQueryNode {
   const { dialect } = context;
@@ -46,7 +46,7 @@ export function lockedPage(
 
   // MySQL merges the base into the select around it, and locks only what that one reads.
   const base = level.base.select;
-  if (!dialect.lateral || hasOwnLimit(base) || base.groupBy || base.setOperations) {
+  if (choice.method === "locked") {
     const valueOf = columnsAt(level.alias);
     const where = [...choice.where, past(valueOf)];
     return cut(candidatesOf(context, level, { ...choice, where }), valueOf);
@@ -55,7 +55,7 @@ export function lockedPage(
   // PostgreSQL locks every row that a subquery yields, so the filters and the limit go inside:
   //   select ... from "jobs" where exists (select 1 from (select "jobs"."id") as "job" where ...)
   //   order by "id" limit $1 for update
-  const withBase = (select: SelectQueryNode): ResolvedLevel => ({
+  const withBase = (select: SelectQueryNode): PlannedLevel => ({
     ...level,
     base: { ...level.base, select },
   });
@@ -83,9 +83,9 @@ export function lockedPage(
  * The expression that a column of the base was selected from. It gives nothing for an aggregate or
  * a to-one join's column, since those do not come from the base's own tables.
  */
-function expressionFor({ base, needs }: ResolvedLevel, name: string): OperationNode | undefined {
-  if ([...needs.liftedColumns, ...needs.aggregates].some((each) => each.column === name))
-    return undefined;
+function expressionFor(level: PlannedLevel, name: string): OperationNode | undefined {
+  const { base } = level;
+  if (addedColumns(level).includes(name)) return undefined;
   const selections = selectionsOf(base.select);
   const listed = selections.find((node) => exposedName(node) === name);
   if (listed)

@@ -1,16 +1,4 @@
 import type { OperationNode, OrderByItemNode, SelectQueryNode } from "kysely";
-import type { Range } from "../../record/amount.ts";
-import type { Context } from "../compose/context.ts";
-import {
-  columnsAt,
-  fenced,
-  orderItem,
-  orderItems,
-  ordersBesideKey,
-  sortOf,
-} from "../compose/order.ts";
-import { keysOf } from "../compose/sources.ts";
-import { inAnyRange, rangesPast, walkedOrder, type Seek } from "../cursors/seek.ts";
 import {
   aliased,
   allColumns,
@@ -24,7 +12,14 @@ import {
   withNode,
   type Conditions,
 } from "../../kysely/nodes.ts";
-import type { ResolvedLevel } from "../../resolve/level.ts";
+import type { PlannedLevel } from "../../plan/plan.ts";
+import { walkedOrder, type Seek } from "../../plan/request.ts";
+import type { Range } from "../../record/amount.ts";
+import { ordersBesideKey } from "../../resolve/orders.ts";
+import type { Context } from "../compose/context.ts";
+import { columnsAt, fenced, orderItem, orderItems, sortOf } from "../compose/order.ts";
+import { keysOf } from "../compose/sources.ts";
+import { inAnyRange, rangesPast } from "../cursors/seek.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
 
 /** An entity's place in the order, from 1. All its rows have the same. */
@@ -38,7 +33,7 @@ export const RANK_COLUMNS: readonly string[] = [RANK, ROW, FIRST, PAST];
 /** Chooses entities by reading the base once and numbering them all. */
 export function rankedPage(
   context: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   choice: PageRequest,
 ): SelectQueryNode {
   const rows = withRank(context, level, candidatesOf(context, level, choice), [], choice.seek);
@@ -55,7 +50,7 @@ export function rankedPage(
  */
 export function withRank(
   context: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   rows: SelectQueryNode,
   partition: readonly string[],
   seek?: Seek,
@@ -112,7 +107,7 @@ export function withRank(
 
 /** Keeps the ranked rows that a limit and an offset leave. */
 export function withinRange(
-  { alias }: ResolvedLevel,
+  { alias }: PlannedLevel,
   ranked: SelectQueryNode,
   { limit, offset }: Range,
 ): SelectQueryNode {

@@ -1,16 +1,16 @@
 import type { OperationNode, OrderByItemNode } from "kysely";
-import { keysOf } from "../compose/sources.ts";
 import { list, raw } from "../../kysely/nodes.ts";
-import { over } from "../pages/ranked.ts";
 import {
+  hasToManyBelow,
+  hydratorNeedsFlatRows,
   isList,
   loadedJoins,
   loadedLevels,
-  hydratorNeedsFlatRows,
-  hasToManyBelow,
   type ResolvedLevel,
 } from "../../resolve/level.ts";
-import { selectOwn } from "./request.ts";
+import { keysOf } from "../compose/sources.ts";
+import { over } from "../pages/ranked.ts";
+import { selectOwn } from "./columns.ts";
 
 /**
  * Selects the flat columns, but an entity's are null on all its rows except the first, which is the

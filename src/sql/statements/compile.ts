@@ -1,11 +1,13 @@
 import type { CompiledQuery, SelectQueryNode } from "kysely";
 import { is, rewrite } from "../../kysely/inspect.ts";
 import { compileNode, dialectIdentity } from "../../kysely/internals.ts";
-import { Memo } from "../../shared/memo.ts";
+import type { Request } from "../../plan/request.ts";
+import { needsFlatRows } from "../../plan/statements.ts";
 import { hydratorNeedsFlatRows } from "../../resolve/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
-import type { Request, RowFormat } from "./request.ts";
-import { needsFlatRows, rowsStatement } from "./rows.ts";
+import { Memo } from "../../shared/memo.ts";
+import type { RowFormat } from "./columns.ts";
+import { rowsStatement } from "./rows.ts";
 
 export interface CompiledStatement extends RowFormat {
   readonly query: CompiledQuery;

@@ -1,8 +1,6 @@
 import type { LimitNode, OperationNode, SelectQueryNode } from "kysely";
-import { isLimited, type Amount } from "../../record/amount.ts";
-import type { Context } from "../compose/context.ts";
-import { askedOrder, columnsAt, fenced, orderItems, ordersBesideKey } from "../compose/order.ts";
-import { filtersOf, matchesOf } from "../compose/sources.ts";
+import { realCheck } from "../../dialects/sqlite/reals.ts";
+import { is, rewrite } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -16,11 +14,14 @@ import {
   select,
   selectAllFrom,
 } from "../../kysely/nodes.ts";
-import { is, rewrite } from "../../kysely/inspect.ts";
+import type { ListPlan, PackedPlan, PlannedLevel, RowsPlan } from "../../plan/plan.ts";
+import { isLimited } from "../../record/amount.ts";
+import { askedOrder } from "../../resolve/orders.ts";
+import type { Context } from "../compose/context.ts";
+import { columnsAt, fenced, orderItems } from "../compose/order.ts";
+import { filtersOf, matchesOf } from "../compose/sources.ts";
 import { entitiesOf } from "../pages/page.ts";
-import { loadedJoins, type ResolvedJoin, type ResolvedLevel } from "../../resolve/level.ts";
-import { realCheck } from "../../dialects/sqlite/reals.ts";
-import { selectAhead, selectOwn, selectPosition, type Request } from "./request.ts";
+import { selectAhead, selectOwn, selectPosition } from "./columns.ts";
 
 // SQLite's drivers spend their time making row objects, so here each root is one row, and each
 // of its collections a JSON list with an array for each entity. `run/rows/unpack.ts` reads them.
@@ -31,9 +32,6 @@ export const SAMPLES = { integer: "$$integer", large: "$$large", blob: "$$blob" 
 /** Cloudflare D1 allows a function no more arguments. Further values go in a last, nested array. */
 export const MAX_ARGUMENTS = 32;
 
-/** Scanning an unindexed table for so few parents costs about what building an index on it does. */
-const FEW_PARENTS = 20;
-
 /** The result column that holds the root's n-th collection. */
 export function listName(index: number): string {
   return `$$list${index}`;
@@ -41,16 +39,13 @@ export function listName(index: number): string {
 
 export function packedSelect(
   context: Context,
-  root: ResolvedLevel,
-  request: Request,
+  plan: RowsPlan,
+  packed: PackedPlan,
 ): SelectQueryNode {
   const { dialect } = context;
+  const { root, page: request } = plan;
   const { alias } = root;
-  // With `compact()` the user promises indexes, so no number of parents needs an automatic one.
-  const parents = root.recorded.compact ? 0 : mostOf(request.limit);
-  const lists = loadedJoins(root).map((join, i) =>
-    aliased(listOf(context, join, parents), listName(i)),
-  );
+  const lists = packed.lists.map((each, i) => aliased(listOf(context, each), listName(i)));
   const sorted = !request.seek?.backward;
   const page = entitiesOf(context, root, { ...request, sorted, where: filtersOf(context, root) });
   // The root's columns get their names last, since a subquery cannot have two of one name.
@@ -82,32 +77,24 @@ export function packedSelect(
 }
 
 /**
- * One parent's children, of at most `parents` in all:
+ * One parent's children:
  *
  *     (select json_group_array(json_array("id", "title")) from (select ... where ... order by ...))
  */
-function listOf(context: Context, join: ResolvedJoin, parents: number): OperationNode {
-  const { child, recorded } = join;
+function listOf(context: Context, plan: ListPlan): OperationNode {
+  const { child } = plan.join;
   const { alias } = child;
-  const { limit, offset } = child.recorded;
   // With no index, SQLite scans a lone table again for each parent. As the
   // second table of a join, it gets an automatic index that is built once.
-  const outerTable =
-    parents > FEW_PARENTS ? aliased(select([aliased(literal(1), "$$one")]), "$$once") : undefined;
-  const page = entitiesOf(context, child, {
-    limit,
-    offset,
-    outerTable,
-    sorted: true,
-    where: matchesOf(context, join),
-  });
-  const isSorted = recorded.mode === "many" || ordersBesideKey(child).length > 0;
-  const rows = isSorted ? sortedPage(context, child, page) : page;
-
-  const each = recorded.mode === "many" ? mostOf(limit) : 1;
+  const outerTable = plan.buildsIndex
+    ? aliased(select([aliased(literal(1), "$$one")]), "$$once")
+    : undefined;
+  const where = matchesOf(context, plan.join);
+  const page = entitiesOf(context, child, { ...plan.page, outerTable, sorted: true, where });
+  const rows = plan.isSorted ? sortedPage(context, child, page) : page;
   const values = [
     ...child.outputs.map((output) => encoded(identifier(output.column))),
-    ...loadedJoins(child).map((below) => listOf(context, below, parents && parents * each)),
+    ...plan.lists.map((below) => listOf(context, below)),
   ];
   return select([raw`json_group_array(${arrayOf(values)})`], { from: aliased(rows, alias) });
 }
@@ -118,7 +105,7 @@ function listOf(context: Context, join: ResolvedJoin, parents: number): Operatio
  */
 function sortedPage(
   { dialect }: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   page: SelectQueryNode,
 ): SelectQueryNode {
   if (page.orderBy) return page;
@@ -142,10 +129,6 @@ export function withOpaqueLimits(node: SelectQueryNode): SelectQueryNode {
       ? { ...each, limit: raw`${limit} + 0` }
       : undefined;
   });
-}
-
-function mostOf(limit: Amount | undefined): number {
-  return typeof limit === "number" ? limit : Infinity;
 }
 
 function arrayOf(values: readonly OperationNode[]): OperationNode {

@@ -1,11 +1,10 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
 import { aliased, select } from "../../kysely/nodes.ts";
-import { isLimited } from "../../record/amount.ts";
+import { planRoots } from "../../plan/statements.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { Context } from "../compose/context.ts";
 import { filtersOf } from "../compose/sources.ts";
 import { pageOf } from "../pages/page.ts";
-import { rankedPage } from "../pages/ranked.ts";
 
 /**
  * Selects from the root entities that a read would return, with no children. `columns` refer to the
@@ -16,11 +15,9 @@ export function selectRoots(
   columns: readonly OperationNode[],
   everyRow: boolean,
 ): SelectQueryNode {
-  const { root } = set;
-  const { limit, offset } = root.recorded;
+  const plan = planRoots(set, everyRow);
+  const { root } = plan;
   const context = new Context(set);
-  const choice = { limit, offset, where: filtersOf(context, root) };
-  const needsAll = isLimited(choice) && everyRow && !root.base.locked;
-  const page = (needsAll ? rankedPage : pageOf)(context, root, choice);
+  const page = pageOf(context, root, { ...plan.page, where: filtersOf(context, root) });
   return context.finish(select(columns, { from: aliased(page, root.alias) }));
 }

@@ -1,6 +1,6 @@
 import type { OperationNode, RootOperationNode, SelectQueryNode } from "kysely";
 import { aliased, literal, raw, select } from "../../kysely/nodes.ts";
-import { withoutLocks } from "../../kysely/raw-sql.ts";
+import { planTotal } from "../../plan/statements.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { refuseOnPlainWrite } from "../../resolve/writes.ts";
 import { Context } from "../compose/context.ts";
@@ -22,15 +22,13 @@ export function existsStatement(set: ResolvedSet): RootOperationNode {
 /** Selects over every root entity. It takes no locks: those are for the page. */
 function overRoots(
   context: Context,
-  { root, dialect, plainWrite }: ResolvedSet,
+  set: ResolvedSet,
   action: string,
   columns: OperationNode[],
   distinct: boolean,
 ): SelectQueryNode {
-  if (plainWrite) throw refuseOnPlainWrite(dialect, root.recorded, action);
-  const base = root.base.locked
-    ? { ...root.base, select: withoutLocks(root.base.select) }
-    : root.base;
-  const from = sourceOf(context, { ...root, base });
+  if (set.plainWrite) throw refuseOnPlainWrite(set.dialect, set.root.recorded, action);
+  const { root } = planTotal(set);
+  const from = sourceOf(context, root);
   return select(columns, { from, where: filtersOf(context, root), distinct });
 }

@@ -1,5 +1,4 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import { onlyFilters } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -20,20 +19,13 @@ import {
   withNode,
   type Conditions,
 } from "../../kysely/nodes.ts";
-import { sqlText } from "../../kysely/raw-sql.ts";
-import { childrenDependOnRow, runsOnce, type ResolvedLevel } from "../../resolve/level.ts";
+import type { PlannedLevel } from "../../plan/plan.ts";
+import { walkedOrder } from "../../plan/request.ts";
+import { nullsComeFirst, ordersBesideKey } from "../../resolve/orders.ts";
 import type { Context } from "../compose/context.ts";
-import {
-  collated,
-  columnsAt,
-  fenced,
-  limited,
-  nullsComeFirst,
-  orderItems,
-  ordersBesideKey,
-} from "../compose/order.ts";
+import { collated, columnsAt, fenced, limited, orderItems } from "../compose/order.ts";
 import { keysOf } from "../compose/sources.ts";
-import { inAnyRange, rangesPast, walkedOrder } from "../cursors/seek.ts";
+import { inAnyRange, rangesPast } from "../cursors/seek.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
 
 /** Reads the candidate rows once more, under an alias. */
@@ -48,9 +40,9 @@ const KEYS = "$$keys";
  *     where not exists (select 1 from rows as "$$earlier" where ... the same key, and sorts first)
  *     limit $1
  */
-export function indexedPage(
+export function distinctPage(
   context: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   choice: PageRequest,
 ): SelectQueryNode {
   const { dialect } = context;
@@ -65,12 +57,10 @@ export function indexedPage(
   const candidates = candidatesOf(context, level, choice);
   const ranges = rangesPast(dialect, level, choice.seek, valueOf);
   const mayDisagree = ordersBesideKey(level).length > 0;
-  const isWhole = keepsOneRow(context, level, choice);
-  // The first row of all is an entity's first row, whatever else the base holds.
-  if (isWhole && wantsOnlyFirst(choice)) return cut(candidates);
+  const isWhole = choice.method === "distinctRows";
 
   const oneRowEach = (rows: SelectQueryNode): SelectQueryNode => {
-    if (dialect.lateral || choice.outerTable) return dialect.oneRowEach!(rows, values);
+    if (dialect.distinctOn || choice.outerTable) return dialect.oneRowEach!(rows, values);
     // SQLite groups a subquery or a view in the direction that it happens to be sorted in, and
     // then skips the `order by`. So the rows are sorted first, the way that they are wanted.
     return dialect.oneRowEach!(selectAllFrom(fenced(dialect, sorted(rows)), alias), values);
@@ -83,12 +73,12 @@ export function indexedPage(
   const declared = dialect.cteHints ? withNode([cte(name, candidates, false)]) : undefined;
   const rows: Rows = (as) => aliased(declared ? table(name) : candidates, as);
 
-  const isFirst = mayDisagree ? isFirstRow(context, level, rows) : undefined;
+  const isFirst = mayDisagree ? sortsFirstOfItsKey(context, level, rows) : undefined;
   const sortColumns = Array.from(new Set(orders.map((o) => o.column)), (n) => column(alias, n));
   const distinct = (where: Conditions): SelectQueryNode => {
     const from = rows(alias);
     if (isWhole) return oneRowEach(select([allColumns(alias)], { from, where }));
-    if (dialect.lateral) return oneRowEach(select(sortColumns, { from, where }));
+    if (dialect.distinctOn) return oneRowEach(select(sortColumns, { from, where }));
     // The constant keeps SQLite from turning this into a `group by`, and
     // MariaDB from a loose index scan, which cannot run backwards.
     return select([...sortColumns, aliased(literal(1), "$$one")], { from, where, distinct: true });
@@ -107,49 +97,21 @@ export function indexedPage(
   if (isWhole) return { ...chosen, with: declared };
   // MariaDB may run this page again, and has to choose the same keys even if a view hides
   // `random()`.
-  const keys = mayDisagree && !dialect.cteHints ? context.declare("keys", chosen, true) : chosen;
+  const keys = mayDisagree && !dialect.storesCtes ? context.declare("keys", chosen, true) : chosen;
   const fetched = { ...rowsOfKeys(context, level, keys, rows), with: declared };
   if (!choice.sorted || mayDisagree) return fetched;
   // SQLite sees that the keys are in this order already, but not that their rows are.
   return ordered(fetched, orderItems(dialect, orders, columnsAt(KEYS)));
 }
 
-/**
- * Whether `indexedPage` gives one row for each entity. If not, it chooses keys and then fetches
- * their rows.
- */
-export function keepsOneRow(
-  { dialect }: Context,
-  level: ResolvedLevel,
-  choice: Omit<PageRequest, "where">,
-): boolean {
-  if (childrenDependOnRow(level)) return false;
-  if (dialect.lateral) return true;
-  // MariaDB may run a page twice and choose another row the second time. Storing the chosen keys
-  // first prevents that, and is needed only where the order has more than the key.
-  if (wantsOnlyFirst(choice)) return dialect.cteHints || ordersBesideKey(level).length === 0;
-  if (!dialect.oneRowEach) return false;
-  // Before version 3.47, SQLite sorts a whole subquery to group it. So grouping is kept for
-  // rows that are sorted in any case, and for a base that should not be read twice.
-  const { select: base } = level.base;
-  const callsFunctions = sqlText({ ...base, selections: [] } as SelectQueryNode) !== "";
-  // Behind a outerTable, an order by the key alone is sorted too, but an index may hold all it needs.
-  const sortsRows = Boolean(choice.outerTable) && ordersBesideKey(level).length > 0;
-  return sortsRows || !onlyFilters(base) || runsOnce(level) || callsFunctions;
-}
-
-export function wantsOnlyFirst({ limit, offset, seek }: Omit<PageRequest, "where">): boolean {
-  return limit === 1 && !offset && !seek;
-}
-
 /** Fetches every row of the chosen keys. A null key yields a row too, so that it is reported. */
 function rowsOfKeys(
   { dialect }: Context,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   chosen: OperationNode,
   rows: Rows,
 ): SelectQueryNode {
-  const [type, same] = dialect.lateral
+  const [type, same] = !dialect.indexesSameAs
     ? (["LeftJoin", equals] as const)
     : (["InnerJoin", dialect.sameAs] as const);
   const on = level.keys.map((key) => same(column(level.alias, key), column(KEYS, key)));
@@ -158,13 +120,13 @@ function rowsOfKeys(
 }
 
 /** Holds unless another row with the same key sorts before this one. */
-function isFirstRow({ dialect }: Context, level: ResolvedLevel, rows: Rows): OperationNode {
+function sortsFirstOfItsKey({ dialect }: Context, level: PlannedLevel, rows: Rows): OperationNode {
   const earlier = "$$earlier";
   const sameKeyAs = (alias: string): OperationNode[] =>
     keysOf(level).map((key, i) => {
       const other = column(alias, level.keys[i]!);
       // Only a nested key can be partly null, and there the parent has narrowed the rows already.
-      return level.keys.length > 1 && (level.nested || !dialect.lateral)
+      return level.keys.length > 1 && (level.nested || dialect.indexesSameAs)
         ? dialect.sameAs(other, key)
         : equals(other, key);
     });

@@ -1,0 +1,79 @@
+import type { SelectQueryNode } from "kysely";
+import type { Dialect } from "../dialects/dialect.ts";
+import { onlyFilters } from "../kysely/inspect.ts";
+import { hasOwnLimit, sqlText } from "../kysely/raw-sql.ts";
+import { isLimited, type Range } from "../record/amount.ts";
+import { childrenDependOnRow } from "../resolve/level.ts";
+import { ordersBesideKey } from "../resolve/orders.ts";
+import { addedColumns, type PagePlan, type PlannedLevel } from "./plan.ts";
+import type { Seek } from "./request.ts";
+import { runsOnce } from "./volatility.ts";
+
+/** Which entities of a level are wanted. */
+export interface Wanted extends Range {
+  readonly seek?: Seek | undefined;
+  /** Whether the level's rows are joined to a table that is read first. */
+  readonly hasOuterTable?: boolean;
+}
+
+/** Decides how to choose a level's entities, before any children are joined to them. */
+export function planPage(dialect: Dialect, level: PlannedLevel, wanted: Wanted): PagePlan {
+  const { limit, offset, seek } = wanted;
+  return { limit, offset, seek, method: methodFor(dialect, level, wanted) };
+}
+
+/** Whether a page has exactly one row for each of its entities. */
+export function hasOneRowEach({ method }: PagePlan): boolean {
+  return method === "plain" || method === "distinctRows";
+}
+
+function methodFor(dialect: Dialect, level: PlannedLevel, wanted: Wanted): PagePlan["method"] {
+  const { select, locked } = level.base;
+  if (locked) {
+    const takesLimit = !hasOwnLimit(select) && !select.groupBy && !select.setOperations;
+    return dialect.locksWholeSubquery && takesLimit ? "lockedInside" : "locked";
+  }
+  if (!isLimited(wanted)) return "all";
+
+  if (!mayKeepOneRow(dialect, level, wanted)) {
+    const findsKeys = level.keys.length === 1 || dialect.indexesSameAs;
+    return findsKeys && mayReadTwice(dialect, level) ? "distinctKeys" : "ranked";
+  }
+  // The first row of all is an entity's first row, whatever else the base holds.
+  if (wantsOnlyFirst(wanted)) return "plain";
+  const readsOnce = ordersBesideKey(level).length === 0;
+  return readsOnce || mayReadTwice(dialect, level) ? "distinctRows" : "ranked";
+}
+
+/** Whether reading a level's rows a second time is cheap, and gives the same values to sort by. */
+function mayReadTwice(dialect: Dialect, level: PlannedLevel): boolean {
+  const { base } = level;
+  if (!onlyFilters(base.select) || runsOnce(level)) return false;
+  const risky = [
+    ...addedColumns(level),
+    ...(dialect.knowsVolatility ? base.volatile : base.computed),
+  ];
+  return !ordersBesideKey(level).some((order) => risky.includes(order.column));
+}
+
+/** Whether one row can stand for each entity. If not, keys are chosen and their rows fetched. */
+function mayKeepOneRow(dialect: Dialect, level: PlannedLevel, wanted: Wanted): boolean {
+  if (childrenDependOnRow(level)) return false;
+  if (dialect.distinctOn) return true;
+  const sortsBesideKey = ordersBesideKey(level).length > 0;
+  // MariaDB may run a page twice and choose another row the second time. Storing the chosen keys
+  // first prevents that, and is needed only where the order has more than the key.
+  if (wantsOnlyFirst(wanted)) return dialect.storesCtes || !sortsBesideKey;
+  if (!dialect.oneRowEach) return false;
+  // Before version 3.47, SQLite sorts a whole subquery to group it. So grouping is kept for
+  // rows that are sorted in any case, and for a base that should not be read twice.
+  const { select } = level.base;
+  const callsFunctions = sqlText({ ...select, selections: [] } as SelectQueryNode) !== "";
+  // Behind an outer table, an order by the key alone is sorted too, but an index may hold all it needs.
+  const sortsRows = Boolean(wanted.hasOuterTable) && sortsBesideKey;
+  return sortsRows || !onlyFilters(select) || runsOnce(level) || callsFunctions;
+}
+
+function wantsOnlyFirst({ limit, offset, seek }: Wanted): boolean {
+  return limit === 1 && !offset && !seek;
+}

@@ -1,0 +1,175 @@
+import type { TableNode } from "kysely";
+import type { Range } from "../record/amount.ts";
+import type {
+  LiftedColumn,
+  ResolvedAggregate,
+  ResolvedFilter,
+  ResolvedJoin,
+  ResolvedLevel,
+  ResolvedOrder,
+} from "../resolve/level.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
+import type { Seek } from "./request.ts";
+
+// Every decision about a statement, as plain data. The folder `sql` writes it out, and decides
+// nothing but syntax.
+
+/** A statement about a set's root entities, such as their count. */
+export interface Plan {
+  readonly set: ResolvedSet;
+  readonly root: PlannedLevel;
+}
+
+/** The statement that reads a set's entities. */
+export interface RowsPlan extends Plan {
+  readonly page: PagePlan;
+  readonly rows: FlatPlan | PackedPlan;
+}
+
+/** A level, and how its rows are got. */
+export interface PlannedLevel extends ResolvedLevel {
+  readonly source: Source;
+  readonly joins: readonly PlannedJoin[];
+  readonly filters: readonly PlannedFilter[];
+  readonly aggregates: readonly PlannedAggregate[];
+  readonly liftedColumns: readonly PlannedLiftedColumn[];
+  /** Whether the chosen rows become a CTE, for aggregates whose subqueries cannot see a parent. */
+  readonly sharesPage: boolean;
+  /** How the pairs of a many-to-many join are read. */
+  readonly junctionSource: Source | undefined;
+}
+
+/**
+ * How a query that the user wrote is read.
+ *     table     It only picks from one table, which stands in its place.
+ *     subquery  As it is. One that is read in several places may become a CTE.
+ *     once      Every reader gets the rows of one run, since another run may give other rows.
+ *     inPlace   It refers to its parent or takes locks, and so cannot move.
+ */
+export type Source =
+  | { readonly kind: "table"; readonly table: TableNode }
+  | { readonly kind: "subquery" | "once" | "inPlace" };
+
+export interface PlannedJoin extends ResolvedJoin {
+  readonly child: PlannedLevel;
+  /** How to test for a child: with `exists`, or with a subquery that is run for each parent. */
+  readonly test: "exists" | "lookup";
+}
+
+export interface PlannedFilter extends ResolvedFilter {
+  readonly matches: readonly PlannedJoin[];
+}
+
+export interface PlannedLiftedColumn extends LiftedColumn {
+  readonly join: PlannedJoin;
+  /** Whether a limit or an order picks the child's row among several. */
+  readonly picksRow: boolean;
+  /** Whether the value has to be made null by hand where there is no child. */
+  readonly needsGuard: boolean;
+}
+
+export interface PlannedAggregate extends ResolvedAggregate {
+  readonly join: PlannedJoin;
+  /** Whether a filter or an order reads it. The others wait until the page is chosen. */
+  readonly choosesRows: boolean;
+  /**
+   * Which of the children's rows it takes, so that each entity counts once.
+   *     anyOfEach    One for each key.
+   *     firstOfEach  The first of each key in the child's order.
+   *     numbered     The same, where a subquery in a `from` cannot see the parent.
+   */
+  readonly takes: "anyOfEach" | "firstOfEach" | "numbered";
+}
+
+/** Which entities of a level are chosen, and how. */
+export interface PagePlan extends Range {
+  readonly seek?: Seek | undefined;
+  /**
+   *     all           There is no limit.
+   *     plain         `order by ... limit`.
+   *     distinctRows  One row for each key, from an index if there is one.
+   *     distinctKeys  The same for the keys alone, whose rows are then fetched.
+   *     ranked        Numbers all the entities. It is right for any base, but reads all of it.
+   *     locked        `order by ... limit` around a base that takes locks.
+   *     lockedInside  The same within that base, where a subquery would lock all its rows.
+   */
+  readonly method:
+    | "all"
+    | "plain"
+    | "distinctRows"
+    | "distinctKeys"
+    | "ranked"
+    | "locked"
+    | "lockedInside";
+}
+
+/** Flat rows: a page of roots, one chain of joins, and one `order by`. */
+export interface FlatPlan extends Branch {
+  readonly form: "flat";
+  /**
+   * Where the roots come from. Either kind of subquery becomes a CTE if a join reads it too.
+   *     direct  The joins start from the root's own rows.
+   *     page    From a subquery that has chosen the roots.
+   *     fenced  From a subquery that gives each root one value for an order such as `random()`.
+   *     ranked  From a subquery that numbers the roots, so that each one's rows stay together.
+   */
+  readonly roots: "direct" | "page" | "fenced" | "ranked";
+  readonly orders: readonly ResolvedOrder[];
+  /** Given where an entity's columns are sent on its first row only. */
+  readonly compact: { readonly rootsAreDistinct: boolean } | undefined;
+}
+
+/** A level in the chain of joins, and all that is loaded below it. */
+export interface Branch {
+  readonly level: PlannedLevel;
+  /** Whether every row has this level, because only real inner joins lead to it. */
+  readonly always: boolean;
+  readonly joins: readonly JoinPlan[];
+  /**
+   * How children that are worked out ahead learn which entities of this level are read.
+   *     page  By reading the page.
+   *     once  The same, with the page made to run only once.
+   *     all   They are worked out for every entity, since another run may choose another page.
+   */
+  readonly reach: "page" | "once" | "all";
+  /**
+   * How its to-many joins, with those of its to-one joins, are combined. For 3 posts and 2 tags:
+   *     multiply  6 rows, as in plain SQL. This is also the way for a single list.
+   *     turns     5 rows, each with a post or a tag.
+   *     zipEach   3 rows, the n-th with the n-th post and tag, looked up for each parent.
+   *     zipAll    The same 3 rows, worked out for all parents at once, which needs no index.
+   */
+  readonly lists: "multiply" | "turns" | "zipEach" | "zipAll";
+}
+
+export interface JoinPlan extends Branch {
+  readonly join: PlannedJoin;
+  /**
+   *     join     A plain join.
+   *     lateral  A subquery for each parent.
+   *     ahead    A CTE of all parents' children, numbered within each parent.
+   *     tree     A recursive CTE.
+   */
+  readonly method: "join" | "lateral" | "ahead" | "tree";
+  readonly page: PagePlan;
+}
+
+/** One row for each root, with each of its collections as a JSON list. */
+export interface PackedPlan {
+  readonly form: "packed";
+  readonly lists: readonly ListPlan[];
+}
+
+export interface ListPlan {
+  readonly join: PlannedJoin;
+  readonly page: PagePlan;
+  /** Whether to have the database build an index on the children, in case they have none. */
+  readonly buildsIndex: boolean;
+  readonly isSorted: boolean;
+  readonly lists: readonly ListPlan[];
+}
+
+/** The columns that a level's rows have besides those of its base query and its junction. */
+export function addedColumns({ liftedColumns, aggregates }: PlannedLevel): string[] {
+  return [...liftedColumns, ...aggregates.filter((each) => each.choosesRows)].map((c) => c.column);
+}
