@@ -24,6 +24,9 @@ export interface Topic<Facts> {
 /** A table's columns, keys and indexes. */
 export const TABLE: Topic<TableFacts> = { name: "table" };
 
+/** Whether some function of a name can give several rows. It is kept as if that named a table. */
+export const SET_RETURNING: Topic<boolean> = { name: "set-returning" };
+
 interface Entry {
   readonly expires: number;
   readonly facts: unknown;

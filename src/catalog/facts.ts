@@ -33,8 +33,19 @@ export interface ColumnFacts {
    * every whole number, and absent where the column's collation is unknown.
    */
   readonly comparesAs: string | undefined;
+  /** Whether it is worked out from other columns. Only SQLite is asked. */
+  readonly isGenerated?: boolean;
 }
 
 export function nameOfTable({ table }: TableNode): TableName {
   return { schema: table.schema?.name, name: table.identifier.name };
+}
+
+/** The facts of a table that the database will not talk about. */
+export const NO_FACTS: TableFacts = { columns: [], uniqueKeys: [], indexes: [] };
+
+/** An index's columns up to the first part that is not a plain, whole column. */
+export function leadingColumns(parts: readonly (string | null | undefined)[]): string[] {
+  const end = parts.findIndex((part) => typeof part !== "string");
+  return (end < 0 ? parts : parts.slice(0, end)) as string[];
 }

@@ -1,5 +1,7 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
+import type { Questions } from "../catalog/questions.ts";
 import type { DialectName } from "../record/level.ts";
+import type { ErrorKinds } from "./errors.ts";
 import type { ExactCodec } from "./exact-values.ts";
 
 /** Everything the compiler needs to know about how the databases differ. */
@@ -77,6 +79,8 @@ export interface Dialect {
     | ((node: SelectQueryNode, values: readonly OperationNode[]) => SelectQueryNode)
     | undefined;
   readonly exact: ExactCodec;
+  readonly catalog: Questions;
+  readonly errors: ErrorKinds;
   /** A number that rises with each row read from a subquery. */
   readonly ordinal: OperationNode;
   /**

@@ -1,5 +1,6 @@
 import type { OperationNode } from "kysely";
 import { raw } from "../kysely/nodes.ts";
+import type { DriverError } from "./errors.ts";
 
 /**
  * A column's value with nothing lost: `s` for text, `n` for a double, `i` for an
@@ -22,8 +23,6 @@ export interface ExactCodec {
   /** Whether the database may sort two values as equal, though it compares them as different. */
   sortsAlike?(left: string, right: string): boolean;
 }
-
-type DriverError = Readonly<Record<string, unknown>>;
 
 export const isNull: ExactCodec["isNull"] = (column, wanted) =>
   wanted ? raw`${column} is null` : raw`${column} is not null`;

@@ -1,5 +1,7 @@
 import { list, raw } from "../../kysely/nodes.ts";
 import type { Dialect } from "../dialect.ts";
+import { mysqlQuestions } from "./catalog.ts";
+import { mysqlErrors } from "./errors.ts";
 import { mysqlCodec } from "./exact-values.ts";
 
 export const mysql: Dialect = {
@@ -34,6 +36,8 @@ export const mysql: Dialect = {
   seeksThroughOr: true,
   oneRowEach: undefined,
   exact: mysqlCodec,
+  catalog: mysqlQuestions,
+  errors: mysqlErrors,
   // MariaDB sorts a window that has no order by its first column.
   ordinal: raw`uuid_short()`,
   rare: (condition) => condition,

@@ -1,5 +1,7 @@
 import { list, raw } from "../../kysely/nodes.ts";
 import type { Dialect } from "../dialect.ts";
+import { postgresQuestions } from "./catalog.ts";
+import { postgresErrors } from "./errors.ts";
 import { postgresCodec } from "./exact-values.ts";
 
 export const postgres: Dialect = {
@@ -34,6 +36,8 @@ export const postgres: Dialect = {
   seeksThroughOr: false,
   oneRowEach: (node, distinctOn) => ({ ...node, distinctOn }),
   exact: postgresCodec,
+  catalog: postgresQuestions,
+  errors: postgresErrors,
   ordinal: raw`row_number() over ()`,
   rare: (condition) => condition,
   sameAs: (left, right) => raw`${left} is not distinct from ${right}`,

@@ -1,5 +1,7 @@
 import { groupedBy, list, raw, select } from "../../kysely/nodes.ts";
 import type { Dialect } from "../dialect.ts";
+import { sqliteQuestions } from "./catalog.ts";
+import { sqliteErrors } from "./errors.ts";
 import { sqliteCodec } from "./exact-values.ts";
 
 export const sqlite: Dialect = {
@@ -36,6 +38,8 @@ export const sqlite: Dialect = {
   // SQLite takes the columns that are not grouped by from one row of the group.
   oneRowEach: groupedBy,
   exact: sqliteCodec,
+  catalog: sqliteQuestions,
+  errors: sqliteErrors,
   ordinal: raw`row_number() over ()`,
   rare: (condition) => raw`likelihood(${condition}, 0.0001)`,
   sameAs: (left, right) => raw`${left} is ${right}`,
