@@ -27,7 +27,7 @@ export type { AnyQuerySet } from "./query-set/types/executable.ts";
 export type { AttachContext } from "./query-set/types/attaches.ts";
 export type { QuerySetCreator, QuerySetOptions } from "./query-set/types/creator.ts";
 export type { MappedQuerySet } from "./query-set/types/mapped-query-set.ts";
-export type { Params, PreparedQuerySet } from "./query-set/types/prepared.ts";
+export type { ExecuteOptions, Params, PreparedQuerySet } from "./query-set/types/prepared.ts";
 export type { QuerySet } from "./query-set/types/query-set.ts";
 export type { InferOutput } from "./query-set/types/tree.ts";
 export type { InferInsert } from "./query-set/types/writable.ts";

@@ -78,14 +78,18 @@ void full.executeInsert({ title: "a", remarks: { body: "b" } });
 void full.executeInsert({ title: "a", remarks: [1] });
 // @ts-expect-error The key has the wrong type.
 void full.executeInsert({ title: "a", labels: ["sql"] });
-// @ts-expect-error An update has no nested values.
+// @ts-expect-error The join is not writable.
 void full.executeUpdate({ remarks: [] });
 const attached = articles.attachMany("x", remarks, { matchChild: "articleId" });
 const recursive = articles.leftJoinManyRecursive("x", articles, "authorId", "id");
 // @ts-expect-error An attach takes no values.
 void attached.executeInsert({ title: "a", x: [] });
-// @ts-expect-error Nor does a recursive join.
-void recursive.executeInsert({ title: "a", x: [] });
+void recursive.executeInsert({ title: "a", x: [{ title: "b", x: [{ title: "c", x: [] }] }] });
+// @ts-expect-error A required column is missing, deep in a tree.
+void recursive.executeInsert({ title: "a", x: [{ title: "b", x: [{}] }] });
+// @ts-expect-error The link is filled in at every depth.
+void recursive.executeInsert({ title: "a", x: [{ title: "b", x: [{ title: "c", authorId: 1 }] }] });
+void full.executeInsert({ title: "a", author: null });
 // @ts-expect-error The base is a write.
 void articles.delete(db.deleteFrom("articles").returningAll()).executeUpdate({ title: "a" });
 
@@ -101,6 +105,8 @@ void withAuthor.executeInsert([
 ]);
 // @ts-expect-error It has neither.
 void withAuthor.executeInsert({ text: "a" });
+// @ts-expect-error An inner join must have its row.
+void withAuthor.executeInsert({ text: "a", authorId: 1, author: null });
 void authors
   .leftJoinOne("bio", bios, "bio.authorId", "author.id")
   .executeInsert({ name: "Ada", bio: { text: "a" } });

@@ -11,6 +11,7 @@ import type {
   RowOf,
   Update,
 } from "./base.ts";
+import type { Keyed } from "./keys.ts";
 import type { QuerySet } from "./query-set.ts";
 
 /** A Kysely instance or transaction. It is matched by shape, so that a read-only one fits. */
@@ -51,11 +52,15 @@ export interface QuerySetCreator<DB> {
    * querySet(db).selectAs("user", select.orderBy("name")).orderByKeys(false);
    * ```
    */
-  selectAs<Alias extends string, Query extends AnySelect>(
+  selectAs<
+    Alias extends string,
+    Query extends AnySelect,
+    const Key extends KeyByArgument<RowOf<Query>> = KeyByArgument<RowOf<Query>>,
+  >(
     alias: Alias,
     query: OrFactory<DB, Query>,
-    ...keyBy: KeyByArgument<RowOf<Query>>
-  ): QuerySet<DB, Alias, Query, {}, {}, never>;
+    ...keyBy: Key
+  ): QuerySet<DB, Alias, Query, Keyed<Key>, {}, never>;
 
   /**
    * Starts from the rows that an insert returns. If a set already reads the table, prefer its

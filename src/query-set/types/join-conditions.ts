@@ -12,7 +12,8 @@ export type ChildReference<Key extends string, Set extends AnySet> =
   | Reference<Key, BaseRow<Set>>
   | `${Key}.${ToOneColumn<TreeOf<Set>>}`;
 
-type ChildRow<Set extends AnySet> = [ToOneColumn<TreeOf<Set>>] extends [never]
+/** The columns of a nested set that a condition or an aggregate can read. */
+export type ChildRow<Set extends AnySet> = [ToOneColumn<TreeOf<Set>>] extends [never]
   ? BaseRow<Set>
   : BaseRow<Set> & ToOneRow<TreeOf<Set>>;
 
@@ -24,18 +25,30 @@ export type Condition<DB, Alias extends string, Parent, Key extends string, Set 
   >,
 ) => JoinBuilder<any, any>;
 
+/** A link is one column, or several that must all be equal. */
+export type OneOrSeveral<Name> = Name | readonly [Name, ...Name[]];
+
+/** `Name`, or as many of them as there are `Columns`. */
+export type SameLength<Columns, Name> = Columns extends readonly unknown[]
+  ? { readonly [I in keyof Columns]: Name }
+  : Name;
+
 /** The condition of a many-to-many join. A pair that the junction repeats gives the child once. */
-export interface Junction<DB, From, Through extends string, To> {
-  /** The parent's column. */
+export interface Junction<DB, From, Through, To> {
+  /** The parent's column, or columns. */
   readonly from: From;
-  /** The junction's column that equals `from`, and then the one that equals `to`. */
+  /** What in the junction equals `from`, and then what equals `to`. */
   readonly through: readonly [
-    Through extends ColumnBeside<DB, Through> ? Through : NoInfer<ColumnBeside<DB, Through>>,
-    NoInfer<Exclude<ColumnOf<DB, TableIn<Through>>, Through>>,
+    Through extends NearSide<DB, From, Through> ? Through : NoInfer<NearSide<DB, From, Through>>,
+    NoInfer<SameLength<From, Exclude<ColumnOf<DB, TableIn<First<Through>>>, Through>>>,
   ];
-  /** The child's column. */
-  readonly to: To;
+  /** The child's column, or columns. */
+  readonly to: To & NoInfer<SameLength<From, unknown>>;
 }
+
+type NearSide<DB, From, Through> = SameLength<From, ColumnBeside<DB, First<Through>>>;
+
+type First<Columns> = Columns extends readonly unknown[] ? Columns[0] : Columns;
 
 /**
  * The columns of the table that `Given` names. If there is no such table, those of every table,

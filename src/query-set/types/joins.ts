@@ -1,7 +1,15 @@
 import type { ExpressionBuilder } from "kysely";
 import type { Collected, Column, KeyByArgument, Mode } from "../../hydrator/types.ts";
 import type { AnySelect, RowOf } from "./base.ts";
-import type { ChildReference, Condition, Junction, Reference } from "./join-conditions.ts";
+import type {
+  ChildReference,
+  Condition,
+  Junction,
+  OneOrSeveral,
+  Reference,
+  SameLength,
+} from "./join-conditions.ts";
+import type { Keyed } from "./keys.ts";
 import type { QuerySet } from "./query-set.ts";
 import type { BaseRow, InferOutput, JoinableSet, Linked, NodeOf, With } from "./tree.ts";
 
@@ -10,10 +18,13 @@ type Nested<DB, Seen, Parent extends keyof Seen, Key extends string, Set> =
   | Set
   | ((helpers: {
       eb: ExpressionBuilder<Seen, Parent>;
-      qs: <Query extends AnySelect>(
+      qs: <
+        Query extends AnySelect,
+        const KeyBy extends KeyByArgument<RowOf<Query>> = KeyByArgument<RowOf<Query>>,
+      >(
         select: Query | ((eb: ExpressionBuilder<Seen, Parent>) => Query),
-        ...keyBy: KeyByArgument<RowOf<Query>>
-      ) => QuerySet<DB, Key, Query, {}, {}, never>;
+        ...keyBy: KeyBy
+      ) => QuerySet<DB, Key, Query, Keyed<KeyBy>, {}, never>;
     }) => Set);
 
 /** The type arguments of the parent set. */
@@ -67,9 +78,9 @@ interface JoinMethod<C extends JoinContext, M extends Mode, Required, Lateral> {
   <
     Key extends string,
     Set extends JoinableSet,
-    From extends ParentReference<C> = never,
-    Through extends string = never,
-    To extends Reference<Key, BaseRow<Set>> = never,
+    const From extends OneOrSeveral<ParentReference<C>> = never,
+    const Through extends OneOrSeveral<string> = never,
+    const To extends OneOrSeveral<Reference<Key, BaseRow<Set>>> = never,
   >(
     key: Key,
     nested: NestedIn<C, Lateral, Key, Set>,
@@ -89,15 +100,20 @@ interface JoinMethod<C extends JoinContext, M extends Mode, Required, Lateral> {
   >;
 }
 
+/** Below the first level the nested set is the parent, so it needs the parent's column too. */
+type SharedColumn<C extends JoinContext, Set extends JoinableSet> = Column<RowOf<C["base"]>> &
+  Column<BaseRow<Set>>;
+
 type RecursiveJoinMethod<C extends JoinContext, M extends Mode> = <
   Key extends string,
   Set extends JoinableSet,
+  const Child extends OneOrSeveral<Column<BaseRow<Set>>> = OneOrSeveral<Column<BaseRow<Set>>>,
+  const Parent extends OneOrSeveral<SharedColumn<C, Set>> = OneOrSeveral<SharedColumn<C, Set>>,
 >(
   key: Key,
   nested: NestedIn<C, false, Key, Set>,
-  childColumn: NoInfer<Column<BaseRow<Set>>>,
-  // Below the first level the nested set is the parent, so it needs this column too.
-  parentColumn: NoInfer<Column<RowOf<C["base"]>> & Column<BaseRow<Set>>>,
+  childColumn: Child,
+  parentColumn: Parent & NoInfer<SameLength<Child, unknown>>,
   options?: {
     /** How many levels to load. Entities at the last level have `[]` or `null` under the key. */
     readonly maxDepth?: number | undefined;
@@ -105,7 +121,14 @@ type RecursiveJoinMethod<C extends JoinContext, M extends Mode> = <
 ) => After<
   C,
   Key,
-  { mode: M; required: false; set: Set; loaded: true; recursive: true },
+  {
+    mode: M;
+    required: false;
+    set: Set;
+    loaded: true;
+    recursive: true;
+    link?: { parent: Parent; child: Child } | {};
+  },
   Collected<M, NodeOf<Set, Key, M>>
 >;
 

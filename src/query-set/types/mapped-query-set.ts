@@ -3,6 +3,7 @@ import type { Delete, Insert, OrFactory, Returning, RowOf, Select, Update } from
 import type { Asserted, KyselyTypeError, Narrowed } from "./narrow.ts";
 import type { Refinable } from "./refinable.ts";
 import type { AnySet, InferOutput } from "./tree.ts";
+import type { FieldList, TableColumn, WithRules, WritableOptions } from "./write-rules.ts";
 
 type SameColumns<Query, Base> = keyof RowOf<Query> extends keyof RowOf<Base>
   ? unknown
@@ -28,6 +29,21 @@ export interface MappedQuerySet<
   modify<Query extends Returning<RowOf<Base>>>(
     change: (query: Base) => Query & SameColumns<Query, Base>,
   ): MappedQuerySet<DB, Query, Tree, Output>;
+
+  /**
+   * Says what values may write through this set. The values are those of its table, not what
+   * `map` makes of them.
+   *
+   * ```ts
+   * userNames.writable({ fields: ["name"] });
+   * ```
+   */
+  writable<
+    const Fields extends FieldList<Base, Tree> | undefined = undefined,
+    MatchBy extends TableColumn<Base> = never,
+  >(
+    options?: WritableOptions<Fields, MatchBy>,
+  ): MappedQuerySet<DB, Base, WithRules<Tree, Fields, MatchBy>, Output>;
 
   /**
    * Swaps the base for an insert that returns at least the same columns. Prefer `executeInsert`,

@@ -30,6 +30,7 @@ import type {
   WithTables,
 } from "./base.ts";
 import type { Either, IsSame } from "./conditional.ts";
+import type { ChildRow } from "./join-conditions.ts";
 import type { JoinMethods } from "./joins.ts";
 import type { MappedQuerySet } from "./mapped-query-set.ts";
 import type { Asserted, Narrowed } from "./narrow.ts";
@@ -39,7 +40,6 @@ import type {
   Aggregated,
   AnySet,
   Attached,
-  BaseRow,
   Counted,
   InferOutput,
   JoinableSet,
@@ -51,6 +51,7 @@ import type {
   Unmapped,
   With,
 } from "./tree.ts";
+import type { FieldList, TableColumn, WithRules, WritableOptions } from "./write-rules.ts";
 
 /** What `modify(key, ...)` is given, and what it must give back. */
 type Modifiable<Entry> = Entry extends { set: infer Set } ? Set : Entry["fetched" & keyof Entry];
@@ -79,11 +80,11 @@ type AddedAfter<Added, Key extends string, Entry, Result> = Entry extends { load
 
 type Unloaded<Entry> = { [K in keyof Entry]: K extends "loaded" ? false : Entry[K] } & {};
 
-/** An aggregate sees the selected columns of the nested set, which goes by its key. */
+/** In an aggregate, the nested set goes by the join's name. */
 type AggregateBuilder<DB, Key extends string, Entry> = ExpressionBuilder<
   WithTables<
     DB,
-    { [K in Key]: Entry extends { set: infer Set extends AnySet } ? BaseRow<Set> : never }
+    { [K in Key]: Entry extends { set: infer Set extends AnySet } ? ChildRow<Set> : never }
   >,
   Key
 >;
@@ -318,6 +319,25 @@ export interface QuerySet<
       | TypedHydrator<FlatRow<Base, Tree>, Mapped>
       | HydratorFactory<FlatRow<Base, Tree>, Mapped>,
   ): MappedQuerySet<DB, Base, Tree, Mapped>;
+
+  /**
+   * Says what values may write through this set. `executeUpdate` and `executeUpsert` take values
+   * under a join only if its set is writable. A second call keeps the options that it leaves out.
+   *
+   * ```ts
+   * const ownPosts = posts.writable({ fields: ["title"], onRemove: "delete" });
+   * await users
+   *   .leftJoinMany("posts", ownPosts, "posts.userId", "user.id")
+   *   .where("id", "=", 1)
+   *   .executeUpdate({ posts: [{ id: 1, title: "Edited" }, { title: "New" }] });
+   * ```
+   */
+  writable<
+    const Fields extends FieldList<Base, Tree> | undefined = undefined,
+    MatchBy extends TableColumn<Base> = never,
+  >(
+    options?: WritableOptions<Fields, MatchBy>,
+  ): QuerySet<DB, Alias, Base, WithRules<Tree, Fields, MatchBy>, Added, Omitted>;
 
   /**
    * Swaps the base for an insert that returns at least the same columns. Joins and shaping stay.

@@ -13,7 +13,7 @@ import type {
 import type { DatabaseOf, RowOf, TablesOf, WithTables } from "./base.ts";
 import type { Amount } from "./executable.ts";
 import type { MappedQuerySet } from "./mapped-query-set.ts";
-import type { EntityRow, OrderColumn } from "./rows.ts";
+import type { EntityRow, OrderColumn, ToOneColumn } from "./rows.ts";
 import type { Runnable } from "./runnable.ts";
 import type { JoinableSet, Joined, KeysOf, SetAt } from "./tree.ts";
 
@@ -36,6 +36,11 @@ type FilterScope<DB, Alias extends string, Base, Tree> = WithTables<
   DB,
   { [K in NameOf<Alias>]: EntityRow<Base, Tree> }
 >;
+
+/** `Joined` adds nothing. It comes first so that a compile error shows how to spell such columns. */
+type FilterColumn<Joined, Scope, Name extends keyof Scope> =
+  | (Joined & string)
+  | ReferenceExpression<Scope, Name>;
 
 type ResultScope<Base> = { [K in Unnamed]: RowOf<Base> };
 
@@ -93,7 +98,9 @@ export interface Refinable<DB, Alias extends string, Base, Tree, Output> extends
    * );
    * ```
    */
-  filter<Left extends ReferenceExpression<FilterScope<DB, Alias, Base, Tree>, NameOf<Alias>>>(
+  filter<
+    Left extends FilterColumn<ToOneColumn<Tree>, FilterScope<DB, Alias, Base, Tree>, NameOf<Alias>>,
+  >(
     column: Left,
     operator: ComparisonOperatorExpression,
     value: OperandValueExpressionOrList<FilterScope<DB, Alias, Base, Tree>, NameOf<Alias>, Left>,

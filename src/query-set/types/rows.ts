@@ -34,7 +34,7 @@ type OwnEntry<Row, Prefix extends string, Absent> = {
 
 /** The columns reached through to-one joins, such as `author$$name`. */
 type ToOneEntry<Tree, Prefix extends string = "", Absent = never> = {
-  [K in keyof Tree]: Tree[K] extends { mode: "many" } | Recursive
+  [K in keyof Tree]-?: Tree[K] extends { mode: "many" } | Recursive
     ? never
     : Tree[K] extends { required: infer Required; set: infer Set extends AnySet }
       ? ReachedEntry<Set, `${Prefix}${K & string}$$`, Absent | NullUnless<Required>>
@@ -84,7 +84,7 @@ export type FlatRow<Base, Tree, Gap = null> = Plain<
 type FlatEntry<Base, Tree, Prefix extends string, Absent, Gap, GapAbove> =
   | OwnEntry<OwnRow<Base, Tree>, Prefix, Absent>
   | {
-      [K in keyof Tree]: Tree[K] extends Joined<
+      [K in keyof Tree]-?: Tree[K] extends Joined<
         infer M,
         infer Required,
         infer Set extends AnySet,
@@ -107,7 +107,7 @@ type FlatEntry<Base, Tree, Prefix extends string, Absent, Gap, GapAbove> =
 type GapBeside<Tree, Key, Gap> = [Exclude<ToManyKey<Tree>, Key>] extends [never] ? never : Gap;
 
 type ToManyKey<Tree> = {
-  [K in keyof Tree]: Tree[K] extends { loaded: true; set: infer Set extends AnySet }
+  [K in keyof Tree]-?: Tree[K] extends { loaded: true; set: infer Set extends AnySet }
     ? Tree[K] extends { mode: "many" } | Recursive
       ? K
       : [ToManyKey<TreeOf<Set>>] extends [never]

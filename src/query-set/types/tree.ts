@@ -78,7 +78,7 @@ export type OutputOf<Base, Added, Omitted> = Plain<
 export type With<T, Key extends string, Value> = Overwrite<T, { [K in Key]: Value }>;
 
 export type KeysOf<Tree, Entry> = {
-  [K in keyof Tree]: Tree[K] extends Entry ? K : never;
+  [K in keyof Tree]-?: Tree[K] extends Entry ? K : never;
 }[keyof Tree] &
   string;
 
