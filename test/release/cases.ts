@@ -1,13 +1,18 @@
 import { CamelCasePlugin, sql, type Kysely } from "kysely";
-import { createHydrator, querySet } from "kysely-queryset";
+import { querySet } from "kysely-queryset";
 
-// The fixtures were recorded from these sets. A case may be added, but never changed.
+// The fixtures of every release were recorded from these sets, so a case is never changed.
 
-type Db = Kysely<any>;
+export type Db = Kysely<any>;
 /** Makes its tables, and gives a set over them. */
-type Case = (db: Db) => Promise<any>;
+export type Case = (db: Db) => Promise<any>;
 
-async function table(db: Db, name: string, columns: Record<string, string>, rows: unknown[][]) {
+export async function table(
+  db: Db,
+  name: string,
+  columns: Record<string, string>,
+  rows: unknown[][],
+) {
   await db.schema.dropTable(name).ifExists().execute();
   let create = db.schema.createTable(name);
   for (const [column, type] of Object.entries(columns))
@@ -18,7 +23,7 @@ async function table(db: Db, name: string, columns: Record<string, string>, rows
   await db.insertInto(name).values(values).execute();
 }
 
-const from = (db: Db, alias: string, name: string, columns: string[]): any =>
+export const from = (db: Db, alias: string, name: string, columns: string[]): any =>
   querySet(db).selectAs(alias, (db as any).selectFrom(name).select(columns), "id");
 
 async function shop(db: Db) {
@@ -50,7 +55,9 @@ async function shop(db: Db) {
 }
 
 /** Each case as it is, and under `CamelCasePlugin`. */
-function overShop(sets: Record<string, (made: Awaited<ReturnType<typeof shop>>) => unknown>) {
+export function overShop(
+  sets: Record<string, (made: Awaited<ReturnType<typeof shop>>) => unknown>,
+) {
   return Object.entries(sets).flatMap(([name, make]): [string, Case][] => [
     [name, async (db) => make(await shop(db))],
     [`${name}, camel case`, async (db) => make(await shop(db.withPlugin(new CamelCasePlugin())))],
@@ -108,7 +115,10 @@ export function cursorCases(dialect: string): [string, Case][] {
     ([type, values]): [string, Case] => [
       type,
       async (db) => {
-        if (type === "mood") await sql`create type mood as enum ('sad', 'ok', 'glad')`.execute(db);
+        if (type === "mood") {
+          await sql`drop type if exists mood cascade`.execute(db);
+          await sql`create type mood as enum ('sad', 'ok', 'glad')`.execute(db);
+        }
         // Versions of SQLite read the literal 1e-300 as different doubles.
         const stored = (value: string) => (value === "1e-300" ? Number(value) : sql.raw(value));
         const rows = [...values, "null"].map((value, i) => [i + 1, stored(value)]);
@@ -170,23 +180,3 @@ export const rowCases = overShop({
       .orderByKeys(false)
       .leftJoinMany("items", items, "items.shopId", "shop.id"),
 });
-
-/** The public methods of each kind of object that the library hands out. */
-export function methods(db: Db): Record<string, string[]> {
-  const set = from(db, "shop", "shops", ["id"]);
-  const objects = {
-    creator: querySet(db),
-    set,
-    prepared: set.prepare((each: unknown) => each),
-    hydrator: createHydrator<{ id: number }>(),
-  };
-  return Object.fromEntries(Object.entries(objects).map(([name, each]) => [name, methodsOf(each)]));
-}
-
-function methodsOf(object: any): string[] {
-  const names = new Set<string>();
-  for (let each = object; each !== Object.prototype; each = Object.getPrototypeOf(each))
-    for (const name of Object.getOwnPropertyNames(each)) names.add(name);
-  names.delete("constructor");
-  return [...names].filter((name) => typeof object[name] === "function").toSorted();
-}

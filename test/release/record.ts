@@ -1,17 +1,23 @@
-// Writes the fixtures. They hold what version 0.1.0 made, so copy this folder into a checkout of
-// that release and run it there: POSTGRES_URL=... MYSQL_URL=... npx tsx test/release/record.ts
+// Writes the fixtures of one release. They hold what that release made, so copy this folder into a
+// checkout of it and run there: POSTGRES_URL=... MYSQL_URL=... npx tsx test/release/record.ts
 import { deepStrictEqual } from "node:assert";
 import { writeFileSync } from "node:fs";
 import { Kysely } from "kysely";
 import * as library from "kysely-queryset";
+import manifest from "../../package.json" with { type: "json" };
 import { createScratch } from "../support/servers.ts";
-import { cursorCases, methods, rowCases } from "./cases.ts";
 import { declaredExports } from "./exports.ts";
+import { methods } from "./methods.ts";
+import { fixtureUrl, RELEASES } from "./releases.ts";
+
+const release = RELEASES.find(({ version }) => manifest.version.startsWith(`${version}.`));
+if (!release) throw new Error(`Add version ${manifest.version} to releases.ts first.`);
+const { version, cursorCases, rowCases } = release;
 
 function write(name: string, value: object) {
   const json = JSON.stringify(value);
   deepStrictEqual(JSON.parse(json), value, "JSON must keep every value's type");
-  writeFileSync(new URL(`fixtures/${name}.json`, import.meta.url), json);
+  writeFileSync(fixtureUrl(version, name), json);
 }
 
 /** The cursor at each entity, and one that includes the last. */
