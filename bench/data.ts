@@ -23,7 +23,7 @@ const TIMESTAMP = { sqlite: "text", postgres: "timestamptz", mysql: "datetime(3)
 
 let sent: CompiledQuery[] | undefined;
 
-function note({ query }: LogEvent): void {
+export function note({ query }: LogEvent): void {
   sent?.push(query);
 }
 

@@ -4,6 +4,7 @@ import { SERVERS } from "../test/support/servers.ts";
 import { cliffs } from "./cliffs.ts";
 import { compiling } from "./compiling.ts";
 import type { DatabaseName } from "./data.ts";
+import { everyday } from "./everyday/everyday.ts";
 import { growth } from "./growth.ts";
 import { hydration } from "./hydration.ts";
 import { memory } from "./memory.ts";
@@ -15,6 +16,7 @@ import { writes } from "./writes.ts";
 
 const ALL: readonly DatabaseName[] = ["postgres", "sqlite", "mysql"];
 const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
+  everyday: () => everyday(available(ALL, "everyday")),
   reads: () => onEach(["postgres", "sqlite"], reads),
   cliffs: () => onEach(["postgres", "sqlite"], cliffs),
   shards: () => onEach(["postgres"], shards),
@@ -38,14 +40,21 @@ function chosen(name: string, among: readonly string[]): boolean {
   return asked.includes(name) || !among.some((each) => asked.includes(each));
 }
 
+/** The databases that were asked for, without those that have no server. */
+function available(databases: readonly DatabaseName[], section: string): DatabaseName[] {
+  return databases.filter((database) => {
+    if (!chosen(database, ALL)) return false;
+    if (database === "sqlite" || SERVERS[database]) return true;
+    console.log(`\nSkipped ${section} on ${database}: set ${database.toUpperCase()}_URL.`);
+    return false;
+  });
+}
+
 async function onEach(
   databases: readonly DatabaseName[],
   run: (database: DatabaseName) => Promise<void>,
 ): Promise<void> {
-  for (const database of databases.filter((each) => chosen(each, ALL))) {
-    if (database === "sqlite" || SERVERS[database]) await run(database);
-    else console.log(`\nSkipped ${run.name} on ${database}: set ${database.toUpperCase()}_URL.`);
-  }
+  for (const database of available(databases, run.name)) await run(database);
 }
 
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0]?.model}`);
