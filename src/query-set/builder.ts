@@ -44,6 +44,7 @@ import { toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
 import { toCondition, toRecursion } from "./join-conditions.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
 import { toAttachedSet, toChild } from "./nested-sets.ts";
+import { pick } from "./pick.ts";
 import { RunnableImpl } from "./runnable.ts";
 
 // The untyped bodies behind the interfaces in `types/`, which hold the documentation.
@@ -274,6 +275,10 @@ class QuerySetImpl extends MappedQuerySetImpl {
 
   omit(columns: unknown): unknown {
     return this.#reshape((shape) => addOmissions(shape, columns));
+  }
+
+  pick(fields: unknown): unknown {
+    return toSet(pick(read(this), fields));
   }
 
   with(hydrator: unknown): unknown {

@@ -1,6 +1,7 @@
 import type { CompiledQuery, RootOperationNode } from "kysely";
 import { RecordHolder } from "../record/holder.ts";
 import type { BaseQuery } from "../record/level.ts";
+import { executeByKeys } from "../run/by-keys.ts";
 import { resolveNow, runContext } from "../run/context.ts";
 import { executeCursorPage } from "../run/cursors/page.ts";
 import {
@@ -64,6 +65,10 @@ export class RunnableImpl extends RecordHolder {
 
   executeCursorPage(options: unknown): Promise<unknown> {
     return executeCursorPage(read(this), options);
+  }
+
+  executeByKeys(keys: unknown, options?: unknown): Promise<unknown[]> {
+    return executeByKeys(read(this), keys, options);
   }
 
   executeInsert(values: unknown, options?: unknown): Promise<unknown> {

@@ -49,6 +49,7 @@ export function createLevel(
     sharesCtes,
     droppedWhere: false,
     mappedBase: undefined,
+    picked: undefined,
     shape: createShape(keyBy),
     joins: [],
     filters: [],

@@ -64,6 +64,8 @@ export interface RecordedLevel {
    * the columns of this one.
    */
   readonly mappedBase: BaseQuery | undefined;
+  /** After `pick`, the selected columns that the output keeps. */
+  readonly picked: readonly string[] | undefined;
   /** The key, the attaches and all reshaping. */
   readonly shape: RecordedShape;
   readonly joins: readonly RecordedJoin[];

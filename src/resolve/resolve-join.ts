@@ -23,6 +23,7 @@ import { resolveBase } from "./base.ts";
 import { noteRead, selectedByUser, selectedColumn } from "./columns.ts";
 import { correlate, resolveCondition, type Visible } from "./conditions.ts";
 import { THROUGH, type ResolvedBase, type ResolvedJoin, type ResolvedLevel } from "./level.ts";
+import { pickedBase } from "./picked.ts";
 import { readLevel, type Reading } from "./reading.ts";
 import type { Place, Scope } from "./scope.ts";
 import { expandStars } from "./selections.ts";
@@ -30,7 +31,8 @@ import { filterResult } from "./set-operations.ts";
 import { cannotJoinWrite, writes } from "./writes.ts";
 
 /** The level that a join hangs from. */
-export interface Parent extends Pick<Place, "prefix" | "above"> {
+export interface Parent extends Pick<Place, "prefix" | "above" | "route"> {
+  readonly recorded: RecordedLevel;
   readonly visible: Visible;
   readonly reading: Reading;
   /** Resolves the level below, which makes the two functions recursive. */
@@ -89,8 +91,11 @@ export function resolveJoin(
     around: [],
   });
   const names = [key, naming.toDatabase(recorded.child.alias)];
-  const child = parent.resolveChild(recorded.child, reading, base, {
+  const route = { join: recorded, parent: parent.recorded, above: parent.route };
+  const picked = pickedBase(base, recorded.child, route, reading.naming, path);
+  const child = parent.resolveChild(recorded.child, reading, picked, {
     path,
+    route,
     prefix: prefix + key + SEPARATOR,
     names: prefix === "" ? names : names.filter((name) => !scope.reserved.includes(name)),
     mentions: on ? [{ node: on, name: key }] : [],

@@ -16,6 +16,7 @@ import {
   type ResolvedJoin,
   type ResolvedLevel,
 } from "./level.ts";
+import { pickedAggregates } from "./picked.ts";
 import { mappedNames, type Reading } from "./reading.ts";
 import { prepareJoin, resolveJoin, type Parent } from "./resolve-join.ts";
 import type { Place, Scope } from "./scope.ts";
@@ -48,6 +49,8 @@ export function resolveLevel(
   const keys = recorded.shape.keyBy.map((key) => resolveKey(self, key, reading));
   const above = [...place.above, alias.toLowerCase()];
   const parent: Parent = {
+    recorded,
+    route: place.route,
     visible: self,
     reading,
     prefix,
@@ -62,7 +65,7 @@ export function resolveLevel(
   const inSubquery = (join: RecordedJoin): ResolvedJoin =>
     joins.find((each) => each.recorded === join) ??
     resolveJoin(scope, parent, prepared.get(join)!, new Set(above));
-  const aggregates = recorded.aggregates.map(
+  const aggregates = pickedAggregates(recorded, place.route).map(
     ({ name: given, value, match }, i): ResolvedAggregate => {
       const output = naming.toDatabase(given);
       if (base.selected.some((each) => each.name === output)) throw nameIsTaken(given, path);

@@ -12,6 +12,7 @@ import { AmbiguousNameError } from "../shared/errors.ts";
 import { Memo } from "../shared/memo.ts";
 import { resolveBase } from "./base.ts";
 import { loadedLevels, type ResolvedBase, type ResolvedLevel } from "./level.ts";
+import { pickedBase, pickInputs } from "./picked.ts";
 import { readLevel, type Reading } from "./reading.ts";
 import { resolveLevel } from "./resolve-level.ts";
 import type { Scope } from "./scope.ts";
@@ -85,7 +86,7 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
   const { root, recalled, hasRawSql, pure } = recallTree(
     scope,
     reading,
-    locks ? { ...base, locked: true } : base,
+    pickedBase(locks ? { ...base, locked: true } : base, level, undefined, naming, level.alias),
   );
   return {
     root,
@@ -140,6 +141,7 @@ function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
     aggregates,
     mappedBase,
     shape.keyBy,
+    ...pickInputs(level),
     columns,
     ...reading.met,
     undefined,
@@ -157,6 +159,7 @@ function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
     taken: new Set(),
     above: [],
     isTree: false,
+    route: undefined,
   });
   checkFlatNames(root, reading);
   const tree = { root, recalled: false, hasRawSql: scope.hasRawSql, pure: scope.pure };

@@ -3,6 +3,7 @@ import type { RecordedLevel } from "../record/level.ts";
 import type { Dialect } from "../dialects/dialect.ts";
 import type { Execution } from "../plugins/translate.ts";
 import type { Mention } from "./aliases.ts";
+import type { Route } from "./picked.ts";
 
 /** What the levels of one statement share while they are resolved. */
 export interface Scope extends Execution {
@@ -39,4 +40,5 @@ export interface Place {
   readonly taken: Set<string>;
   readonly above: readonly string[];
   readonly isTree: boolean;
+  readonly route: Route | undefined;
 }

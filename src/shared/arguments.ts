@@ -10,6 +10,18 @@ export function invalidArgument(
   );
 }
 
+/** A field that is omitted gets this error too, so that a request cannot learn that it exists. */
+export function unknownField(
+  name: string,
+  path: string,
+  fields: Iterable<string>,
+): InvalidArgumentError {
+  return new InvalidArgumentError(
+    `Expected pick() to name a field of ${path}, but got ${describe(name)}. ` +
+      `Its fields include: ${quoteAll(fields)}.`,
+  );
+}
+
 function describe(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 60));
   if (typeof value === "bigint") return `${value}n`;

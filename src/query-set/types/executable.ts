@@ -37,6 +37,18 @@ export interface CursorPageOptions extends ExecuteOptions {
 export interface AnyQuerySet<out Output = unknown>
   extends TypedSet<unknown, unknown, Output>, Executable<Output> {
   /**
+   * Gives the entity of each key, in their order, or `undefined` where the set has none.
+   *
+   * ```ts
+   * const batch = <T>(set: AnyQuerySet<T>, ids: readonly number[]) => set.executeByKeys(ids);
+   * ```
+   */
+  executeByKeys(
+    keys: readonly unknown[],
+    options?: ExecuteOptions,
+  ): Promise<(Output | undefined)[]>;
+
+  /**
    * Keeps at most this many entities.
    *
    * ```ts

@@ -34,6 +34,7 @@ import type { ChildRow } from "./join-conditions.ts";
 import type { JoinMethods } from "./joins.ts";
 import type { MappedQuerySet } from "./mapped-query-set.ts";
 import type { Asserted, Narrowed } from "./narrow.ts";
+import type { Pickable, PickedSet } from "./pick.ts";
 import type { NestedFilter, Refinable } from "./refinable.ts";
 import type { FlatRow, OwnRow } from "./rows.ts";
 import type {
@@ -63,20 +64,20 @@ type EntryAfter<Entry, Result> = {
 
 type AddedAfter<Added, Key extends string, Entry, Result> = Entry extends { loaded: false }
   ? Added
-  : Entry extends { mode: infer M extends Mode }
-    ? With<
-        Added,
-        Key,
-        Collected<
-          M,
-          Result extends JoinableSet
-            ? Entry extends Recursive
-              ? NodeOf<Result, Key, M>
-              : InferOutput<Result>
-            : ChildOf<Result>
-        >
-      >
-    : never;
+  : Entry extends { loaded: true } | Attached
+    ? With<Added, Key, ValueAfter<Key, Entry, Result>>
+    : Overwrite<Added, { [K in Key]?: ValueAfter<Key, Entry, Result> }>;
+
+type ValueAfter<Key extends string, Entry, Result> = Entry extends { mode: infer M extends Mode }
+  ? Collected<
+      M,
+      Result extends JoinableSet
+        ? Entry extends Recursive
+          ? NodeOf<Result, Key, M>
+          : InferOutput<Result>
+        : ChildOf<Result>
+    >
+  : never;
 
 type Unloaded<Entry> = { [K in keyof Entry]: K extends "loaded" ? false : Entry[K] } & {};
 
@@ -301,6 +302,20 @@ export interface QuerySet<
   omit<Name extends Column<OwnRow<Base, Tree>>>(
     columns: readonly Name[],
   ): QuerySet<DB, Alias, Base, Tree, Omit<Added, Name>, Omitted | Name>;
+
+  /**
+   * Keeps only these fields, and fetches only what they need. Other joins, attaches and aggregates
+   * are not loaded, though they still filter and order. `true` gives a field, `boolean` an optional
+   * one, and an object picks below a join. It may come from a request: an unknown name throws.
+   *
+   * ```ts
+   * const list = (withScore: boolean) =>
+   *   usersWithPosts.pick({ name: true, score: withScore, posts: { title: true } });
+   * ```
+   */
+  pick<const Fields extends object>(
+    fields: Fields & NoInfer<Pickable<Fields, OutputOf<Base, Added, Omitted>, Tree>>,
+  ): PickedSet<Fields, DB, Alias, Base, Tree, OutputOf<Base, Added, Omitted>>;
 
   /**
    * Merges in a hydrator with the same key. The hydrator wins a clash.

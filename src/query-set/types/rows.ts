@@ -77,6 +77,19 @@ export type FlatRow<Base, Tree, Gap = null> = Plain<
   FromEntries<FlatEntry<Base, Tree, "", never, Gap, never>>
 >;
 
+/** A row of a set's own queries. After `pick`, at any level, some columns are not selected. */
+export type QueryRow<Base, Tree, Gap = null> = [PickIn<Tree>] extends [never]
+  ? FlatRow<Base, Tree, Gap>
+  : Partial<FlatRow<Base, Tree, Gap>>;
+
+type PickIn<Tree> = {
+  [K in keyof Tree]-?: K extends "~picked"
+    ? K
+    : Tree[K] extends { set: infer Set extends AnySet }
+      ? PickIn<TreeOf<Set>>
+      : never;
+}[keyof Tree];
+
 /**
  * `Absent` is `null` if this level can be missing from a row. `GapAbove` is `null` if a
  * to-many join elsewhere in the tree has rows of its own, where this level's are missing.

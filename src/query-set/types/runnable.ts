@@ -2,8 +2,9 @@ import type { CompiledQuery, SelectQueryBuilder, SelectQueryNode, SqlBool } from
 import type { AnySelect, RowOf, WithTables } from "./base.ts";
 import type { Handle } from "./creator.ts";
 import type { Count, Executable } from "./executable.ts";
+import type { KeyValue } from "./keys.ts";
 import type { ExecuteOptions, PreparedQuerySet, ValuesOf } from "./prepared.ts";
-import type { FlatRow, JoinedTables } from "./rows.ts";
+import type { QueryRow, JoinedTables } from "./rows.ts";
 import type { AnySet, InferOutput, TypedSet } from "./tree.ts";
 import type { Writable } from "./writable.ts";
 
@@ -16,6 +17,19 @@ type Finished<Row> = SelectQueryBuilder<{}, never, Row>;
 /** The ways to run a set, mapped or not. */
 export interface Runnable<DB, Alias extends string, Base, Tree, Output>
   extends TypedSet<Base, Tree, Output>, Executable<Output>, Writable<Base, Tree, Output> {
+  /**
+   * Gives the entity of each key, in their order, or `undefined` where the set has none. A composite
+   * key is an array. It takes any number of keys, and refuses a set with a limit or an offset.
+   *
+   * ```ts
+   * const [grace, nobody, ada] = await usersWithPosts.executeByKeys([2, 99, 1]);
+   * ```
+   */
+  executeByKeys(
+    keys: readonly (KeyValue<Base, Tree> | null)[],
+    options?: ExecuteOptions,
+  ): Promise<(Output | undefined)[]>;
+
   /**
    * Compiles the set once, with placeholders for the values that vary.
    *
@@ -36,18 +50,18 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
    * ```
    */
   hydrate(
-    rows: Iterable<FlatRow<Base, Tree>> | PromiseLike<Iterable<FlatRow<Base, Tree>>>,
+    rows: Iterable<QueryRow<Base, Tree>> | PromiseLike<Iterable<QueryRow<Base, Tree>>>,
     options?: ExecuteOptions,
   ): Promise<Output[]>;
   hydrate(
-    row: FlatRow<Base, Tree> | PromiseLike<FlatRow<Base, Tree>>,
+    row: QueryRow<Base, Tree> | PromiseLike<QueryRow<Base, Tree>>,
     options?: ExecuteOptions,
   ): Promise<Output>;
   hydrate(
     input:
-      | FlatRow<Base, Tree>
-      | Iterable<FlatRow<Base, Tree>>
-      | PromiseLike<FlatRow<Base, Tree> | Iterable<FlatRow<Base, Tree>>>,
+      | QueryRow<Base, Tree>
+      | Iterable<QueryRow<Base, Tree>>
+      | PromiseLike<QueryRow<Base, Tree> | Iterable<QueryRow<Base, Tree>>>,
     options?: ExecuteOptions,
   ): Promise<Output | Output[]>;
 
@@ -111,7 +125,7 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
    * row?.posts$$title;
    * ```
    */
-  toQuery(): Finished<FlatRow<Base, Tree>>;
+  toQuery(): Finished<QueryRow<Base, Tree>>;
 
   /**
    * Gives a Kysely query with every join as a plain join, and without the root's limit and offset.
@@ -125,7 +139,7 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
   toJoinedQuery(): Extensible<
     DB,
     { [K in Alias]: RowOf<Base> } & JoinedTables<Tree>,
-    FlatRow<Base, Tree, never>
+    QueryRow<Base, Tree, never>
   >;
 
   /**
@@ -162,7 +176,7 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
    * const { sql, parameters } = users.compile();
    * ```
    */
-  compile(): CompiledQuery<FlatRow<Base, Tree>>;
+  compile(): CompiledQuery<QueryRow<Base, Tree>>;
 
   /**
    * Gives the operation node of `toQuery()`.

@@ -6,6 +6,8 @@ import type { Dialect } from "../../dialects/dialect.ts";
 import { and, column, isIn, list, or, parameter, raw } from "../../kysely/nodes.ts";
 import { isRecord } from "../../sql/writes/values.ts";
 
+export type Match = Pick<ResolvedAttached, "matchChild" | "toParent" | "normalize">;
+
 const DAY = 86_400_000;
 
 /**
@@ -14,7 +16,7 @@ const DAY = 86_400_000;
  *     "postId" in ($1, $2) and "locale" in ($3, $4)
  */
 export function among(
-  { matchChild, toParent, normalize }: ResolvedAttached,
+  { matchChild, toParent, normalize }: Match,
   parents: readonly Row[],
   dialect: Dialect,
 ): OperationNode {

@@ -1,8 +1,7 @@
 import { dialectOf } from "../../dialects/detect.ts";
 import type { Children, MatchId } from "../../hydrator/attach.ts";
 import { matchKey, type KeyId } from "../../hydrator/keys.ts";
-import type { Row } from "../../hydrator/recorded-shape.ts";
-import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
+import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
 import { addFilter } from "../../record/collections.ts";
 import type { RecordedLevel } from "../../record/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
@@ -10,7 +9,7 @@ import { resolveNow, type RunContext } from "../context.ts";
 import type { Read, Values } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
 import { isTooLarge } from "../send.ts";
-import { among } from "./among.ts";
+import { among, type Match } from "./among.ts";
 
 /** `Read.all`. It is passed in because `read.ts` loads attaches, so an import would be a cycle. */
 export type ReadAll = (set: ResolvedSet) => Read;
@@ -24,17 +23,21 @@ const MAX_VALUES = 20_000;
 /** What is tried, and then halved, where SQLite refuses that many. Cloudflare D1 takes 100 in all. */
 const FEW_VALUES = 50;
 
-/** Loads a set that is attached in place of a `fetch`, filtered to its parents' values. */
+/**
+ * Loads a set that is attached in place of a `fetch`, filtered to its parents' values. `identify`
+ * gives what a value of either side is compared by.
+ */
 export async function loadSet(
   level: RecordedLevel,
-  field: ResolvedAttached,
+  field: Match,
   parents: readonly Row[],
   context: RunContext,
   readAll: ReadAll,
   values: Values | undefined,
+  identify: Callback | undefined = field.normalize,
 ): Promise<Children> {
-  const { matchChild, toParent, normalize } = field;
-  const parentKeyOf = matchKey(toParent, normalize);
+  const { matchChild, toParent } = field;
+  const parentKeyOf = matchKey(toParent, identify);
   // The base query may give one child twice, once for each of two parents. Adding the matched
   // columns to the key keeps those two rows from merging.
   const keyBy = [...new Set([...level.shape.keyBy, ...matchChild])];
@@ -56,7 +59,7 @@ export async function loadSet(
     const sources = matchChild.map((name) =>
       shape.columns.source(shape.keyBy[keyBy.indexOf(name)]!),
     );
-    const childKeyOf = matchKey(sources, normalize);
+    const childKeyOf = matchKey(sources, identify);
     const wanted = new Set<MatchId>(batch.map(([id]) => id));
     const bounds: number[] = [];
     for (let i = 0; i < roots.bounds.length; i += 2) {

@@ -15,6 +15,7 @@ import {
   type ResolvedJoin,
   type ResolvedLevel,
 } from "../../resolve/level.ts";
+import { checkPicked } from "../../resolve/picked.ts";
 import { RANK_COLUMNS } from "../../sql/pages/ranked.ts";
 import { TAKEN, type RowFormat } from "../../sql/statements/columns.ts";
 import { listName, SAMPLES } from "../../sql/statements/packed.ts";
@@ -84,6 +85,7 @@ export function deriveShape(
     if (base.starAt !== undefined) {
       const unclaimed = [...present].filter((name) => !claimed.has(name) && !hidden.has(name));
       names.splice(base.starAt, 0, ...unclaimed);
+      checkPicked(recorded, level.path, names);
     }
     if (level.nested) joins.set(prefix, names);
     if (aggregates.length > 0) conversions.set(prefix, conversionsOf(level));
@@ -129,20 +131,21 @@ function nestedField(
   return { kind: "nested", name, mode, prefix, shape };
 }
 
-/** The selected columns and the aggregates, less those omitted or added after `map`. */
+/** The selected columns and the aggregates, less those omitted, not picked or added after `map`. */
 function columnFields(
   level: ResolvedLevel,
   names: readonly string[],
   rename: Rename,
 ): RecordedField[] {
-  const { fields } = level.recorded.shape;
-  const mapped = level.mapped?.map(rename);
+  const { shape, picked } = level.recorded;
+  const { fields } = shape;
+  const kept = picked ?? level.mapped?.map(rename);
   return names.flatMap((name): RecordedField[] => {
     if (fields.some((field) => field.name === name && field.kind === "omitted")) return [];
     if (level.aggregates.some((each) => each.name === name)) {
       return [afterConverting(level, { kind: "column", name })];
     }
-    return !mapped || mapped.includes(name) ? [{ kind: "column", name }] : [];
+    return !kept || kept.includes(name) ? [{ kind: "column", name }] : [];
   });
 }
 
