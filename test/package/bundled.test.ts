@@ -39,7 +39,7 @@ test("a minified CommonJS bundle moves a set from one schema to another", async 
   const app = createConsumer();
   await app.install("kysely@0.28");
   const installed = join(app.directory, "node_modules/kysely-queryset");
-  await run(process.execPath, ["build.js", join(installed, "dist")]);
+  await run("npx", ["tsdown", "--out-dir", join(installed, "dist")]);
   cpSync(join(root, "package.json"), join(installed, "package.json"));
   app.write("app.cjs", APP);
   await build({
