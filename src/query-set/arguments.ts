@@ -10,6 +10,7 @@ import {
 } from "../shared/arguments.ts";
 import { is } from "../kysely/inspect.ts";
 import { deferringPlugins } from "../plugins/deferred.ts";
+import { referencedNames } from "../resolve/references.ts";
 
 // Kysely's callbacks are run at once, on a throwaway select, and only the nodes are kept.
 
@@ -24,6 +25,12 @@ export function toWhere(args: readonly unknown[]): OperationNode {
   return scratch()
     .where(...(args as [never]))
     .toOperationNode().where!.where;
+}
+
+/** Checks the columns that a filter or an aggregate names. */
+export function checkColumns(what: string, node: OperationNode): OperationNode {
+  for (const name of referencedNames(node)) checkName(what, name);
+  return node;
 }
 
 export function toOrder(name: unknown, how: unknown = "asc"): RecordedOrder {

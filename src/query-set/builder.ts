@@ -40,7 +40,7 @@ import { readWithoutPlugins } from "../kysely/internals.ts";
 import { raw } from "../kysely/nodes.ts";
 import { keepingSchema } from "../plugins/choose.ts";
 import { deferringPlugins } from "../plugins/deferred.ts";
-import { toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
+import { checkColumns, toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
 import { toCondition, toRecursion } from "./join-conditions.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
 import { toAttachedSet, toChild } from "./nested-sets.ts";
@@ -84,7 +84,7 @@ class MappedQuerySetImpl extends RunnableImpl {
     const isCallback = args.length === 1 && typeof build === "function";
     const given = isCallback ? [build(expressionBuilder(), has)] : args;
     if (given.length !== 3) toNode("the condition of filter()", given[0]);
-    return toSet(addFilter(level, toWhere(given), matches));
+    return toSet(addFilter(level, checkColumns("the filter column", toWhere(given)), matches));
   }
 
   whereHas(key: string, filter?: unknown): unknown {
@@ -254,7 +254,8 @@ class QuerySetImpl extends MappedQuerySetImpl {
 
   withAggregate(key: string, name: unknown, aggregate: unknown, filter?: unknown): unknown {
     const built = typeof aggregate === "function" ? aggregate(expressionBuilder()) : aggregate;
-    return this.#aggregate("withAggregate", key, name, toNode("the aggregate", built), filter);
+    const value = checkColumns("the aggregate column", toNode("the aggregate", built));
+    return this.#aggregate("withAggregate", key, name, value, filter);
   }
 
   without(key: string): unknown {

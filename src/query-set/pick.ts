@@ -12,7 +12,13 @@ import { selectedNames } from "../kysely/inspect.ts";
 import { readWithoutPlugins } from "../kysely/internals.ts";
 import { modifyJoin, unload } from "../record/collections.ts";
 import { SEPARATOR, type RecordedJoin, type RecordedLevel } from "../record/level.ts";
-import { checkObject, invalidArgument, isObject, unknownField } from "../shared/arguments.ts";
+import {
+  checkName,
+  checkObject,
+  invalidArgument,
+  isObject,
+  unknownField,
+} from "../shared/arguments.ts";
 import { InvalidArgumentError } from "../shared/errors.ts";
 
 // Narrows a record to the fields that `pick` names. Which columns then need not be fetched depends
@@ -70,7 +76,8 @@ function pickAt(level: RecordedLevel, fields: Row, path: string, above: Spared):
 function toWanted(fields: Row, path: string): Map<string, true | Row> {
   const wanted = new Map<string, true | Row>();
   for (const [name, choice] of Object.entries(fields)) {
-    if (choice === true || (isObject(choice) && !Array.isArray(choice))) wanted.set(name, choice);
+    if (choice === true || (isObject(choice) && !Array.isArray(choice)))
+      wanted.set(checkName(`each name picked at ${path}`, name), choice);
     else if (choice !== false && choice !== undefined) {
       const what = `the pick of ${JSON.stringify(name.slice(0, 60))} at ${path}`;
       throw invalidArgument(what, "true, false or an object", choice);

@@ -26,6 +26,8 @@ export interface ResolvedLevel {
   readonly aggregates: readonly ResolvedAggregate[];
   /** What `orderBy` asked for, or else what the base query did. It lacks the key. */
   readonly orders: readonly ResolvedOrder[];
+  /** The same with its repeats, by which the cursors of versions 0.1 and 0.2 know their order. */
+  readonly givenOrders: readonly ResolvedOrder[];
   readonly junction: ResolvedJunction | undefined;
   readonly needs: Needs;
 }

@@ -16,6 +16,17 @@ export function totalOrder({ orders, keys, base }: ResolvedLevel): readonly Reso
   return [...orders, ...byKey];
 }
 
+/** Once a column has been sorted by, it breaks no more ties, in either direction. */
+export function withoutRepeats(orders: readonly ResolvedOrder[]): readonly ResolvedOrder[] {
+  const kept: ResolvedOrder[] = [];
+  for (const order of orders) {
+    const { column, collation } = order;
+    if (!kept.some((each) => each.column === column && each.collation === collation))
+      kept.push(order);
+  }
+  return kept;
+}
+
 /** The orders on which two rows with the same key may differ. */
 export function ordersBesideKey({ orders, keys }: ResolvedLevel): readonly ResolvedOrder[] {
   return orders.filter((order) => !keys.includes(order.column));

@@ -66,12 +66,19 @@ function partsOf(
     ...level.shape.keyBy,
     ...joins.flatMap(({ key, child }) => [key, child.alias]),
     ...level.aggregates.map(({ name }) => name),
-    // Which part of "artist$$name" is the column depends on the joins, so every ending is included.
-    ...columns.flatMap((name) =>
-      name.split(SEPARATOR).map((_, i, all) => all.slice(i).join(SEPARATOR)),
+    ...[level, ...joins.map(({ child }) => child)].flatMap((from) =>
+      columns.flatMap((name) => endings(from, name)),
     ),
   ];
-  return { fragments: [...fragments], names };
+  return { fragments: [...fragments], names: [...new Set(names)] };
+}
+
+/** A name such as "artist$$name", and what is left of it after each join that it leads through. */
+function endings({ joins }: RecordedLevel, name: string): string[] {
+  const below = joins
+    .filter(({ key }) => name.startsWith(key + SEPARATOR))
+    .flatMap(({ key, child }) => endings(child, name.slice(key.length + SEPARATOR.length)));
+  return [name, ...below];
 }
 
 export function mappedNames({ mappedBase, db }: RecordedLevel): string[] | undefined {

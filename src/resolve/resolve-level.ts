@@ -16,6 +16,7 @@ import {
   type ResolvedJoin,
   type ResolvedLevel,
 } from "./level.ts";
+import { withoutRepeats } from "./orders.ts";
 import { pickedAggregates } from "./picked.ts";
 import { mappedNames, type Reading } from "./reading.ts";
 import { prepareJoin, resolveJoin, type Parent } from "./resolve-join.ts";
@@ -110,6 +111,7 @@ export function resolveLevel(
     needs.volatile ||= [...orders, ...base.orders].some((order) => order.volatile);
   }
 
+  const givenOrders = orders.length > 0 ? orders : base.orders;
   const outputs = [
     ...base.selected,
     ...aggregates.map(({ output, column }) => ({ name: output, column })),
@@ -131,7 +133,8 @@ export function resolveLevel(
     joins,
     filters,
     aggregates,
-    orders: orders.length > 0 ? orders : base.orders,
+    orders: withoutRepeats(givenOrders),
+    givenOrders,
     junction: undefined,
     needs,
   };

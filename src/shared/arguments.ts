@@ -64,9 +64,14 @@ export function checkBoolean(what: string, value: unknown): boolean {
   throw invalidArgument(what, "true or false", value);
 }
 
+/** Names can come from requests, and a plugin may work on each one and remember it for good. */
+const MAX_NAME_LENGTH = 2500;
+
 export function checkName(what: string, value: unknown): string {
-  if (typeof value === "string" && value !== "") return value;
-  throw invalidArgument(what, "a non-empty string", value);
+  if (typeof value !== "string" || value === "")
+    throw invalidArgument(what, "a non-empty string", value);
+  if (value.length <= MAX_NAME_LENGTH) return value;
+  throw invalidArgument(what, `at most ${MAX_NAME_LENGTH} characters long`, value);
 }
 
 export function checkNames(what: string, value: unknown): string[] {

@@ -10,12 +10,38 @@ export type Match = Pick<ResolvedAttached, "matchChild" | "toParent" | "normaliz
 
 const DAY = 86_400_000;
 
+/** Past this many groups, a row is first tested against them all at once, which is quicker. */
+const FEW_GROUPS = 8;
+
 /**
- * The `where` that finds the children of some parents. Each column is tested on its own, so it may
- * find other rows too, which the matching in JavaScript then drops.
- *     "postId" in ($1, $2) and "locale" in ($3, $4)
+ * The `where` that finds the children of some parents, in the groups that `batches.ts` made.
+ *     ("locale" in ($1) and "postId" in ($2, $3)) or ("locale" in ($4) and "postId" in ($5))
  */
 export function among(
+  match: Match,
+  groups: readonly (readonly Row[])[],
+  dialect: Dialect,
+): OperationNode {
+  const each = or(groups.map((parents) => byColumn(match, parents, dialect)));
+  if (groups.length <= FEW_GROUPS) return each;
+  return and([byColumn(match, groups.flat(), dialect), each])!;
+}
+
+/** Whether a value has lost digits on its way here, and so is looked for in a range. */
+export function isInexact(value: unknown, dialect: Dialect): boolean {
+  return isDate(value) || (dialect.altersValues && isFraction(value));
+}
+
+function isDate(value: unknown): value is Date {
+  return value instanceof Date && !Number.isNaN(value.getTime());
+}
+
+function isFraction(value: unknown): value is number {
+  return typeof value === "number" && !Number.isInteger(value);
+}
+
+/** Tests each column on its own. The matching in JavaScript drops any other rows that this finds. */
+function byColumn(
   { matchChild, toParent, normalize }: Match,
   parents: readonly Row[],
   dialect: Dialect,
@@ -47,10 +73,10 @@ function isAmong(dialect: Dialect, target: OperationNode, values: unknown[]): Op
   // Parsed JSON cannot be sent back, and `mysql2` would spread it over the statement.
   if (dialect.altersValues && values.some((value) => isRecord(value) || Array.isArray(value)))
     return raw`${target} is not null`;
-  const dates = values.filter((value) => value instanceof Date);
-  const others = dates.length > 0 ? values.filter((value) => !(value instanceof Date)) : values;
+  const dates = values.filter(isDate);
+  const others = dates.length > 0 ? values.filter((value) => !isDate(value)) : values;
   const ways = [
-    dates.length > 0 ? aroundDates(target, dates) : undefined,
+    dates.length > 0 ? aroundEachDate(target, dates) : undefined,
     others.length > 0 ? isListed(dialect, target, others) : undefined,
     ...(dialect.altersValues ? [aroundFloats(target, others), asBits(target, others)] : []),
   ];
@@ -71,19 +97,39 @@ function isListed(
 }
 
 /**
- * A Date has lost the column's microseconds, so the range ends a millisecond late. Outside UTC it
- * is a day wider, since postgres.js reads a `timestamp` as local time and sends it back as UTC.
+ * A Date has lost the column's microseconds, so its range ends a millisecond late. Outside UTC
+ * there is a second range, since postgres.js reads a `timestamp` as local time and sends it back as
+ * UTC. A time that the clocks skipped is read as a later one, so near such a change the range is wide.
  */
+function aroundEachDate(target: OperationNode, dates: readonly Date[]): OperationNode {
+  if (dates.length > FEW_GROUPS) return aroundDates(target, dates);
+  const ranges = dates.flatMap((date) => {
+    const offset = localOffset(date);
+    if (offset !== localOffset(new Date(+date - DAY / 12))) return aroundDates(target, [date]);
+    const times = offset === 0 ? [+date] : [+date, +date + offset];
+    return times.map((time) => between(target, new Date(time), new Date(time + 1)));
+  });
+  return or(ranges);
+}
+
+/** One range that holds all those of `aroundEachDate`. */
 function aroundDates(target: OperationNode, dates: readonly Date[]): OperationNode {
-  const slack = dates.some((date) => date.getTimezoneOffset() !== 0) ? DAY : 0;
   const times = dates.map(Number).toSorted((a, b) => a - b);
-  return between(target, new Date(times[0]! - slack), new Date(times.at(-1)! + slack + 1));
+  return between(target, new Date(times[0]! - DAY), new Date(times.at(-1)! + DAY));
+}
+
+/** `getTimezoneOffset` would drop the seconds that zones had before standard time. */
+function localOffset(date: Date): number {
+  const local = new Date(0);
+  local.setUTCFullYear(date.getFullYear(), date.getMonth(), date.getDate());
+  local.setUTCHours(date.getHours(), date.getMinutes(), date.getSeconds(), date.getMilliseconds());
+  return +local - +date;
 }
 
 /** A `FLOAT` arrives rounded to six digits. */
 function aroundFloats(target: OperationNode, values: unknown[]): OperationNode | undefined {
   const ends = values
-    .filter((value): value is number => typeof value === "number" && !Number.isInteger(value))
+    .filter(isFraction)
     .flatMap((value) => [value * 0.99999, value * 1.00001])
     .toSorted((a, b) => a - b);
   return ends.length > 0 ? between(target, ends[0], ends.at(-1)) : undefined;

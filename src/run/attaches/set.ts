@@ -1,6 +1,6 @@
 import { dialectOf } from "../../dialects/detect.ts";
 import type { Children, MatchId } from "../../hydrator/attach.ts";
-import { matchKey, type KeyId } from "../../hydrator/keys.ts";
+import { matchKey } from "../../hydrator/keys.ts";
 import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
 import { addFilter } from "../../record/collections.ts";
 import type { RecordedLevel } from "../../record/level.ts";
@@ -10,12 +10,10 @@ import type { Read, Values } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
 import { isTooLarge } from "../send.ts";
 import { among, type Match } from "./among.ts";
+import { takeBatch, toGroups, type Group } from "./batches.ts";
 
 /** `Read.all`. It is passed in because `read.ts` loads attaches, so an import would be a cycle. */
 export type ReadAll = (set: ResolvedSet) => Read;
-
-/** The parents, grouped by the values that their children must match. */
-type Parents = [KeyId, Row[]][];
 
 /** Every server takes this many parameters with room to spare for the set's own. */
 const MAX_VALUES = 20_000;
@@ -37,7 +35,7 @@ export async function loadSet(
   identify: Callback | undefined = field.normalize,
 ): Promise<Children> {
   const { matchChild, toParent } = field;
-  const parentKeyOf = matchKey(toParent, identify);
+  const dialect = dialectOf(level.db, level.origin.dialect);
   // The base query may give one child twice, once for each of two parents. Adding the matched
   // columns to the key keeps those two rows from merging.
   const keyBy = [...new Set([...level.shape.keyBy, ...matchChild])];
@@ -45,12 +43,9 @@ export async function loadSet(
   const children: unknown[] = [];
   const ids: MatchId[] = [];
 
-  const loadBatch = async (batch: Parents): Promise<void> => {
-    const filter = among(
-      field,
-      batch.flatMap(([, alike]) => alike),
-      dialectOf(level.db, level.origin.dialect),
-    );
+  const loadBatch = async (batch: readonly Group[]): Promise<void> => {
+    const groups = batch.map((group) => group.flatMap((each) => each.parents));
+    const filter = among(field, groups, dialect);
     const read = readAll(resolveNow(addFilter(keyed, filter, []), values));
     const fetched = await read.fetch(context, values);
     if (!fetched) return;
@@ -60,7 +55,7 @@ export async function loadSet(
       shape.columns.source(shape.keyBy[keyBy.indexOf(name)]!),
     );
     const childKeyOf = matchKey(sources, identify);
-    const wanted = new Set<MatchId>(batch.map(([id]) => id));
+    const wanted = new Set<MatchId>(batch.flat().map(({ id }) => id));
     const bounds: number[] = [];
     for (let i = 0; i < roots.bounds.length; i += 2) {
       const id = childKeyOf(roots.rows[roots.bounds[i]!]!);
@@ -72,21 +67,15 @@ export async function loadSet(
       children.push(child);
   };
 
-  const byKey = new Map<KeyId, Row[]>();
-  for (const parent of parents) {
-    const id = parentKeyOf(parent);
-    if (id === undefined) continue;
-    if (byKey.has(id)) byKey.get(id)!.push(parent);
-    else byKey.set(id, [parent]);
-  }
-  const all = [...byKey];
+  let left = toGroups(parents, toParent, identify, dialect);
   let most = MAX_VALUES;
-  for (let start = 0; start < all.length;) {
+  while (left.length > 0) {
     const size = Math.ceil(most / matchChild.length);
+    const [batch, rest] = takeBatch(left, size);
     const loaded = ids.length;
     try {
-      await loadBatch(all.slice(start, start + size));
-      start += size;
+      await loadBatch(batch);
+      left = rest;
     } catch (error) {
       if (size === 1 || ids.length > loaded || !isTooLarge(error)) throw error;
       most = Math.min(FEW_VALUES, most / 2);

@@ -1,6 +1,7 @@
 import type { Position } from "../../plan/request.ts";
 import type { RecordedLevel } from "../../record/level.ts";
-import { nullsComeFirst, totalOrder } from "../../resolve/orders.ts";
+import type { ResolvedOrder } from "../../resolve/level.ts";
+import { nullsComeFirst, totalOrder, withoutRepeats } from "../../resolve/orders.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { checkObject, checkPositiveInteger } from "../../shared/arguments.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
@@ -46,8 +47,8 @@ export async function executeCursorPage(
 
 /**
  * Decodes a cursor, and gives the set in the order that the cursor was made for. Version 0.1
- * ignored the base query's own order and renamed collations through plugins, so a cursor is also
- * tried against that older order.
+ * ignored the base query's own order and renamed collations through plugins, and both it and 0.2
+ * kept a repeated order. So a cursor is also tried against those older orders.
  */
 function startOf(
   set: ResolvedSet,
@@ -55,10 +56,20 @@ function startOf(
 ): { set: ResolvedSet; from: Position | undefined } {
   if (cursor === null) return { set, from: undefined };
   const { root } = set;
-  const older = root.recorded.orders.length > 0 ? set : { ...set, root: { ...root, orders: [] } };
-  const identities = [orderIdentity(set), orderIdentity(older, set.toDatabase)];
+  const ordered = (orders: readonly ResolvedOrder[]): ResolvedSet => ({
+    ...set,
+    root: { ...root, orders },
+  });
+  const isBaseOrder = root.recorded.orders.length === 0;
+  const made = [set, ordered(root.givenOrders), ordered(isBaseOrder ? [] : root.givenOrders)];
+  const identities = made.map((each, i) => orderIdentity(each, i === 2 ? set.toDatabase : String));
   const { position, index } = decodeCursor(identities, cursor);
-  return { set: index === 0 ? set : older, from: position };
+
+  const madeOrder = totalOrder(made[index]!.root);
+  const values = withoutRepeats(madeOrder).map(
+    (order) => position.values[madeOrder.indexOf(order)] ?? null,
+  );
+  return { set: index === 2 && isBaseOrder ? made[2]! : set, from: { ...position, values } };
 }
 
 function orderIdentity(
