@@ -12,6 +12,11 @@ export interface Dialect {
   readonly maxNameBytes: number;
   /** How many rounds a recursive CTE may take with the server's default settings. */
   readonly maxRecursion: number;
+  /**
+   * Whether a round of a recursive CTE is the last that the server runs. It is given where the
+   * server then stops with no error.
+   */
+  readonly stopsRecursionAt?: (round: OperationNode) => OperationNode;
   /** The leaner statement that the execute calls send in place of the flat one. */
   readonly leanForm: "compact" | "packed" | undefined;
   readonly lateral: boolean;

@@ -6,9 +6,14 @@ import { groupChildren, groupEntities, type Groups } from "./groups.ts";
 import type { Row } from "./recorded-shape.ts";
 import type { ResolvedShape } from "./resolved-shape.ts";
 import { sortGroups } from "./sort.ts";
-import { foldTree } from "./tree.ts";
+import { foldTree, type Copies } from "./tree.ts";
 import type { Mode } from "./types.ts";
 import { entityRow } from "./view.ts";
+
+/** What the levels of one hydration share. */
+interface Folding extends Copies {
+  readonly attachments: Attachments | undefined;
+}
 
 /** Lets `fold` take what `hydrate` does: many rows give an array, one row gives one entity. */
 export async function foldInput(
@@ -48,7 +53,7 @@ export async function foldRoots(
   const attachments = hasAttaches(shape)
     ? await fetchAttachments(shape, roots, options)
     : undefined;
-  return foldLevel(shape, roots, attachments);
+  return foldLevel(shape, roots, { attachments, copies: 0 });
 }
 
 function requireKeys(shape: ResolvedShape, rows: readonly Row[]): void {
@@ -62,34 +67,26 @@ function requireKeys(shape: ResolvedShape, rows: readonly Row[]): void {
   }
 }
 
-function foldLevel(
-  shape: ResolvedShape,
-  groups: Groups,
-  attachments: Attachments | undefined,
-): unknown[] {
+function foldLevel(shape: ResolvedShape, groups: Groups, folding: Folding): unknown[] {
   const sorted = shape.sorts.length > 0 ? sortGroups(groups, shape.sorts) : groups;
-  if (shape.tree) return foldTreeLevel(shape, sorted, attachments);
+  if (shape.tree) return foldTreeLevel(shape, sorted, folding);
 
   const { rows, bounds } = sorted;
   // An array that grows by `push` reserves spare room, which adds up over many small collections.
   // oxlint-disable-next-line unicorn/no-new-array
   const entities = new Array<unknown>(bounds.length / 2);
   for (let i = 0; i < entities.length; i++) {
-    const entity = buildEntity(shape, rows, bounds[2 * i]!, bounds[2 * i + 1]!, attachments);
+    const entity = buildEntity(shape, rows, bounds[2 * i]!, bounds[2 * i + 1]!, folding);
     entities[i] = applyMaps(shape, entity);
   }
   return entities;
 }
 
-function foldTreeLevel(
-  shape: ResolvedShape,
-  groups: Groups,
-  attachments: Attachments | undefined,
-): unknown[] {
+function foldTreeLevel(shape: ResolvedShape, groups: Groups, folding: Folding): unknown[] {
   const { rows, bounds } = groups;
   const tree = shape.tree!;
-  return foldTree(shape, tree, groups, (i, children) => {
-    const entity = buildEntity(shape, rows, bounds[2 * i]!, bounds[2 * i + 1]!, attachments);
+  return foldTree(shape, groups, folding, (i, children) => {
+    const entity = buildEntity(shape, rows, bounds[2 * i]!, bounds[2 * i + 1]!, folding);
     const below = collect(tree.mode, children, shape.path);
     setOwn(entity, tree.name, below);
     const mapped = applyMaps(shape, entity);
@@ -114,7 +111,7 @@ function buildEntity(
   rows: readonly Row[],
   start: number,
   end: number,
-  attachments: Attachments | undefined,
+  folding: Folding,
 ): Row {
   const { names, sources } = shape;
   const row = rows[start]!;
@@ -129,12 +126,12 @@ function buildEntity(
     switch (field.kind) {
       case "nested": {
         const groups = groupChildren(field, rows, start, end);
-        const children = foldLevel(field.shape, groups, attachments);
+        const children = foldLevel(field.shape, groups, folding);
         setOwn(entity, field.name, collect(field.mode, children, field.shape.path));
         break;
       }
       case "attached": {
-        const children = attachments?.get(field)?.(rows, start, end) ?? [];
+        const children = folding.attachments?.get(field)?.(rows, start, end) ?? [];
         setOwn(entity, field.name, collect(field.mode, [...children], field.path));
         break;
       }

@@ -14,16 +14,38 @@ interface Open {
   readonly built: unknown[];
 }
 
-/** Nests one level's entities in one another. It keeps its own stack, so any depth fits. */
+/** What a `topColumn` says of a row. Below a `last` one, the database did not look for children. */
+export const TREE_PLACES = { below: 0, top: 1, last: 2 } as const;
+
+/**
+ * An entity is built anew under each of its parents, so a few rows can describe billions. This is
+ * how many such copies one hydration may make.
+ */
+const MAX_COPIES = 1_000_000;
+
+/** Counts the copies that a hydration's trees have made so far. */
+export interface Copies {
+  copies: number;
+}
+
+/** Nests one level's entities in one another. */
 export function foldTree(
   shape: ResolvedShape,
-  tree: RecordedTree,
   groups: Groups,
+  spent: Copies,
   build: Build,
 ): unknown[] {
   const rows = groups.bounds.filter((_, i) => i % 2 === 0).map((start) => groups.rows[start]!);
-  const { tops, childrenOf, parentOf } = linkRows(shape, tree, rows);
-  const { maxDepth = Infinity, refuseAfter = Infinity } = tree;
+  const links = linkRows(shape, shape.tree!, rows);
+  // A walk that builds nothing finds a runaway before it has filled the heap.
+  if (links.mayCopy) walk(shape, links, { copies: spent.copies }, () => undefined);
+  return walk(shape, links, spent, build);
+}
+
+/** Builds each entity after its children. It keeps its own stack, so any depth fits. */
+function walk(shape: ResolvedShape, links: Links, spent: Copies, build: Build): unknown[] {
+  const { rows, tops, childrenOf, parentOf, isLast } = links;
+  const { maxDepth = Infinity, refuseAfter = Infinity, topColumn } = shape.tree!;
   const onPath = new Uint8Array(rows.length);
   const seen = new Uint8Array(rows.length);
   const stack: Open[] = [{ position: -1, children: tops, built: [] }];
@@ -35,9 +57,11 @@ export function foldTree(
       // With a `maxDepth`, a cycle is not an error: it stops at that depth like any other branch.
       if (onPath[position] && maxDepth === Infinity) throw cycle(shape, rows[position]!);
       if (stack.length > refuseAfter) throw tooDeep(shape, refuseAfter);
+      if (seen[position] && ++spent.copies > MAX_COPIES) throw tooManyCopies(shape);
       onPath[position] = seen[position] = 1;
-      const children = stack.length < maxDepth ? childrenOf(position) : [];
-      stack.push({ position, children, built: [] });
+      const goesOn = stack.length < maxDepth;
+      if (goesOn && isLast(position)) throw cutShort(shape, stack.length);
+      stack.push({ position, children: goesOn ? childrenOf(position) : [], built: [] });
     } else if (stack.length > 1) {
       stack.pop();
       onPath[open.position] = 0;
@@ -47,14 +71,18 @@ export function foldTree(
 
   // Without a `topColumn`, the walk starts at the rows that have no parent. A row that it never
   // reached must therefore be in a cycle, or below one.
-  let lost = tree.topColumn === undefined ? seen.indexOf(0) : -1;
+  let lost = topColumn === undefined ? seen.indexOf(0) : -1;
   if (lost < 0) return stack[0]!.built;
   for (; !seen[lost]; lost = parentOf(lost)!) seen[lost] = 1;
   throw cycle(shape, rows[lost]!);
 }
 
 interface Links {
+  readonly rows: readonly Row[];
   readonly tops: readonly number[];
+  /** Whether two rows have the same children, without which no entity is reached twice. */
+  readonly mayCopy: boolean;
+  isLast(position: number): boolean;
   childrenOf(position: number): readonly number[];
   parentOf(position: number): number | undefined;
 }
@@ -66,17 +94,22 @@ function linkRows({ columns }: ResolvedShape, tree: RecordedTree, rows: readonly
   const parents = new Map(asParent.map((id, position) => [id, position]));
   parents.delete(undefined);
   const top = tree.topColumn === undefined ? undefined : columns.source(tree.topColumn);
+  const isAt = (position: number, place: number): boolean =>
+    top !== undefined && Number(rows[position]![top]) === place;
 
   const tops: number[] = [];
   const children = new Map<KeyId | undefined, number[]>();
   asChild.forEach((id, position) => {
-    const isTop = top === undefined ? !parents.has(id) : Number(rows[position]![top]) === 1;
+    const isTop = top === undefined ? !parents.has(id) : isAt(position, TREE_PLACES.top);
     if (isTop) tops.push(position);
     else if (children.has(id)) children.get(id)!.push(position);
     else children.set(id, [position]);
   });
   return {
+    rows,
     tops,
+    mayCopy: parents.size < rows.length,
+    isLast: (position) => isAt(position, TREE_PLACES.last),
     childrenOf: (position) => children.get(asParent[position]) ?? [],
     parentOf: (position) => parents.get(asChild[position]),
   };
@@ -94,5 +127,20 @@ function tooDeep({ path }: ResolvedShape, most: number): QueryTooComplexError {
   return new QueryTooComplexError(
     `Expected the tree at ${path} to be at most ${most} levels deep, but it goes on. ` +
       "Give the join a maxDepth, or fetch the rows yourself and nest them with a Hydrator's tree().",
+  );
+}
+
+function cutShort({ path }: ResolvedShape, depth: number): QueryTooComplexError {
+  return new QueryTooComplexError(
+    `Expected all of the tree at ${path}, but the server stopped looking after ${depth} levels. ` +
+      "Raise its max_recursive_iterations, or give the join a smaller maxDepth.",
+  );
+}
+
+function tooManyCopies({ path }: ResolvedShape): QueryTooComplexError {
+  return new QueryTooComplexError(
+    `Expected the tree at ${path} to repeat at most ${MAX_COPIES} entities, but it has more. An ` +
+      "entity is copied, with all below it, for each path that leads to it. Give the join a " +
+      "smaller maxDepth, or load the links as a flat list.",
   );
 }

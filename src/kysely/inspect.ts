@@ -1,5 +1,7 @@
 import type {
+  AggregateFunctionNode,
   AliasNode,
+  AndNode,
   BinaryOperationNode,
   ColumnNode,
   DeleteQueryNode,
@@ -23,7 +25,9 @@ export type WriteNode = InsertQueryNode | UpdateQueryNode | DeleteQueryNode;
 export type QueryNode = SelectQueryNode | WriteNode;
 
 type Known =
+  | AggregateFunctionNode
   | AliasNode
+  | AndNode
   | BinaryOperationNode
   | ColumnNode
   | FunctionNode

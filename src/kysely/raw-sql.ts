@@ -47,3 +47,26 @@ export function hasOwnLimit(node: SelectQueryNode): boolean {
     rawModifier !== undefined && /\b(limit|offset|fetch)\b/i.test(sqlWords(rawModifier));
   return Boolean(node.limit ?? node.offset ?? node.fetch ?? node.endModifiers?.some(isRawLimit));
 }
+
+/**
+ * The two sides of each `a = b` that must hold for a condition to be true. Raw SQL beside them may
+ * have an `or`, which binds more loosely than the `and` between them, and then there are none.
+ */
+export function equalitiesOf(condition: OperationNode | undefined): OperationNode[][] {
+  if (condition === undefined) return [];
+  if (is(condition, "ParensNode")) return equalitiesOf(condition.node);
+  if (is(condition, "AndNode")) {
+    const sides = [condition.left, condition.right];
+    return sides.some(mayHaveBareOr) ? [] : sides.flatMap(equalitiesOf);
+  }
+  if (!is(condition, "BinaryOperationNode")) return [];
+  const { leftOperand, operator, rightOperand } = condition;
+  const isEquality = is(operator, "OperatorNode") && operator.operator === "=";
+  return isEquality ? [[leftOperand, rightOperand]] : [];
+}
+
+function mayHaveBareOr(node: OperationNode): boolean {
+  if (is(node, "ParensNode")) return false;
+  if (is(node, "AndNode")) return mayHaveBareOr(node.left) || mayHaveBareOr(node.right);
+  return node.kind === "OrNode" || /\bx?or\b|\|\|/i.test(sqlWords(node));
+}

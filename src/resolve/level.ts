@@ -93,17 +93,24 @@ export interface ResolvedJoin {
   readonly hasRawSql: boolean;
   /** The condition equates a column of each side, so it cannot hold where the parent is absent. */
   readonly isEquiJoin: boolean;
-  /** In a recursive join, the child's column that its own children point to. */
-  readonly link: string | undefined;
+  /** The columns that the condition equates, whatever else it asks. */
+  readonly pairs: readonly ColumnPair[];
+  /** In a recursive join, for each pair, the child's column that its own children point to. */
+  readonly links: readonly string[];
 }
 
-/** The pairs of a many-to-many join. The child gets the parent's side as the column `THROUGH`. */
+export interface ColumnPair {
+  readonly parent: string;
+  readonly child: string;
+}
+
+/** The rows of a many-to-many join. The child gets the parent's sides as `throughColumn`s. */
 export interface ResolvedJunction {
   readonly select: SelectQueryNode;
-  readonly parentSide: string;
-  readonly childSide: string;
-  /** The child's column that equals `childSide`. */
-  readonly to: string;
+  readonly parentSides: readonly string[];
+  readonly childSides: readonly string[];
+  /** The child's columns that equal `childSides`. */
+  readonly to: readonly string[];
 }
 
 export interface ResolvedFilter {
@@ -128,14 +135,33 @@ export interface ResolvedOrder extends RecordedOrder {
 
 // The columns that we add. All start with `$$`, which Kysely's plugins leave alone.
 
-export const THROUGH = "$$through";
 export const ORDINAL = "$$ordinal";
 
-/**
- * The columns that a recursive join adds to each row: the value that points to its parent, the
- * value that its children point to, and whether it is on the first level.
- */
-export const TREE = { up: "$$up", link: "$$link", top: "$$top" } as const;
+/** Names one part of a link. The first has no number, as in the flat rows that users have cached. */
+export function linkPart(stem: string, index: number): string {
+  return `$$${stem}${index || ""}`;
+}
+
+export function throughColumn(index: number): string {
+  return linkPart("through", index);
+}
+
+/** The columns that a recursive join adds to each row. */
+export interface TreeColumns {
+  /** The values that point to its parent, and those that its children point to. */
+  readonly up: readonly string[];
+  readonly link: readonly string[];
+  /** One of `TREE_PLACES`. */
+  readonly top: string;
+}
+
+/** A tree with no `maxDepth` is refused past this many levels. */
+export const MAX_TREE_DEPTH = 500;
+
+export function treeColumns({ links = [] }: RecordedJoin): TreeColumns {
+  const parts = (stem: string): string[] => links.map((_, i) => linkPart(stem, i));
+  return { up: parts("up"), link: parts("link"), top: "$$top" };
+}
 
 /** Whether a join can give its parent several rows. */
 export function isList({ recorded }: ResolvedJoin): boolean {

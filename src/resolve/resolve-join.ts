@@ -7,6 +7,7 @@ import {
   UnsupportedOperationError,
 } from "../shared/errors.ts";
 import {
+  columnName,
   exposedName,
   hasSubquery,
   is,
@@ -14,7 +15,8 @@ import {
   selectionsOf,
   tableName,
 } from "../kysely/inspect.ts";
-import { column, enclosed, equals, modified, selection } from "../kysely/nodes.ts";
+import { equalitiesOf } from "../kysely/raw-sql.ts";
+import { and, column, enclosed, equals, modified, selection } from "../kysely/nodes.ts";
 import { pluginsForSet } from "../plugins/choose.ts";
 import { arePure } from "../plugins/known.ts";
 import { translate } from "../plugins/translate.ts";
@@ -22,7 +24,14 @@ import { spelledNames } from "./aliases.ts";
 import { resolveBase } from "./base.ts";
 import { noteRead, selectedByUser, selectedColumn } from "./columns.ts";
 import { correlate, resolveCondition, type Visible } from "./conditions.ts";
-import { THROUGH, type ResolvedBase, type ResolvedJoin, type ResolvedLevel } from "./level.ts";
+import {
+  throughColumn,
+  treeColumns,
+  type ColumnPair,
+  type ResolvedBase,
+  type ResolvedJoin,
+  type ResolvedLevel,
+} from "./level.ts";
 import { pickedBase } from "./picked.ts";
 import { readLevel, type Reading } from "./reading.ts";
 import type { Place, Scope } from "./scope.ts";
@@ -101,7 +110,7 @@ export function resolveJoin(
     mentions: on ? [{ node: on, name: key }] : [],
     taken,
     above,
-    isTree: recorded.recursion !== undefined,
+    helpers: recorded.recursion ? Object.values(treeColumns(recorded)).flat() : [],
   });
 
   const hasRawSql = on !== undefined && spelledNames(on) !== "";
@@ -118,10 +127,11 @@ export function resolveJoin(
     childReads,
     hasRawSql,
     isEquiJoin,
-    link: undefined,
+    pairs: condition ? pairsIn(condition.on, visible.alias, child.alias) : [],
+    links: [],
   };
   if (recorded.junction) return throughJunction(scope, parent, join, recorded.junction);
-  return recorded.recursion ? withLink(parent, join) : join;
+  return recorded.recursion ? withLinks(parent, join) : join;
 }
 
 function checkJoin({ dialect }: Scope, { lateral, recursion }: RecordedJoin, path: string): void {
@@ -169,33 +179,50 @@ function throughJunction(
     ctes: cteNames(scope),
   };
   const select = translate(request, scope).query as SelectQueryNode;
-  const [parentSide, childSide] = selectionsOf(select).map((node) => exposedName(node)!);
+  const sides = selectionsOf(select).map((node) => exposedName(node)!);
   const junction = {
     select,
-    parentSide: parentSide!,
-    childSide: childSide!,
-    to: join.childReads[0]!,
+    parentSides: sides.slice(0, join.pairs.length),
+    childSides: sides.slice(join.pairs.length),
+    to: join.pairs.map(({ child }) => child),
   };
+  const pairs = join.pairs.map(({ parent }, i) => ({ parent, child: throughColumn(i) }));
   return {
     ...join,
     child: { ...join.child, junction },
-    on: equals(column(join.child.alias, THROUGH), column(visible.alias, join.reads[0]!)),
-    childReads: [THROUGH],
+    on: and(
+      pairs.map(({ parent, child }) =>
+        equals(column(join.child.alias, child), column(visible.alias, parent)),
+      ),
+    ),
+    childReads: pairs.map(({ child }) => child),
+    pairs,
   };
 }
 
-/** Below the first level, the child is its own parent, and so needs the parent's column too. */
-function withLink({ visible, reading: { naming } }: Parent, join: ResolvedJoin): ResolvedJoin {
-  const { child, reads } = join;
-  const name = visible.base.selected.find((each) => each.column === reads[0])?.name ?? reads[0]!;
-  const link = selectedColumn(child, name);
-  if (link !== undefined) return { ...join, link: noteRead(child, link) };
-  throw missingColumn(
-    "parent column",
-    naming.toUser(name),
-    child.path,
-    selectedByUser(child, naming),
-  );
+/** Below the first level, the child is its own parent, and so needs the parent's columns too. */
+function withLinks({ visible, reading: { naming } }: Parent, join: ResolvedJoin): ResolvedJoin {
+  const { child } = join;
+  const links = join.pairs.map(({ parent }) => {
+    const name = visible.base.selected.find((each) => each.column === parent)?.name ?? parent;
+    const link = selectedColumn(child, name);
+    if (link !== undefined) return noteRead(child, link);
+    const selected = selectedByUser(child, naming);
+    throw missingColumn("parent column", naming.toUser(name), child.path, selected);
+  });
+  return { ...join, links };
+}
+
+function pairsIn(on: OperationNode, parentAlias: string, childAlias: string): ColumnPair[] {
+  return equalitiesOf(on).flatMap((sides) => {
+    const [parent, child] = [parentAlias, childAlias].map((alias) => {
+      const side = sides.find(
+        (s) => is(s, "ReferenceNode") && s.table && tableName(s.table) === alias,
+      );
+      return side && columnName(side);
+    });
+    return parent === undefined || child === undefined ? [] : [{ parent, child }];
+  });
 }
 
 function cteNames({ ctes }: Scope): string[] {

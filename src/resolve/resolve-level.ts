@@ -9,7 +9,6 @@ import { chooseAlias, spelledNames } from "./aliases.ts";
 import { noteRead, requireColumn, selectedByUser, selectedColumn } from "./columns.ts";
 import { resolveExpression, withNumericBooleans, type Visible } from "./conditions.ts";
 import {
-  TREE,
   type Needs,
   type ResolvedAggregate,
   type ResolvedBase,
@@ -115,7 +114,7 @@ export function resolveLevel(
   const outputs = [
     ...base.selected,
     ...aggregates.map(({ output, column }) => ({ name: output, column })),
-    ...(place.isTree ? Object.values(TREE) : []).map((column) => ({ name: column, column })),
+    ...place.helpers.map((column) => ({ name: column, column })),
   ].map(({ name: own, column }) => ({
     name: own,
     column,

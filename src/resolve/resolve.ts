@@ -158,7 +158,7 @@ function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
     mentions: [],
     taken: new Set(),
     above: [],
-    isTree: false,
+    helpers: [],
     route: undefined,
   });
   checkFlatNames(root, reading);

@@ -39,6 +39,7 @@ export interface Place {
   /** The aliases in its `from` clause, and those of the levels above it. */
   readonly taken: Set<string>;
   readonly above: readonly string[];
-  readonly isTree: boolean;
+  /** The columns of ours that its flat rows have. */
+  readonly helpers: readonly string[];
   readonly route: Route | undefined;
 }

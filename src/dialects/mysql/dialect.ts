@@ -9,6 +9,8 @@ export const mysql: Dialect = {
   label: "MySQL/MariaDB",
   maxNameBytes: 255,
   maxRecursion: 1000,
+  // Only MariaDB reads such a comment. MySQL lacks the setting, and throws at its own limit.
+  stopsRecursionAt: (round) => raw`0 /*M! or ${round} >= @@max_recursive_iterations */`,
   leanForm: undefined,
   lateral: false,
   correlatesFrom: false,

@@ -11,7 +11,8 @@ import {
   loadedJoins,
   loadedLevels,
   ORDINAL,
-  TREE,
+  MAX_TREE_DEPTH,
+  treeColumns,
   type ResolvedJoin,
   type ResolvedLevel,
 } from "../../resolve/level.ts";
@@ -21,9 +22,6 @@ import { TAKEN, type RowFormat } from "../../sql/statements/columns.ts";
 import { listName, SAMPLES } from "../../sql/statements/packed.ts";
 import type { Names, Rename } from "./result-names.ts";
 import { listReader } from "./unpack.ts";
-
-/** A tree with no `maxDepth` is refused past this many levels. */
-const MAX_TREE_DEPTH = 500;
 
 /** What is known of the rows. `present` is needed only where the root has a `*`. */
 export interface RowTraits {
@@ -119,12 +117,13 @@ function nestedField(
   if (!recursion) return { kind: "nested", name, mode, prefix, shape: own, limit };
 
   const { maxDepth } = recursion;
+  const { up, link, top } = treeColumns(recorded);
   const shape = withTree(own, {
     name,
     mode,
-    childColumns: [TREE.up],
-    parentColumns: [TREE.link],
-    topColumn: TREE.top,
+    childColumns: up,
+    parentColumns: link,
+    topColumn: top,
     maxDepth,
     refuseAfter: maxDepth === undefined ? MAX_TREE_DEPTH : undefined,
   });

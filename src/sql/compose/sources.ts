@@ -23,7 +23,7 @@ import {
 } from "../../plan/plan.ts";
 import { atMostOne } from "../../record/amount.ts";
 import { markedMatch } from "../../record/level.ts";
-import { THROUGH, type ResolvedLevel } from "../../resolve/level.ts";
+import { throughColumn, type ResolvedLevel } from "../../resolve/level.ts";
 import { ordersBesideKey } from "../../resolve/orders.ts";
 import { spendTable } from "../../shared/budget.ts";
 import { aggregateOf, countOf, existsIn, type Children } from "./aggregates.ts";
@@ -59,10 +59,12 @@ export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
   if (!junction) return aliased(select(columns, { from: base, joins }), alias);
 
   const pairs = "$$junction";
-  const paired = equals(column(alias, junction.to), column(pairs, junction.childSide));
-  const rows = select([...columns, aliased(column(pairs, junction.parentSide), THROUGH)], {
+  const { to, childSides, parentSides } = junction;
+  const paired = to.map((name, i) => equals(column(alias, name), column(pairs, childSides[i]!)));
+  const through = parentSides.map((side, i) => aliased(column(pairs, side), throughColumn(i)));
+  const rows = select([...columns, ...through], {
     from: read(context, level.junctionSource!, junction.select, pairs),
-    joins: [join("InnerJoin", base, [paired]), ...joins],
+    joins: [join("InnerJoin", base, paired), ...joins],
   });
   return aliased(rows, alias);
 }
@@ -77,7 +79,8 @@ export function columnsOf(level: PlannedLevel): OperationNode[] {
   const { alias, base, junction } = level;
   if (base.starAt !== undefined) return [allColumns(alias)];
   const added = addedColumns(level);
-  return [...base.columns, ...added, ...(junction ? [THROUGH] : [])].map((n) => column(alias, n));
+  const through = junction?.to.map((_, i) => throughColumn(i)) ?? [];
+  return [...base.columns, ...added, ...through].map((n) => column(alias, n));
 }
 
 export function keysOf({ alias, keys }: ResolvedLevel): OperationNode[] {
@@ -119,8 +122,8 @@ export function matchesOf(context: Context, resolved: PlannedJoin): Conditions {
 }
 
 /** Tests that a child's key is not null, unless the join's equality already implies that. */
-export function hasKey({ child, isEquiJoin, childReads }: PlannedJoin): OperationNode | undefined {
-  return isEquiJoin && child.keys.includes(childReads[0]!) ? undefined : isPresent(child);
+export function hasKey({ child, pairs }: PlannedJoin): OperationNode | undefined {
+  return pairs.some((pair) => child.keys.includes(pair.child)) ? undefined : isPresent(child);
 }
 
 export function childrenOf(context: Context, resolved: PlannedJoin): Children {

@@ -125,7 +125,7 @@ function zip(context: Context, head: Branch, lists: readonly List[]): Zipped | u
  * would still find children for it, so this also tests that the parent is there.
  */
 function presenceOf({ branch }: Joined, plan: JoinPlan): OperationNode | undefined {
-  return branch.always || plan.join.isEquiJoin ? undefined : isPresent(branch.level);
+  return branch.always || plan.join.pairs.length > 0 ? undefined : isPresent(branch.level);
 }
 
 function below(context: Context, { branch, reach }: Joined, plan: JoinPlan): Joined {
