@@ -18,6 +18,10 @@ export {
   UnknownCollectionError,
   UnsupportedOperationError,
 } from "./shared/errors.ts";
+export { codecs, type Codec } from "./codecs/codec.ts";
+export { CodecError } from "./codecs/conversion.ts";
+export { map } from "./codecs/map.ts";
+export { HydratePlugin } from "./codecs/plugin.ts";
 export { createHydrator, isFullHydrator } from "./hydrator/create-hydrator.ts";
 export { hydrate } from "./hydrator/hydrate.ts";
 export type { FullHydrator, Hydrator, MappedHydrator, TreeHydrator } from "./hydrator/hydrator.ts";

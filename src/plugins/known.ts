@@ -4,18 +4,34 @@ import { is } from "../kysely/inspect.ts";
 import { dialectIdentity, pluginsOf } from "../kysely/internals.ts";
 import { select, table } from "../kysely/nodes.ts";
 
-// Kysely's own two plugins, which only rename. An application that `require`s Kysely has
-// another copy of it than ours, and a bundler renames classes, so neither `instanceof` nor
-// a class name finds them.
+// The plugins whose work we know: Kysely's own two, which only rename, and `HydratePlugin`.
 
-/** What is known of a plugin. One that is neither of Kysely's two may do anything. */
+/** The property by which a `HydratePlugin` is known, also to another copy of this library. */
+export const CONVERTER: symbol = Symbol.for("kysely-queryset.converter");
+
+export interface Encoding {
+  /** The half of the plugin that encodes, for a query whose rows are not those of a statement. */
+  readonly encoder: KyselyPlugin;
+}
+
+/** What is known of a plugin. Any other may do anything. */
 interface Traits {
-  /** Kysely's own, unchanged: it reads no outside state, and converts no value. */
+  /** One of those, unchanged: it reads no outside state, and does not need a set's flat rows. */
   readonly pure: boolean;
   /** The schema that it puts tables in. */
   readonly schema: string | undefined;
   /** Given for a `CamelCasePlugin` or a subclass: what it calls a column in results. */
   readonly camelCase: ((name: string) => string) | undefined;
+  /** Likewise: what it makes of an object or an array in a result. */
+  readonly camelCaseKeys: ((value: unknown) => unknown) | undefined;
+  /** Given for a `HydratePlugin`. */
+  readonly converter: Encoding | undefined;
+}
+
+/** The methods that `CamelCasePlugin` gives its subclasses. */
+interface CamelCase {
+  camelCase(name: string): string;
+  mapRow(row: object): object;
 }
 
 const schemaPrototypes: WeakSet<object> = new WeakSet([WithSchemaPlugin.prototype]);
@@ -60,14 +76,21 @@ function examine(plugin: KyselyPlugin): Traits {
   for (let each = plugin; each; each = Object.getPrototypeOf(each)) chain.push(each);
   // The class that extends nothing but `Object`.
   const first = chain.at(-2);
+  // An application that `require`s Kysely has another copy of it than ours, where `instanceof`
+  // fails, and a bundler renames classes.
   const isSchema = first !== undefined && schemaPrototypes.has(first);
-  const isCamel = first !== undefined && methodsOf(first) === CAMEL_CASE_METHODS;
+  const isCamel =
+    plugin instanceof CamelCasePlugin ||
+    (first !== undefined && methodsOf(first) === CAMEL_CASE_METHODS);
   const isChanged = chain.length > 3 || Object.values(plugin).some((v) => typeof v === "function");
-  const camel = plugin as KyselyPlugin & { camelCase(name: string): string };
+  const camel = plugin as unknown as CamelCase;
+  const converter = Reflect.get(plugin, CONVERTER) as Encoding | undefined;
   return {
-    pure: (isSchema || isCamel) && !isChanged,
+    pure: (isSchema || isCamel || converter !== undefined) && !isChanged,
     schema: isSchema ? schemaOf(plugin) : undefined,
     camelCase: isCamel ? (name) => camel.camelCase(name) : undefined,
+    camelCaseKeys: isCamel ? (value) => Object.values(camel.mapRow({ value }))[0] : undefined,
+    converter,
   };
 }
 

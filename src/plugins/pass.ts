@@ -24,7 +24,7 @@ export function passThrough(
 ): QueryWithFragments {
   const passSubquery = (node: OperationNode): OperationNode | undefined =>
     isDeferred(node)
-      ? runPlugins(plugins, queryId, rewriteChildren(node, passSubquery) as RootOperationNode)
+      ? runOnPart(plugins, queryId, rewriteChildren(node, passSubquery) as RootOperationNode)
       : undefined;
   let query = rewriteChildren(given.query, passSubquery);
   let parts: readonly OperationNode[] = given.parts.map((part) => rewrite(part, passSubquery));
@@ -32,20 +32,30 @@ export function passThrough(
   for (const plugin of plugins) {
     if (traitsOf(plugin).pure) {
       // Apart from the query, `withSchema` cannot mistake a join's key for one of its tables.
-      query = runPlugins([plugin], queryId, query);
+      query = runOnPart([plugin], queryId, query);
       parts = runPlugins([plugin], queryId, list(parts)).parameters;
       continue;
     }
     const carrierModifier = raw([MARKER, ""], list(parts));
     const last = query.kind === "SelectQueryNode" ? modifier(carrierModifier) : carrierModifier;
     const loaded = { ...query, endModifiers: [...(query.endModifiers ?? []), last] } as QueryNode;
-    query = runPlugins([plugin], queryId, loaded);
+    query = runOnPart([plugin], queryId, loaded);
     forEachNode(query, (node) => {
       if (isCarrierModifier(node)) parts = (node.parameters[0] as typeof node).parameters;
     });
     query = withoutCarrierModifiers(query);
   }
   return { query, parts };
+}
+
+/** Runs plugins over a query that will be part of a statement, and so has no result of its own. */
+export function runOnPart<Node extends RootOperationNode>(
+  plugins: readonly KyselyPlugin[],
+  queryId: QueryId,
+  node: Node,
+): Node {
+  const own = plugins.map((plugin) => traitsOf(plugin).converter?.encoder ?? plugin);
+  return runPlugins(own, queryId, node);
 }
 
 export function runPlugins<Node extends RootOperationNode>(

@@ -5,7 +5,7 @@ import { columnName, is, rewrite, tableName, type QueryNode } from "../kysely/in
 import { column, raw, table } from "../kysely/nodes.ts";
 import { schemaName } from "./choose.ts";
 import { arePure, handlePlugins, traitsOf } from "./known.ts";
-import { passThrough, runPlugins } from "./pass.ts";
+import { passThrough, runOnPart, runPlugins } from "./pass.ts";
 
 /**
  * One level's SQL and names, each taken through its plugins once. The statement is put
@@ -59,9 +59,9 @@ export function translate(request: TranslationRequest, execution: Execution): Tr
 /** Kysely's own plugins only rename, so they can be given each piece when it is needed. */
 function onDemand({ query, plugins }: TranslationRequest, { queryId }: Execution): Translation {
   return {
-    query: runPlugins(plugins, queryId, query),
+    query: runOnPart(plugins, queryId, query),
     fragment: (node) => runPlugins(plugins, queryId, raw`${node}`).parameters[0]!,
-    name: (name) => plugins.reduce(renamed, name),
+    name: (name) => databaseName(plugins, name),
   };
 }
 
@@ -90,6 +90,11 @@ function atOnce(request: TranslationRequest, { queryId, values }: Execution): Tr
       return (index < 0 ? undefined : columnName(parts[fragments.length + index]!)) ?? name;
     },
   };
+}
+
+/** What Kysely's own renaming makes of a name that the user wrote. */
+export function databaseName(plugins: readonly KyselyPlugin[], name: string): string {
+  return plugins.reduce(renamed, name);
 }
 
 const renamings: WeakMap<KyselyPlugin, Map<string, string>> = new WeakMap();

@@ -5,6 +5,7 @@ import type {
   RecordedLevel,
   RecordedOrder,
 } from "../record/level.ts";
+import type { Decoder } from "./conversions.ts";
 
 // The record once it has been checked, with every name as the database knows it.
 
@@ -62,6 +63,7 @@ export interface SelectedColumn {
 export interface FlatColumn extends SelectedColumn {
   /** Its name in a flat row, before plugins rename that. */
   readonly flat: string;
+  readonly decoder?: Decoder | undefined;
 }
 
 /** What conditions and orders, the level's own and its parent's, turned out to read. */

@@ -102,7 +102,8 @@ export function resolveJoin(
   const names = [key, naming.toDatabase(recorded.child.alias)];
   const route = { join: recorded, parent: parent.recorded, above: parent.route };
   const picked = pickedBase(base, recorded.child, route, reading.naming, path);
-  const child = parent.resolveChild(recorded.child, reading, picked, {
+  const converted = scope.conversions?.base(picked, recorded.child.resultWhere.length > 0, visible);
+  const child = parent.resolveChild(recorded.child, reading, converted ?? picked, {
     path,
     route,
     prefix: prefix + key + SEPARATOR,
@@ -117,12 +118,14 @@ export function resolveJoin(
   scope.hasRawSql ||= hasRawSql || recorded.lateral || (on !== undefined && hasSubquery(on));
   const condition = on && resolveCondition(on, visible, { name: key, ...child }, naming);
   const { reads = [], childReads = [] } = condition ?? {};
+  const encoded =
+    condition && (scope.conversions?.encode(condition.on, [visible, child]) ?? condition.on);
   const isEquiJoin = comparesColumns(on) && reads.length === 1 && childReads.length === 1;
   const join: ResolvedJoin = {
     recorded,
     key,
     child,
-    on: condition && (comparesColumns(on) ? condition.on : enclosed(condition.on)),
+    on: encoded && (comparesColumns(on) ? encoded : enclosed(encoded)),
     reads: [...new Set([...reads, ...lateralReads])],
     childReads,
     hasRawSql,

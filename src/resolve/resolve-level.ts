@@ -85,14 +85,16 @@ export function resolveLevel(
         "aggregate column",
         naming,
       );
-      return { name: given, output, column, join, value: resolved };
+      const encoded = scope.conversions?.encode(resolved, [join.child]) ?? resolved;
+      return { name: given, output, column, join, value: encoded };
     },
   );
 
   const level = { ...self, joins, aggregates };
   const filters = recorded.filters.map(({ matches }, i) => {
     scope.hasRawSql ||= spelledNames(conditions[i]!) !== "" || hasSubquery(conditions[i]!);
-    const condition = resolveExpression(conditions[i]!, level, [name], "filter column", naming);
+    const resolved = resolveExpression(conditions[i]!, level, [name], "filter column", naming);
+    const condition = scope.conversions?.encode(resolved, [level]) ?? resolved;
     return {
       condition: enclosed(scope.dialect.bindsBooleans ? condition : withNumericBooleans(condition)),
       matches: matches.map(({ join }) => inSubquery(join)),
@@ -119,6 +121,7 @@ export function resolveLevel(
     name: own,
     column,
     flat: fitName(prefix + own, scope.maxNameBytes),
+    decoder: scope.conversions?.decoder(level, column),
   }));
   return {
     recorded,

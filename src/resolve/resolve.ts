@@ -11,6 +11,7 @@ import { joinsUsedBy, type RecordedLevel } from "../record/level.ts";
 import { AmbiguousNameError } from "../shared/errors.ts";
 import { Memo } from "../shared/memo.ts";
 import { resolveBase } from "./base.ts";
+import { beginConversions, type Conversions } from "./conversions.ts";
 import { loadedLevels, type ResolvedBase, type ResolvedLevel } from "./level.ts";
 import { pickedBase, pickInputs } from "./picked.ts";
 import { readLevel, type Reading } from "./reading.ts";
@@ -25,6 +26,7 @@ export interface ResolvedSet extends Tree, Omit<SplitBase, "select"> {
   readonly dialect: Dialect;
   readonly queryId: QueryId;
   readonly writes: boolean;
+  readonly conversions: Conversions | undefined;
   readonly front: readonly OperationNode[];
   readonly end: readonly OperationNode[];
   /** What the database calls a name that the user wrote at the root. */
@@ -68,7 +70,9 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
     ],
   });
 
+  const conversions = beginConversions({ plugins: reading.plugins, dialect, ctes });
   const scope: Scope = {
+    conversions,
     queryId: execution.queryId,
     values: execution.values,
     root: level,
@@ -100,6 +104,7 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
     with: ctes,
     plainWrite,
     writes: writes(query),
+    conversions,
     toDatabase: naming.toDatabase,
   };
 }
@@ -130,8 +135,9 @@ function readRoot(level: RecordedLevel, execution: Execution): Reading {
  * Most sets are defined once and run with another `where` or limit. Those variations share the same
  * resolved objects below the root, which later stages use as keys for their own caches.
  */
-function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
-  const { root: level, dialect, ctes } = scope;
+function recallTree(scope: Scope, reading: Reading, given: ResolvedBase): Tree {
+  const { root: level, dialect, ctes, conversions } = scope;
+  const base = conversions?.base(given, level.resultWhere.length > 0) ?? given;
   const { joins, filters, aggregates, orders, mappedBase, origin, shape } = level;
   const columns = JSON.stringify([base.selected, base.starAt, base.volatile, base.orders, orders]);
   const inputs = [
@@ -146,6 +152,7 @@ function recallTree(scope: Scope, reading: Reading, base: ResolvedBase): Tree {
     ...reading.met,
     undefined,
     ...reading.plugins,
+    ...(conversions?.identify(base) ?? []),
   ];
 
   const known = scope.pure && ctes.length === 0 ? trees.find(joins, inputs) : undefined;

@@ -3,6 +3,7 @@ import type { RecordedLevel } from "../record/level.ts";
 import type { Dialect } from "../dialects/dialect.ts";
 import type { Execution } from "../plugins/translate.ts";
 import type { Mention } from "./aliases.ts";
+import type { Conversions } from "./conversions.ts";
 import type { Route } from "./picked.ts";
 
 /** What the levels of one statement share while they are resolved. */
@@ -10,6 +11,7 @@ export interface Scope extends Execution {
   readonly root: RecordedLevel;
   readonly running: readonly KyselyPlugin[];
   readonly dialect: Dialect;
+  readonly conversions: Conversions | undefined;
   readonly ctes: readonly CommonTableExpressionNode[];
   /** The longest name that a flat row can have. */
   readonly maxNameBytes: number;

@@ -4,7 +4,7 @@ import type { QueryNode } from "../kysely/inspect.ts";
 import { readWithoutPlugins } from "../kysely/internals.ts";
 import { list } from "../kysely/nodes.ts";
 import { DEFERRING } from "../plugins/deferred.ts";
-import { handlePlugins } from "../plugins/known.ts";
+import { handlePlugins, traitsOf } from "../plugins/known.ts";
 import { passThrough, runPlugins } from "../plugins/pass.ts";
 import { filterResult } from "./set-operations.ts";
 
@@ -19,9 +19,13 @@ export function standaloneBase(level: RecordedLevel): BaseQuery {
     transformQuery({ node, queryId }): RootOperationNode {
       const request = { query: node as QueryNode, parts: level.resultWhere };
       const { query, parts } = passThrough(plugins, queryId, request);
-      if (query.kind !== "SelectQueryNode" || parts.length === 0) return query;
+      // This query has a result of its own, which a `HydratePlugin` has to expect.
+      const converters = [...own, ...plugins].filter((plugin) => traitsOf(plugin).converter);
+      if (query.kind !== "SelectQueryNode" || parts.length === 0)
+        return runPlugins(converters, queryId, query);
       const conditions = runPlugins(own, queryId, list(parts)).parameters;
-      return filterResult(query, conditions, level.alias, { toDatabase: String, toUser: String });
+      const naming = { toDatabase: String, toUser: String };
+      return runPlugins(converters, queryId, filterResult(query, conditions, level.alias, naming));
     },
     async transformResult({ result, queryId }) {
       for (const plugin of plugins) result = await plugin.transformResult({ result, queryId });

@@ -2,6 +2,7 @@ import { fromHex } from "../../dialects/sqlite/exact-values.ts";
 import { readReal } from "../../dialects/sqlite/reals.ts";
 import type { ListReader } from "../../hydrator/columns.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
+import type { Decoder } from "../../resolve/conversions.ts";
 import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../resolve/level.ts";
 import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
 
@@ -11,6 +12,7 @@ import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts
 /** What the arrays of one list hold: so many values, and then a list for each join. */
 interface Packing {
   readonly values: number;
+  readonly decoders: readonly { readonly index: number; readonly decoder: Decoder }[];
   readonly lists: readonly Packing[];
 }
 
@@ -41,12 +43,17 @@ export function listReader(level: ResolvedLevel, index: number): ListReader {
 function packingOf(level: ResolvedLevel): Packing {
   return {
     values: level.outputs.length,
+    decoders: level.outputs.flatMap(({ decoder }, index) => (decoder ? [{ index, decoder }] : [])),
     lists: loadedJoins(level).map(({ child }) => packingOf(child)),
   };
 }
 
 /** `samples` is the root's row. */
-function unpackList(given: unknown, { values, lists }: Packing, samples: Row): unknown[][] {
+function unpackList(
+  given: unknown,
+  { values, decoders, lists }: Packing,
+  samples: Row,
+): unknown[][] {
   const rows = (typeof given === "string" ? JSON.parse(given) : given) as unknown[][];
   const width = values + lists.length;
   const integer = samples[SAMPLES.integer];
@@ -59,6 +66,7 @@ function unpackList(given: unknown, { values, lists }: Packing, samples: Row): u
       if (typeof value === "object" && value !== null) row[i] = decode(value, samples);
       else if (!keepsNumbers && typeof value === "number") row[i] = integerLike(integer, value);
     }
+    for (const { index, decoder } of decoders) row[index] = decoder.decode(row[index]);
     for (let i = 0; i < lists.length; i++)
       row[values + i] = unpackList(row[values + i], lists[i]!, samples);
   }

@@ -39,8 +39,11 @@ export function selectCompact(
       .map((key) => (isDistinct && level === root ? key : raw`${key}::text collate "C"`))
       .map((key) => raw`lag(${key}) ${window} is distinct from ${key}`);
     const isFirst = row ? [raw`coalesce(${row}, 1) = 1`] : [...changes, ...above];
+    const whole = level.outputs
+      .filter((each) => each.decoder?.takesNull)
+      .map((each) => each.column);
     const own = selectOwn(level, (value, name) =>
-      repeats && !level.keys.includes(name)
+      repeats && !level.keys.includes(name) && !whole.includes(name)
         ? raw`case when ${list(isFirst, " or ")} then ${value} end`
         : value,
     );

@@ -40,6 +40,7 @@ export function compileRows(set: ResolvedSet, request: Request): CompiledStateme
   };
   if (!set.recalled || request.seek || set.front.length + set.end.length > 0) return anew();
 
+  set.conversions?.expect(set);
   const base = compileNode(db, root.base.select, queryId);
   const { limit, offset, form } = request;
   const inputs = [
@@ -85,7 +86,11 @@ function templateOf(set: ResolvedSet, request: Request): Template | false {
   const { sql, parameters: slots } = compileNode(db, select, queryId);
   if (sql !== real.sql || !slots.every((slot) => slot instanceof Slot)) return false;
 
-  const slotted = { ...set, root: { ...root, base: { ...root.base, select } } };
+  const slotted = {
+    ...set,
+    conversions: undefined,
+    root: { ...root, base: { ...root.base, select } },
+  };
   const { node, ...format } = rowsStatement(slotted, request);
   const compiled = compileNode(db, node, queryId);
   const indexes = new Map<unknown, number>(slots.map((slot, index) => [slot, index]));

@@ -10,6 +10,7 @@ import { packedSelect, withOpaqueLimits } from "./packed.ts";
 /** The one statement that reads a set's entities. */
 export function rowsStatement(set: ResolvedSet, request: Request): Statement {
   const { root, plainWrite } = set;
+  set.conversions?.expect(set);
   if (plainWrite) return { node: plainWrite, position: [], packed: false };
 
   const plan = planRows(set, request);

@@ -1,0 +1,162 @@
+import type { KyselyPlugin, OperationNode } from "kysely";
+import { resultName, traitsOf } from "../plugins/known.ts";
+import { databaseName } from "../plugins/translate.ts";
+import type { Conversions, ConvertedLevel, Decoder, Setting } from "../resolve/conversions.ts";
+import { loadedLevels, type ResolvedBase, type ResolvedLevel } from "../resolve/level.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
+import {
+  findNamed,
+  renameColumns,
+  renameTables,
+  type Column,
+  type Columns,
+  type Tables,
+} from "./columns.ts";
+import { decode, orNull, takesNull, type Conversion } from "./conversion.ts";
+import { encodeValues } from "./encode.ts";
+import { expectColumns } from "./pairing.ts";
+import {
+  columnsOf,
+  conversionOf,
+  enter,
+  topScope,
+  withCtes,
+  type Scope,
+  type Source,
+} from "./trace.ts";
+
+/**
+ * The plugin's part in one statement of a set. It has seen each level's query alone, as any plugin
+ * does. This adds what lies between the levels, so that the finished SQL need not be traced.
+ */
+export class SetConversions implements Conversions {
+  readonly #scope: Scope;
+  readonly #before: readonly KyselyPlugin[];
+  readonly #after: readonly KyselyPlugin[];
+  readonly #bases = new Map<ResolvedBase, Columns>();
+  /** Of two columns with one name, an SQLite subquery keeps the first. */
+  readonly #firstStarWins: boolean;
+
+  constructor(tables: Tables, setting: Setting) {
+    const { plugins, ctes } = setting;
+    const at = plugins.findIndex((plugin) => traitsOf(plugin).converter);
+    const isRenamed = !plugins.every((plugin) => traitsOf(plugin).pure);
+    const top = topScope(inDatabaseNames(tables, plugins), isRenamed);
+    this.#scope = ctes ? withCtes(ctes, top) : top;
+    this.#before = plugins.slice(0, at);
+    this.#after = plugins.slice(at + 1);
+    this.#firstStarWins = setting.dialect.suffixesDuplicateColumns;
+  }
+
+  base(given: ResolvedBase, filtersResult: boolean, parent?: ConvertedLevel): ResolvedBase {
+    const levels = parent && given.lateral ? [parent] : [];
+    const scope = { ...this.#scope, sources: levels.map((level) => this.#sourceOf(level)) };
+    let { select } = given;
+    if (levels.length + scope.ctes.length > 0) select = this.encode(select, levels);
+    if (filtersResult && select.where)
+      select = { ...select, where: encodeValues(select.where, enter(select, scope)) };
+
+    const base = select === given.select ? given : { ...given, select };
+    const columns = columnsOf(select, scope);
+    const known = this.#firstStarWins ? columns.known.toReversed() : columns.known;
+    this.#bases.set(base, { known, isOpen: columns.isOpen });
+    return base;
+  }
+
+  identify(base: ResolvedBase): unknown[] {
+    return this.#bases
+      .get(base)!
+      .known.flatMap(({ name, conversion }) =>
+        conversion ? [name, conversion.declared, ...conversion.maps.flatMap(Object.values)] : [],
+      );
+  }
+
+  encode<Node extends OperationNode>(node: Node, levels: readonly ConvertedLevel[]): Node {
+    // Its tables have had their turn. What later plugins added for them is not ours to encode.
+    const sources = levels.map((level) => this.#sourceOf(level));
+    return encodeValues(node, { ...this.#scope, tables: new Map(), sources });
+  }
+
+  decoder(level: ConvertedLevel, column: string): Decoder | undefined {
+    const conversion = this.#conversionOf(level, column);
+    if (!conversion) return undefined;
+    const renamers = this.#after.flatMap((plugin) => traitsOf(plugin).camelCaseKeys ?? []);
+    const decoder: TracedDecoder = {
+      conversion,
+      takesNull: takesNull(conversion),
+      decode(stored) {
+        let value = decode(conversion, stored);
+        // In a flat row, `CamelCasePlugin` would go on to rename the keys of an object.
+        if (typeof value === "object") for (const rename of renamers) value = rename(value);
+        return value;
+      },
+    };
+    return decoder;
+  }
+
+  expect({ root, queryId }: ResolvedSet): void {
+    const { starAt } = root.base;
+    const known = loadedLevels(root).flatMap(flatColumns);
+    if (starAt !== undefined) {
+      const listed = new Set(root.base.columns);
+      const others = this.#bases.get(root.base)!.known.filter(({ name }) => !listed.has(name));
+      known.splice(starAt, 0, ...others);
+      // An aggregate replaces a column of the `*` wherever it stands.
+      known.push(...known.filter(({ name }) => root.aggregates.some((a) => a.output === name)));
+    }
+    const columns = { known, isOpen: true };
+    expectColumns(
+      queryId,
+      renameColumns(columns, (name) => resultName(this.#before, name)),
+    );
+  }
+
+  #sourceOf(level: ConvertedLevel): Source {
+    const { known, isOpen } = this.#bases.get(level.base)!;
+    const added = [...level.aggregates, ...level.needs.liftedColumns].map(({ column }): Column => ({
+      name: column,
+      conversion: this.#conversionOf(level, column),
+    }));
+    return { name: level.alias, columns: { known: [...known, ...added], isOpen } };
+  }
+
+  #conversionOf(level: ConvertedLevel, column: string): Conversion | undefined {
+    const lifted = level.needs.liftedColumns.find((each) => each.column === column);
+    if (lifted) return orNull(this.#conversionOf(lifted.join.child, lifted.source));
+    const aggregate = level.aggregates.find((each) => each.column === column);
+    if (!aggregate)
+      return findNamed(this.#bases.get(level.base)!, column, this.#scope.isRenamed)?.conversion;
+    const { value, join } = aggregate;
+    if (typeof value === "string") return undefined;
+    return conversionOf(value, { ...this.#scope, sources: [this.#sourceOf(join.child)] });
+  }
+}
+
+interface TracedDecoder extends Decoder {
+  readonly conversion: Conversion;
+}
+
+function flatColumns({ outputs, keys, nested }: ResolvedLevel): Column[] {
+  const flatKeys = outputs.filter(({ column }) => keys.includes(column)).map(({ flat }) => flat);
+  return outputs.map(({ flat, decoder }) => ({
+    name: flat,
+    conversion: (decoder as TracedDecoder | undefined)?.conversion,
+    keys: nested ? flatKeys : undefined,
+  }));
+}
+
+const renamed: WeakMap<Tables, WeakMap<KyselyPlugin, Tables>> = new WeakMap();
+
+/** A set knows its handle's plugins, so it can ask them what the database calls a column. */
+function inDatabaseNames(declared: Tables, plugins: readonly KyselyPlugin[]): Tables {
+  return plugins.reduce((tables, plugin) => {
+    if (!traitsOf(plugin).camelCase) return tables;
+    const known = renamed.get(tables) ?? renamed.set(tables, new WeakMap()).get(tables)!;
+    if (!known.has(plugin))
+      known.set(
+        plugin,
+        renameTables(tables, (name) => databaseName([plugin], name)),
+      );
+    return known.get(plugin)!;
+  }, declared);
+}

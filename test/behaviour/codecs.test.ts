@@ -1,0 +1,274 @@
+import { CamelCasePlugin, sql, type KyselyPlugin } from "kysely";
+import { CodecError, codecs, HydratePlugin, map, UnsupportedOperationError } from "kysely-queryset";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { collect, dialect, isPostgres } from "../support/database.ts";
+import { bracketed, day, DISKS, HOSTS, openHosts, values } from "../support/hosts.ts";
+
+const { handles, fill, under, createTable, compiled } = await openHosts();
+
+describe.each(handles)("plain Kysely, with the plugin %s", (_, db) => {
+  beforeAll(() => fill(db));
+  const hosts = () => db.selectFrom("hosts").orderBy("hosts.id");
+  const idsOf = async (query: { execute(): Promise<{ id: number }[]> }) =>
+    (await query.execute()).map(({ id }) => id);
+  const ids = () => hosts().select("hosts.id");
+
+  test("stores what the codecs give, and reads it back", async () => {
+    expect(await hosts().selectAll().execute()).toEqual(HOSTS);
+    expect(await db.selectFrom("diskDrives").selectAll().orderBy("id").execute()).toEqual(DISKS);
+    const stored = hosts().select([
+      sql`${sql.ref("isOn")}`.as("isOn"),
+      sql`${sql.ref("seenAt")}`.as("seenAt"),
+      sql`${sql.ref("codeName")}`.as("codeName"),
+    ]);
+    expect(await stored.executeTakeFirst()).toEqual({
+      isOn: 1,
+      seenAt: "2024-01-03T00:00:00.000Z",
+      codeName: "<a>",
+    });
+    expect(await collect(hosts().selectAll().stream(2))).toEqual(HOSTS);
+  });
+
+  test("goes by a column's table, not by its name", async () => {
+    const joined = db.selectFrom("events").innerJoin("hosts as h", "h.id", "events.hostId");
+    expect(
+      await joined
+        .select(["events.isOn", "h.isOn as hostIsOn", "h.id as codeName", "seenAt"])
+        .where("events.isOn", "=", 7)
+        .execute(),
+    ).toEqual([{ isOn: 7, hostIsOn: true, codeName: 1, seenAt: day(3) }]);
+    expect(await joined.selectAll("h").select("events.isOn").execute()).toEqual([
+      { ...HOSTS[0], isOn: 7 },
+    ]);
+    expect(await db.selectFrom("events as hosts").select("hosts.isOn").execute()).toEqual([
+      { isOn: 7 },
+    ]);
+    const hidden = db.with("hosts", (qb) => qb.selectFrom("events").select("isOn"));
+    expect(await hidden.selectFrom("hosts").select("isOn").execute()).toEqual([{ isOn: 7 }]);
+    const inner = ids().where((eb) =>
+      eb.exists(eb.selectFrom("events").select("id").where("isOn", "=", 7)),
+    );
+    expect(await idsOf(inner)).toEqual([1, 2, 3]);
+  });
+
+  test("follows subqueries and CTEs, and converts once however they were made", async () => {
+    const sub = db.selectFrom("hosts").select("codeName as myName").where("codeName", "in", ["a"]);
+    const twice = db.selectFrom(db.selectFrom(sub.as("x")).selectAll().as("myRows"));
+    expect(await twice.select("myRows.myName").where("myName", "=", "a").execute()).toEqual([
+      { myName: "a" },
+    ]);
+    const cte = db.with("named(label)", () => sub.clearSelect().select("codeName as label"));
+    expect(await cte.selectFrom("named").selectAll().where("label", "=", "a").execute()).toEqual([
+      { label: "a" },
+    ]);
+    const latest = hosts().select((eb) =>
+      eb
+        .selectFrom("diskDrives")
+        .select((inner) => inner.fn.max("boughtAt").as("at"))
+        .whereRef("hostId", "=", "hosts.id")
+        .where("hosts.codeName", "!=", "b")
+        .as("latest"),
+    );
+    expect(await latest.execute()).toEqual([
+      { latest: day(6) },
+      { latest: null },
+      { latest: null },
+    ]);
+    const recursive = db.withRecursive("chain", (qb) =>
+      qb
+        .selectFrom("hosts")
+        .select(["id", "codeName"])
+        .where("id", "=", 1)
+        .unionAll(
+          qb
+            .selectFrom("chain")
+            .select([sql<number>`id + 1`.as("id"), "chain.codeName"])
+            .where("chain.codeName", "=", "a")
+            .where("id", "<", 2),
+        ),
+    );
+    expect(await recursive.selectFrom("chain").select("codeName").execute()).toEqual([
+      { codeName: "a" },
+      { codeName: "a" },
+    ]);
+  });
+
+  test("decodes a union whose arms agree, and leaves one whose arms do not", async () => {
+    const first = db.selectFrom("hosts").select("isOn").where("id", "=", 1);
+    const second = db.selectFrom("hosts").select("isOn").where("id", "=", 2);
+    const padding = db.selectNoFrom(sql<boolean>`null`.as("isOn"));
+    const events = db.selectFrom("events").select("isOn").$castTo<{ isOn: boolean }>();
+    const read = async (query: typeof first) => (await query.execute()).map(({ isOn }) => isOn);
+    expect(await read(first.unionAll(second).unionAll(padding))).toEqual([true, false, null]);
+    expect(await read(first.unionAll(events))).toEqual([1, 7]);
+  });
+
+  test("follows min, max, coalesce and case", async () => {
+    const chosen = db
+      .selectFrom("hosts")
+      .select((eb) => [
+        eb.fn.min("seenAt").as("earliest"),
+        eb.fn.max(eb.fn.coalesce("seenAt", eb.val(day(9)))).as("latest"),
+        eb.fn.min(eb.case("codeName").when("b").then(eb.ref("codeName")).end()).as("found"),
+        map(eb.fn.count("seenAt"), Number).as("seen"),
+      ])
+      .having((eb) => eb.fn.min("seenAt"), "<", day(2));
+    expect(await chosen.execute()).toEqual([
+      { earliest: day(1), latest: day(9), found: "b", seen: 2 },
+    ]);
+  });
+
+  test("encodes what is compared with a column", async () => {
+    expect(await idsOf(ids().where("isOn", "=", false))).toEqual([2]);
+    expect(await idsOf(ids().where("seenAt", ">", day(2)))).toEqual([1]);
+    expect(await idsOf(ids().where("seenAt", "is", null))).toEqual([3]);
+    expect(await idsOf(ids().where("codeName", "not in", ["a", "c"]))).toEqual([2]);
+    expect(await idsOf(ids().where("codeName", "like", "<a%"))).toEqual([1]);
+    expect(await idsOf(ids().where("settings", "=", ["x", "y"]))).toEqual([2]);
+    expect(await idsOf(ids().where((eb) => eb.between("seenAt", day(1), day(2))))).toEqual([2]);
+    expect(await idsOf(ids().where((eb) => eb(eb.val("c"), "=", eb.ref("codeName"))))).toEqual([3]);
+    expect(await idsOf(ids().where((eb) => eb.and({ isOn: true, codeName: "c" })))).toEqual([3]);
+    const disks = db.selectFrom("diskDrives").select("id").orderBy("id");
+    expect(await idsOf(disks.where("isFull", "is", true))).toEqual([1]);
+    expect(await idsOf(disks.where("isFull", "is not", true))).toEqual([2, 3]);
+    const pairs = ids().where((eb) =>
+      eb(eb.refTuple("id", "codeName"), "in", [eb.tuple(1, "a"), eb.tuple(2, "c")]),
+    );
+    expect(await idsOf(pairs)).toEqual([1]);
+    const joined = ids().innerJoin("diskDrives", (join) =>
+      join.onRef("hostId", "=", "hosts.id").on("isFull", "=", true),
+    );
+    expect(await idsOf(joined)).toEqual([1]);
+    if (!isPostgres) return;
+    const any = ids().where((eb) => eb("codeName", "=", eb.fn.any(eb.val(["a", "b"]))));
+    expect(await idsOf(any)).toEqual([1, 2]);
+  });
+
+  test("encodes inserts, updates and conflict clauses, and decodes what they return", async () => {
+    onTestFinished(() => fill(db));
+    const row = { id: 4, isOn: false, seenAt: day(4), settings: null, codeName: "d" };
+    const insert = db.insertInto("hosts").values({ ...row, id: sql`4` });
+    await insert.execute();
+    const changes = { isOn: true, settings: ["z"] };
+    await (
+      dialect === "mysql"
+        ? insert.onDuplicateKeyUpdate(changes)
+        : insert.onConflict((conflict) =>
+            conflict.column("id").doUpdateSet(changes).where("excluded.codeName", "=", "d"),
+          )
+    ).execute();
+    await db
+      .updateTable("hosts")
+      .set((eb) => ({ codeName: eb.case().when("isOn", "=", true).then("e").else("f").end() }))
+      .where("codeName", "=", "d")
+      .execute();
+    const changed = { ...row, ...changes, codeName: "e" };
+    expect(await hosts().selectAll().where("id", "=", 4).execute()).toEqual([changed]);
+
+    await db
+      .insertInto("hosts")
+      .columns(["id", "isOn", "codeName"])
+      .expression((eb) =>
+        eb
+          .selectFrom("hosts")
+          .select([eb.lit(5).as("id"), "isOn", eb.val("g").as("x")])
+          .limit(1),
+      )
+      .execute();
+    expect(await idsOf(ids().where("codeName", "=", "g"))).toEqual([5]);
+    if (dialect === "mysql") return;
+    const deleted = db.deleteFrom("hosts").where("codeName", "=", "e").returningAll();
+    expect(await deleted.execute()).toEqual([changed]);
+  });
+
+  test.runIf(isPostgres)("encodes a merge", async () => {
+    onTestFinished(() => fill(db));
+    await db
+      .mergeInto("hosts as h")
+      .using("events", "events.hostId", "h.id")
+      .whenMatchedAnd("h.codeName", "=", "a")
+      .thenUpdateSet({ codeName: "m" })
+      .execute();
+    expect(await idsOf(ids().where("codeName", "=", "m"))).toEqual([1]);
+  });
+
+  test("map follows the codec, and gets a null only where its expression has one", async () => {
+    const years = db
+      .selectFrom("hosts")
+      .select((eb) => ["id", map(eb.ref("seenAt"), (at) => at?.getUTCDate() ?? "never").as("on")]);
+    expect((await years.orderBy("id").execute()).map(({ on }) => on)).toEqual([3, 1, "never"]);
+    const lengths = db
+      .selectFrom("diskDrives")
+      .select((eb) => ["hostId", map(eb.ref("boughtAt"), (at) => at.getUTCDate()).as("on")])
+      .where("id", "=", 3);
+    const joined = hosts().leftJoin(lengths.as("d"), "d.hostId", "hosts.id").select("d.on");
+    expect(await joined.execute()).toEqual([{ on: null }, { on: 7 }, { on: null }]);
+  });
+
+  test("tells apart queries that were made from one builder", async () => {
+    const base = db.selectFrom("hosts").where("id", "=", 1);
+    const queries = [
+      base.select("isOn as value"),
+      base.select("id as value"),
+      base.select("codeName as value").unionAll(base.select("codeName as value")),
+      db.selectNoFrom(base.select("seenAt as value").as("value")),
+    ];
+    const early = queries[0]!.compile();
+    expect(await Promise.all(queries.map((query) => query.execute()))).toEqual([
+      [{ value: true }],
+      [{ value: 1 }],
+      [{ value: "a" }, { value: "a" }],
+      [{ value: day(3) }],
+    ]);
+    expect((await db.executeQuery(early)).rows).toEqual([{ value: true }]);
+  });
+
+  test("converts once under two plugins, or the same one twice", async () => {
+    const more = new HydratePlugin<any>({
+      hosts: { codeName: bracketed, id: { fromDriver: String, toDriver: Number } },
+    });
+    const read = (handle: typeof db) =>
+      handle.selectFrom("hosts").select(["id", "codeName"]).where("codeName", "=", "a").execute();
+    expect(await read(db.withPlugin(values))).toEqual([{ id: 1, codeName: "a" }]);
+    expect(await read(db.withPlugin(more))).toEqual([{ id: "1", codeName: "a" }]);
+  });
+
+  test("a codec's error names the table and column", async () => {
+    onTestFinished(() => fill(db));
+    const bad = ids().where("isOn", "=", "yes" as never);
+    await expect(bad.execute()).rejects.toThrow(/hosts\.isOn.*true or false, but got "yes"/);
+    await db
+      .updateTable("hosts")
+      .set({ settings: sql`'{'` })
+      .execute();
+    const error = await hosts()
+      .selectAll()
+      .execute()
+      .catch((thrown: unknown) => thrown);
+    expect(error).toBeInstanceOf(CodecError);
+    expect(error).toMatchObject({ message: /hosts\.settings/, cause: expect.any(SyntaxError) });
+  });
+});
+
+test("map is refused without the plugin", async () => {
+  const query = under().selectNoFrom((eb) => map(eb.lit(1), Number).as("n"));
+  await expect(query.execute()).rejects.toThrow(UnsupportedOperationError);
+  expect(compiled).toEqual([]);
+});
+
+test("with no plugin that renames, is_on is not isOn", async () => {
+  const db = under(new HydratePlugin<any>({ twins: { isOn: codecs.boolean } })) as any;
+  await createTable("twins", { isOn: "integer", is_on: "integer" }, [{ isOn: true, is_on: 5 }], db);
+  expect(await db.selectFrom("twins").selectAll().execute()).toEqual([{ isOn: true, is_on: 5 }]);
+  expect(await db.selectFrom("twins").select("is_on").execute()).toEqual([{ is_on: 5 }]);
+});
+
+test.each<[string, KyselyPlugin[]]>([
+  ["upperCase, after", [values, new CamelCasePlugin({ upperCase: true })]],
+  ["upperCase, before", [new CamelCasePlugin({ upperCase: true }), values]],
+])("works with CamelCasePlugin's %s", async (_, plugins) => {
+  const db = under(...plugins);
+  await fill(db);
+  const read = db.selectFrom("diskDrives").selectAll().where("isFull", "=", true);
+  expect(await read.execute()).toEqual([DISKS[0]]);
+});
