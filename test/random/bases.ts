@@ -16,13 +16,18 @@ interface Shape {
   payloads?: boolean;
   /** Whether another column would change which rows there are. */
   closed?: boolean;
+  /** Whether the key never repeats, in any layout. */
+  unique?: boolean;
+  /** Whether it has a `with` clause, which a join's `eb` cannot make. */
+  hasCte?: boolean;
 }
 
 const items = (creator: any) => creator.selectFrom("items");
+const copies = (creator: any) => creator.selectFrom("copies");
 const doubled = (creator: any) => items(creator).crossJoin("twice");
 
 export const SHAPES: Record<Source, Shape> = {
-  plain: { from: items, payloads: true },
+  plain: { from: items, payloads: true, unique: true },
   swapped: { from: items, refs: { a: "items.b", b: "items.a" }, payloads: true },
   computed: { from: items, computed: { b: (eb) => sql`4 - ${eb.ref("b")}` }, payloads: true },
   joined: {
@@ -30,10 +35,10 @@ export const SHAPES: Record<Source, Shape> = {
     refs: { id: "items.id", n: "items.n", a: "items.a", b: "others.b", s: "others.s" },
     payloads: true,
   },
-  capped: { from: (creator) => items(creator).limit(4), payloads: true },
+  capped: { from: (creator) => items(creator).limit(4), payloads: true, unique: true },
   doubled: { from: doubled, payloads: true },
   view: { from: (creator) => creator.selectFrom("repeats"), payloads: true },
-  distinct: { from: (creator) => doubled(creator).distinct(), closed: true },
+  distinct: { from: (creator) => doubled(creator).distinct(), closed: true, unique: true },
   grouped: {
     from: (creator) => items(creator).groupBy(["items.a", "items.b"]),
     refs: { id: "items.a", n: "items.b" },
@@ -41,7 +46,7 @@ export const SHAPES: Record<Source, Shape> = {
     composite: true,
     closed: true,
   },
-  union: { from: (creator) => items(creator).where("n", "=", 1), closed: true },
+  union: { from: (creator) => items(creator).where("n", "=", 1), closed: true, unique: true },
   unionAll: { from: (creator) => items(creator).where("n", "=", 1), closed: true },
   // Levels give one name to different CTEs.
   cte: {
@@ -54,6 +59,8 @@ export const SHAPES: Record<Source, Shape> = {
         )
         .selectFrom("chosen"),
     payloads: true,
+    unique: true,
+    hasCte: true,
   },
   star: { from: (creator) => creator.selectFrom("others"), refs: { a: "others.b" } },
   pairs: {
@@ -63,6 +70,26 @@ export const SHAPES: Record<Source, Shape> = {
   },
   // An id is unique only among the rows that share `a`.
   shelves: { from: (creator) => creator.selectFrom("shelves"), closed: true },
+  // The catalog knows `id` to be unique in some layouts, and in the other it repeats.
+  others: { from: (creator) => creator.selectFrom("others") },
+  copies: { from: copies },
+  // The first fixes the rest of a wider key. The second only seems to.
+  firstCopies: { from: (creator) => copies(creator).where("copy", "=", 1), unique: true },
+  someCopies: {
+    from: (creator) => copies(creator).where((eb: any) => eb("copy", "=", 1).or("n", "=", 1)),
+  },
+  fanned: {
+    from: (creator) => items(creator).innerJoin("copies", "copies.id", "items.id"),
+    refs: { id: "items.id", n: "items.n", a: "items.a", b: "copies.b", s: "copies.s" },
+  },
+  nameless: { from: (creator) => creator.selectFrom("nameless") },
+  inherited: { from: (creator) => creator.selectFrom("elders") },
+  shadowed: {
+    from: (creator) =>
+      creator.with("others", (inner: any) => doubled(inner).selectAll()).selectFrom("others"),
+    payloads: true,
+    hasCte: true,
+  },
 };
 
 export const isSetOperation = ({ source }: Tree) => source === "union" || source === "unionAll";

@@ -1,13 +1,17 @@
 import { sql, type Kysely } from "kysely";
 import { querySet } from "kysely-queryset";
 import { baseQuery, keyColumns, withWhere } from "./bases.ts";
-import { CONDITIONS } from "./conditions.ts";
+import { CONDITIONS, JUNCTIONS } from "./conditions.ts";
 import { METADATA } from "./tables.ts";
 import {
   aggregateName,
   filterablePaths,
+  isJunction,
   isRecursive,
+  joinsOf,
+  keptColumns,
   keyOf,
+  loadsAttach,
   nameOf,
   pathsOf,
   picked,
@@ -24,17 +28,18 @@ export interface Options {
   home: Kysely<any>;
   /** Whether bases must be functions, since one made from `home` would keep its plugins. */
   deferred: boolean;
+  catalog: boolean;
   /** Wraps each limit, offset and compared value, to make placeholders of them. */
   bind(value: number): unknown;
 }
 
 export const attachable = (db: any) => db.selectFrom("items").select(["id", "a", "s"]);
 
-export function buildSet(root: Tree, { home, deferred, bind }: Options): any {
+export function buildSet(root: Tree, { home, deferred, catalog, bind }: Options): any {
   function start(alias: string, tree: Tree) {
     const select = (db: any) => baseQuery(db, tree);
     // A `selectAll()` at the root must work without the tables too.
-    const creator: any = querySet(home, needsTables ? { tables: METADATA } : {});
+    const creator: any = querySet(home, { catalog, ...(needsTables && { tables: METADATA }) });
     return creator.selectAs(
       alias,
       tree.made === "handle" && !deferred ? select(home) : select,
@@ -58,7 +63,7 @@ export function buildSet(root: Tree, { home, deferred, bind }: Options): any {
   ) {
     const { child, kind, lateral } = join;
     const own = (column: string) => `${key}.${nameOf(child, column)}`;
-    const condition = join.condition === "through" ? undefined : CONDITIONS[join.condition];
+    const condition = isJunction(join.condition) ? undefined : CONDITIONS[join.condition];
     const correlated =
       lateral && kind !== "crossMany" && child.source === "plain" && child.made === "eb";
     const inline = ({ eb, qs }: any) => {
@@ -75,15 +80,18 @@ export function buildSet(root: Tree, { home, deferred, bind }: Options): any {
 
     if (kind === "crossMany") return add();
     if (correlated) return add((on: any) => on.onTrue());
-    if (!condition) {
-      return add({ from: parent("id"), through: ["links.source", "links.target"], to: own("id") });
+    if (isJunction(join.condition)) {
+      const { own: linked, near, far } = JUNCTIONS[join.condition];
+      const through = [near, far].map((side) => oneOrAll(side.map((name) => `links.${name}`)));
+      return add({ from: oneOrAll(linked.map(parent)), through, to: oneOrAll(linked.map(own)) });
     }
-    const { pair } = condition;
+    const { columns } = condition!;
     if (isRecursive(join)) {
-      return add(...pair!.map((column) => nameOf(child, column)), { maxDepth: join.maxDepth });
+      const sides = columns!.map((side) => oneOrAll(side.map((name) => nameOf(child, name))));
+      return add(...sides, { maxDepth: join.maxDepth });
     }
-    if (pair) return add(own(pair[0]), parent(pair[1]));
-    return add((on: any) => on.on((eb: any) => condition.sql(eb, own, parent)));
+    if (columns?.[0].length === 1) return add(own(columns[0][0]!), parent(columns[1][0]!));
+    return add((on: any) => on.on((eb: any) => condition!.sql(eb, own, parent)));
   }
 
   function used(start: any, join: Join, key: string, depth: number) {
@@ -117,7 +125,9 @@ export function buildSet(root: Tree, { home, deferred, bind }: Options): any {
 
   function attached(set: any, { attach }: Tree) {
     const match = { matchChild: "a", toParent: "b" };
-    const items = (querySet(home) as any).selectAs("item", attachable).orderBy("id", "desc");
+    const items = (querySet(home, { catalog }) as any)
+      .selectAs("item", attachable)
+      .orderBy("id", "desc");
     const query = (parents: any[], { db }: any) =>
       attachable(db)
         .where(
@@ -135,6 +145,7 @@ export function buildSet(root: Tree, { home, deferred, bind }: Options): any {
 
   function level(start: any, alias: string, tree: Tree, depth: number): any {
     let set = withWhere(start, tree, tree.where, bind);
+    if (tree.assumed) set = set.assumeUniqueKey();
     const parent = (column: string) => `${alias}.${nameOf(tree, column)}`;
     for (const [i, join] of tree.joins.entries()) {
       const key = keyOf(depth, i);
@@ -157,10 +168,22 @@ export function buildSet(root: Tree, { home, deferred, bind }: Options): any {
     return tree.attach ? attached(set, tree) : set;
   }
 
-  return level(start("root", root), "root", root, 0);
+  const whole = level(start("root", root), "root", root, 0);
+  return root.kept ? whole.pick(fieldsOf(root, 0)) : whole;
 }
 
-function keyBy(tree: Tree) {
-  const columns = keyColumns(tree);
-  return columns.length > 1 ? columns : columns[0];
+function fieldsOf(tree: Tree, depth: number): object {
+  const fields: Record<string, unknown> = {};
+  for (const name of keptColumns(tree)) fields[name] = true;
+  if (tree.attach) fields["attached"] = loadsAttach(tree);
+  for (const { key, join } of joinsOf(tree, depth)) {
+    for (const [i, { unpicked }] of join.aggregates.entries())
+      fields[aggregateName(key, i)] = !unpicked;
+    if (join.without || join.unpicked) continue;
+    fields[key] = join.child.kept ? fieldsOf(join.child, depth + 1) : true;
+  }
+  return fields;
 }
+
+const oneOrAll = (columns: string[]) => (columns.length > 1 ? columns : columns[0]);
+const keyBy = (tree: Tree) => oneOrAll(keyColumns(tree));

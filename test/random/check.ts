@@ -13,12 +13,13 @@ type Scratch = Awaited<ReturnType<typeof openDatabase>>;
 
 /** Holds a set to the model, and says whether it gave any entity. */
 export async function checkTrial(scratch: Scratch, cache: Cache, trial: Trial): Promise<boolean> {
-  const { tree, setting, ways, form, size } = trial;
+  const { tree, setting, ways, form, size, catalog } = trial;
   const { home, running } = handlesFor(scratch.bare, scratch.tenant, setting);
   const answers = await fetchAnswers(running, tree, cache, `${setting.camel} ${setting.converts}`);
   const model = createModel(answers);
   const build = (bind: (value: number) => unknown) => {
-    const set = buildSet(tree, { home, deferred: setting.movedFrom === "otherTenant", bind });
+    const deferred = setting.movedFrom === "otherTenant";
+    const set = buildSet(tree, { home, deferred, catalog: catalog !== "off", bind });
     return setting.movedFrom ? set.withDb(running) : set;
   };
   const formed = (set: any) => (form ? set[form]() : set);
@@ -53,12 +54,17 @@ export async function checkTrial(scratch: Scratch, cache: Cache, trial: Trial): 
   }
 
   const set = build((value) => value);
+  scratch.forgetTables();
   await warm(() => set.execute());
   await named(scratch, "execute", () => agrees(set.execute()));
+  if (!catalog) await named(scratch, "execute again", () => agrees(set.execute()));
   const count = everything.items.length;
   const isSound = everything.errors.size === 0;
   const run = { set: formed(set), tree, size, count, isSound, prepare, warm, agrees };
-  for (const way of ways) await named(scratch, way, () => WAYS[way](run));
+  for (const way of ways) {
+    if (catalog === "cold") scratch.forgetTables();
+    await named(scratch, way, () => WAYS[way](run));
+  }
   return isSound && count > (tree.offset ?? 0) && tree.limit !== 0;
 }
 

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import type { Column, Comparison, Condition } from "./trees.ts";
+import type { Column, Comparison, Condition, Junction } from "./trees.ts";
 
 // Each join condition twice over: as SQL, and as what that means.
 
@@ -7,30 +7,35 @@ type Side<T> = (column: Column) => T;
 type Value = number | null;
 
 interface Meaning {
-  /** The child's column and the parent's, where the condition is one equality. */
-  pair?: [Column, Column];
+  /** The child's columns and the parent's, where the condition only equates those. */
+  columns?: [Column[], Column[]];
   sql(eb: any, child: Side<string>, parent: Side<string>): unknown;
   holds(child: Side<Value>, parent: Side<Value>): boolean;
 }
 
 export const equal = (x: unknown, y: unknown) => x !== null && x === y;
 
-const equality = (left: Column, right: Column): Meaning => ({
-  pair: [left, right],
-  sql: (eb, c, p) => eb(c(left), "=", eb.ref(p(right))),
-  holds: (c, p) => equal(c(left), p(right)),
+const equality = (left: Column[], right: Column[]): Meaning => ({
+  columns: [left, right],
+  sql: (eb, c, p) => eb.and(left.map((column, i) => eb(c(column), "=", eb.ref(p(right[i]!))))),
+  holds: (c, p) => left.every((column, i) => equal(c(column), p(right[i]!))),
 });
 
-export const CONDITIONS: Record<Exclude<Condition, "through">, Meaning> = {
-  lookup: equality("id", "a"),
-  owned: equality("a", "id"),
+/** The columns that both levels are linked by, and those of `links` that equal each level's. */
+export const JUNCTIONS: Record<Junction, { own: Column[]; near: string[]; far: string[] }> = {
+  through: { own: ["id"], near: ["source"], far: ["target"] },
+  throughBoth: { own: ["id", "n"], near: ["source", "n"], far: ["target", "m"] },
+  throughShared: { own: ["n", "id"], near: ["n", "source"], far: ["n", "target"] },
+};
+
+export const CONDITIONS: Record<Exclude<Condition, Junction>, Meaning> = {
+  lookup: equality(["id"], ["a"]),
+  owned: equality(["a"], ["id"]),
+  both: equality(["a", "n"], ["id", "n"]),
+  lookupBoth: equality(["id", "n"], ["a", "n"]),
   same: {
     sql: (eb, c, p) => eb(p("b"), "=", eb.ref(c("b"))),
     holds: (c, p) => equal(c("b"), p("b")),
-  },
-  both: {
-    sql: (eb, c, p) => eb(c("a"), "=", eb.ref(p("id"))).and(c("n"), "=", eb.ref(p("n"))),
-    holds: (c, p) => equal(c("a"), p("id")) && equal(c("n"), p("n")),
   },
   less: {
     sql: (eb, c, p) => eb(c("a"), "<", eb.ref(p("b"))),

@@ -15,6 +15,8 @@ export interface Trial {
   form?: "flat" | "compact";
   /** The size of pages and chunks. */
   size: number;
+  /** Unless told otherwise, a set is run with the catalog cold, and then warm from there on. */
+  catalog?: "cold" | "off";
 }
 
 // Shrinking leads to the first choice of each of these, so that is the plainest one.
@@ -52,9 +54,14 @@ function filter(levels: number): fc.Arbitrary<Filter> {
 function tree(levels: number): fc.Arbitrary<Tree> {
   const order = fc.record({ pick, descending: flag(2), nulls: oneIn(2, oneOf("first", "last")) });
   return record<Tree>({
-    source: oneOf("plain", "plain", "plain", ...(Object.keys(SHAPES) as Source[])),
+    source: fc.oneof(
+      { withCrossShrink: true },
+      { arbitrary: oneOf<Source>("plain", "plain", "plain", "others"), weight: 1 },
+      { arbitrary: oneOf(...(Object.keys(SHAPES) as Source[])), weight: 2 },
+    ),
     made: oneOf("handle", "eb", "function"),
     renamed: flag(4),
+    assumed: flag(5),
     payload: oneIn(2, pick),
     dice: oneIn(14, oneOf("shown", "ordered", "ordered")),
     ownOrder: oneIn(7, fc.record({ column: oneOf("a", "b"), descending: flag(2) })),
@@ -64,6 +71,10 @@ function tree(levels: number): fc.Arbitrary<Tree> {
     limit: oneIn(3, oneOf(2, 1, 3, 2, 1, 3, 4, 2, 3, 0)),
     offset: oneIn(6, oneOf(1, 0, 1, 2)),
     attach: oneIn(10, oneOf("query", "fetchedSet", "set")),
+    kept: oneIn(
+      levels === 1 ? 2 : 3,
+      fc.subarray(["id", "n", "a", "b", "s", "payLoad", "attached"] as const),
+    ),
     joins:
       levels > 1
         ? fc.array(join(levels - 1), { maxLength: levels === 2 ? 2 : 3 })
@@ -73,7 +84,11 @@ function tree(levels: number): fc.Arbitrary<Tree> {
 
 function join(levels: number): fc.Arbitrary<Join> {
   const left = ["leftMany", "leftMany", "leftMany", "leftMany", "leftOne", "leftOne"] as const;
-  const aggregate = fc.record({ fn: oneOf("count", "exists", "sum", "max"), ...narrowing });
+  const aggregate = fc.record({
+    fn: oneOf("count", "exists", "sum", "max"),
+    unpicked: flag(2),
+    ...narrowing,
+  });
   return record<Join>({
     kind: oneOf(
       ...left,
@@ -96,6 +111,9 @@ function join(levels: number): fc.Arbitrary<Join> {
       "through",
       "same",
       "both",
+      "lookupBoth",
+      "throughBoth",
+      "throughShared",
       "less",
       "either",
       "loose",
@@ -109,6 +127,7 @@ function join(levels: number): fc.Arbitrary<Join> {
       (list) => list ?? [],
     ),
     without: flag(9),
+    unpicked: flag(3),
     child: tree(levels),
   });
 }
@@ -134,4 +153,5 @@ export const trials = record<Trial>({
   ways: fc.uniqueArray(oneOf(...(Object.keys(WAYS) as Way[])), { minLength: 1, maxLength: 3 }),
   form: oneIn(3, oneOf("flat", "compact")),
   size: oneOf(2, 1, 3, 4),
+  catalog: oneIn(2, oneOf("cold", "off", "cold")),
 });

@@ -1,6 +1,6 @@
 import { can, isPostgres } from "../support/database.ts";
 import { SHAPES } from "./bases.ts";
-import { isMany, isRecursive, type Join, type Tree } from "./trees.ts";
+import { isJunction, isMany, isRecursive, type Join, type Tree } from "./trees.ts";
 
 // Fields are drawn independently. This drops the mixtures that are refused or have several right answers.
 
@@ -9,8 +9,9 @@ export function mend(drawn: Tree, parentJoin?: Join): Tree {
   if (tree.source === "star" && !can("overrides")) tree.source = "plain";
   const shape = SHAPES[tree.source];
   if (!shape.payloads) tree.payload = undefined;
+  if (!shape.unique) tree.assumed = undefined;
   if (shape.closed) tree.dice = undefined;
-  if (tree.made === "eb" && (!parentJoin || tree.source === "cte")) tree.made = "function";
+  if (tree.made === "eb" && (!parentJoin || shape.hasCte)) tree.made = "function";
   if (tree.dice === "ordered") tree.ownOrder = undefined;
   if (tree.dice === "ordered" || tree.ownOrder) tree.orders = [];
 
@@ -26,6 +27,12 @@ function mendJoin(drawn: Join, parentRowsDiffer: boolean, parent: Tree): Join {
   const join = { ...drawn, child: { ...drawn.child } };
   const { child } = join;
 
+  if (!parent.kept) {
+    child.kept = join.unpicked = undefined;
+    join.aggregates = join.aggregates.map((each) => ({ ...each, unpicked: undefined }));
+  }
+  if (join.unpicked || join.without) child.kept = undefined;
+
   if (isRecursive(join)) {
     if (parentRowsDiffer) join.kind = "leftManyRecursive";
     if (child.source === "shelves" || (!isMany(join) && SHAPES[child.source].composite)) {
@@ -39,18 +46,24 @@ function mendJoin(drawn: Join, parentRowsDiffer: boolean, parent: Tree): Join {
       dice: undefined,
     });
     Object.assign(join, { has: undefined, aggregates: [], without: undefined });
-    join.condition = isMany(join) ? "owned" : "lookup";
+    const isComposite = ["both", "lookupBoth", "throughBoth", "throughShared"].includes(
+      join.condition,
+    );
+    if (isComposite) join.condition = isMany(join) ? "both" : "lookupBoth";
+    else join.condition = isMany(join) ? "owned" : "lookup";
   } else {
     join.maxDepth = undefined;
   }
   if (join.kind === "crossMany") join.condition = "owned";
-  if (!isPostgres || isRecursive(join) || join.condition === "through") join.lateral = undefined;
+  if (!isPostgres || isRecursive(join) || isJunction(join.condition)) join.lateral = undefined;
 
   // Rows that differ in their place and in their children list those children row by row.
   if (parentRowsDiffer && join.condition !== "through") join.condition = "owned";
 
   // A to-one join either looks up a key or takes the first match.
-  const isSingle = join.condition === "lookup" && !SHAPES[child.source].composite;
+  const isSingle =
+    join.condition === "lookupBoth" ||
+    (join.condition === "lookup" && !SHAPES[child.source].composite);
   if (!isMany(join) && !isSingle && child.limit !== 0) child.limit = 1;
   return { ...join, child: mend(child, join) };
 }

@@ -1,9 +1,10 @@
 import { isPostgres } from "../support/database.ts";
 import type { Answers, Row } from "./answers.ts";
 import { keyColumns } from "./bases.ts";
-import { compare, CONDITIONS, equal } from "./conditions.ts";
+import { compare, CONDITIONS, equal, JUNCTIONS } from "./conditions.ts";
 import {
   filterablePaths,
+  isJunction,
   joinsOf,
   nameOf,
   pathsOf,
@@ -67,10 +68,11 @@ export function createModel(answers: Answers) {
     const isMatch = (row: Row, parent: Row) => {
       const c = (column: string) => row[nameOf(child, column)];
       const p = (column: string) => parent[nameOf(place.tree, column)];
-      if (condition !== "through")
+      if (!isJunction(condition))
         return join.kind === "crossMany" || CONDITIONS[condition].holds(c, p);
-      return answers.links.some(
-        ({ source, target }) => equal(source, p("id")) && equal(target, c("id")),
+      const { own, near, far } = JUNCTIONS[condition];
+      return answers.links.some((link) =>
+        own.every((name, i) => equal(link[near[i]!], p(name)) && equal(link[far[i]!], c(name))),
       );
     };
     const rows = rowsOf(below(place, join), narrowing);

@@ -3,7 +3,16 @@ import type { Row } from "./answers.ts";
 import { keyColumns } from "./bases.ts";
 import { equal } from "./conditions.ts";
 import { below, cut, keyText, type Entity, type Model, type Place } from "./model.ts";
-import { aggregateName, isMany, isRecursive, joinsOf, type Join, type Tree } from "./trees.ts";
+import {
+  aggregateName,
+  isMany,
+  isRecursive,
+  joinsOf,
+  keptColumns,
+  loadsAttach,
+  type Join,
+  type Tree,
+} from "./trees.ts";
 
 /** The right objects, or the names of the errors of which one must be thrown. */
 export interface Expected {
@@ -69,20 +78,23 @@ export function expectedOutput(
   function object(place: Place, entity: Entity, seen: any): Row {
     const { tree, depth } = place;
     const [row] = entity;
-    const result = { ...row };
+    const names = tree.kept ? keptColumns(tree) : Object.keys(row);
+    const result = Object.fromEntries(names.map((name) => [name, row[name]]));
     if (depth === 0 && keyColumns(tree).some((name) => row[name] === null))
       errors.add("NullKeyError");
     if (tree.dice && typeof seen?.dice === typeof row["dice"]) result["dice"] = seen.dice;
     for (const { key, join } of joinsOf(tree, depth)) {
       for (const [i, aggregate] of join.aggregates.entries()) {
+        if (aggregate.unpicked) continue;
         const value = model.aggregated(place, row, join, aggregate);
         // The servers widen a sum to a type that drivers give as text.
         const isText = aggregate.fn === "sum" && value !== null && dialect !== "sqlite";
         result[aggregateName(key, i)] = isText ? String(value) : value;
       }
-      if (!join.without) result[key] = collection(place, entity, key, join, seen?.[key]);
+      if (!join.without && !join.unpicked)
+        result[key] = collection(place, entity, key, join, seen?.[key]);
     }
-    if (tree.attach)
+    if (loadsAttach(tree))
       result["attached"] = model.answers.attachable.filter(({ a }) => equal(a, row["b"]));
     return result;
   }

@@ -16,17 +16,27 @@ export type Source =
   | "cte"
   | "star"
   | "pairs"
-  | "shelves";
+  | "shelves"
+  | "others"
+  | "copies"
+  | "firstCopies"
+  | "someCopies"
+  | "fanned"
+  | "nameless"
+  | "inherited"
+  | "shadowed";
 export type Condition =
   | "owned"
   | "lookup"
   | "same"
   | "both"
+  | "lookupBoth"
   | "less"
   | "either"
   | "loose"
   | "raw"
-  | "through";
+  | Junction;
+export type Junction = "through" | "throughBoth" | "throughShared";
 export type Kind =
   | "leftMany"
   | "leftOne"
@@ -46,7 +56,7 @@ export type Filter =
   | ({ is: "value"; pick: number } & Comparison)
   | ({ is: "has"; pick: number } & Narrowing)
   | { is: "or" | "and" | "nor"; of: Filter[] };
-export type Aggregate = Narrowing & { fn: "count" | "exists" | "sum" | "max" };
+export type Aggregate = Narrowing & { fn: "count" | "exists" | "sum" | "max"; unpicked?: boolean };
 export type Order = { pick: number; descending?: boolean; nulls?: "first" | "last" };
 
 export interface Tree {
@@ -55,6 +65,8 @@ export interface Tree {
   made: "handle" | "function" | "eb";
   /** Selects `id` under another name. */
   renamed?: boolean;
+  /** Calls `assumeUniqueKey()`, where that is true. */
+  assumed?: boolean;
   payload?: number;
   /** Selects a random number, and perhaps orders by it. */
   dice?: "shown" | "ordered";
@@ -66,6 +78,8 @@ export interface Tree {
   limit?: number;
   offset?: number;
   attach?: "query" | "fetchedSet" | "set";
+  /** The fields that the root's `pick` keeps here, besides joins and aggregates. */
+  kept?: (Column | "payLoad" | "attached")[];
   joins: Join[];
 }
 
@@ -79,14 +93,28 @@ export interface Join {
   has?: Narrowing & { negated?: boolean };
   aggregates: Aggregate[];
   without?: boolean;
+  unpicked?: boolean;
   child: Tree;
 }
 
 export const isMany = ({ kind }: Join) => kind.includes("Many");
 export const isRecursive = ({ kind }: Join) => kind.endsWith("Recursive");
+export const isJunction = (condition: Condition): condition is Junction =>
+  condition.startsWith("through");
 export const nameOf = ({ renamed }: Tree, column: string) =>
   renamed && column === "id" ? "itemKey" : column;
 export const picked = <T>(list: T[], pick: number) => list[pick % list.length];
+
+export const loadsAttach = ({ attach, kept }: Tree) =>
+  !!attach && (kept?.includes("attached") ?? true);
+
+/** The columns that `pick` keeps. Dice are followed by their values and keys, so those stay. */
+export function keptColumns(tree: Tree): string[] {
+  const { kept = [], payload, dice } = tree;
+  return [...kept, ...(dice ? ["dice", "id", "n"] : [])]
+    .filter((name) => name !== "attached" && (name !== "payLoad" || payload !== undefined))
+    .map((name) => nameOf(tree, name));
+}
 
 /** Keys repeat across branches, so that table aliases would collide. */
 export const keyOf = (depth: number, index: number) => `${"xyzw"[depth]}Side${"ABC"[index]}`;
@@ -142,6 +170,6 @@ export const filterablePaths = (tree: Tree, depth: number) =>
 export const levelsOf = (tree: Tree, loaded = false): Tree[] => [
   tree,
   ...tree.joins
-    .filter(({ when, without }) => !loaded || (when !== false && !without))
+    .filter(({ when, without, unpicked }) => !loaded || (when !== false && !without && !unpicked))
     .flatMap(({ child }) => levelsOf(child, loaded)),
 ];

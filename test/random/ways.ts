@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { can, collect, walkCursors } from "../support/database.ts";
-import { levelsOf, type Tree } from "./trees.ts";
+import { levelsOf, loadsAttach, type Tree } from "./trees.ts";
 
 // The ways to run a set, which must all agree with the model.
 
@@ -43,7 +43,7 @@ export const WAYS = {
   },
 
   async stream({ set, tree, size, agrees }) {
-    const isPaged = levelsOf(tree, true).some(({ attach }) => attach);
+    const isPaged = levelsOf(tree, true).some(loadsAttach);
     if (!isPaged && !can("streams")) return;
     const items = collect(set.stream(size));
     if (isPaged && tree.dice === "ordered") await expect(items).rejects.toMatchObject(REFUSED);
