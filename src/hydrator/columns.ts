@@ -1,4 +1,4 @@
-import { missingColumn } from "../shared/errors.ts";
+import { missingColumn, MissingColumnError, quoteAll } from "../shared/errors.ts";
 import type { Callback, Row } from "./recorded-shape.ts";
 
 /** Where a row holds a value: a property, or an index where the row is an array. */
@@ -79,9 +79,21 @@ export class Columns {
     for (const name of names) {
       const source = this.source(name);
       if (first && !rows.some((row) => hasColumn(row, source))) {
-        throw missingColumn(role, name, path, Object.keys(this.view(first)));
+        throw this.#missing(first, name, role, path);
       }
     }
+  }
+
+  #missing(row: Row, name: string, role: string, path: string): MissingColumnError {
+    const present = Object.keys(this.view(row));
+    if (present.length > 0 || this.prefix === "") return missingColumn(role, name, path, present);
+    const advice = this.layout
+      ? "Hydrate the rows of toQuery(). To load the joins of plain rows, use executeByKeys()."
+      : "Select it under that name, or correct the prefix.";
+    return new MissingColumnError(
+      `Expected the ${role} "${name}" at ${path}, as "${this.prefix}${name}", but no column has ` +
+        `that prefix. The rows have: ${quoteAll(Object.keys(row))}. ${advice}`,
+    );
   }
 
   #nameOf(source: string): string | null {

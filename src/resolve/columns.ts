@@ -64,7 +64,9 @@ export function findColumn(level: Findable, name: string, naming: Naming): Found
       volatile: below.volatile || isPickedAtRandom,
     };
   }
-  const isStars = level.base.starAt !== undefined && joins.length === 0;
+  const isJoins =
+    joins.length > 0 || level.joins.some(({ recorded }) => name.startsWith(`${recorded.key}.`));
+  const isStars = level.base.starAt !== undefined && !isJoins;
   return isStars ? { column: own, path: [own] } : undefined;
 }
 
@@ -74,9 +76,26 @@ export function findColumn(level: Findable, name: string, naming: Naming): Found
 export function requireColumn(level: Findable, name: string, role: string, naming: Naming): Found {
   const found = findColumn(level, name, naming);
   if (found) return found;
-  const list = listOnTheWay(level, name);
-  if (list === undefined) throw missingColumn(role, name, level.path, findable(level, naming));
-  throw new MissingColumnError(
+  throw unknownColumn(level, name, role, naming);
+}
+
+export function unknownColumn(
+  level: Findable,
+  name: string,
+  role: string,
+  naming: Naming,
+): MissingColumnError {
+  const known = findable(level, naming);
+  const meant = name.replaceAll(".", () => SEPARATOR);
+  if (meant !== name && known.includes(meant)) {
+    return new MissingColumnError(
+      `Expected the ${role} "${name}" at ${level.path}, but a join's column is written with ` +
+        `${SEPARATOR}, not a dot. Did you mean "${meant}"?`,
+    );
+  }
+  const list = listOnTheWay(level, meant);
+  if (list === undefined) return missingColumn(role, name, level.path, known);
+  return new MissingColumnError(
     `Expected the ${role} "${name}" at ${level.path} to have one value for each entity, but ` +
       `"${list}" is a to-many or recursive join. Only to-one joins can order or filter a parent: use a count, ` +
       "an aggregate, or a to-one join with limit(1).",

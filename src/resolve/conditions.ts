@@ -11,6 +11,7 @@ import {
   requireColumn,
   selectedByUser,
   selectedColumn,
+  unknownColumn,
   type Findable,
   type Naming,
 } from "./columns.ts";
@@ -111,8 +112,8 @@ export function resolveExpression(
       const { table: qualifier, name, nested } = reference;
       if (qualifier && !names.includes(writtenName(qualifier))) {
         if (nested || name === undefined) return undefined;
-        const written = naming.toUser(`${writtenName(qualifier)}.${name}`);
-        throw missingColumn(role, written, level.path, selectedByUser(level, naming));
+        const written = [...writtenName(qualifier).split("."), name].map(naming.toUser).join(".");
+        throw unknownColumn(level, written, role, naming);
       }
       if (name === undefined) return qualifier && wholeRow(level, reference, new Set());
       const found = requireColumn(level, naming.toUser(name), role, naming);

@@ -17,7 +17,7 @@ import { pickedBase, pickInputs } from "./picked.ts";
 import { readLevel, type Reading } from "./reading.ts";
 import { resolveLevel } from "./resolve-level.ts";
 import type { Scope } from "./scope.ts";
-import { withoutClashingStars } from "./selections.ts";
+import { withListedStars } from "./selections.ts";
 import { filterResult } from "./set-operations.ts";
 import { checkFiltered, splitBase, writes, type SplitBase } from "./writes.ts";
 
@@ -54,11 +54,15 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
   const movesIn = locks && level.joins.length === 0;
   const hints = select.frontModifiers?.filter(isStatementHint) ?? [];
   const frontModifiers = select.frontModifiers?.filter((each) => !hints.includes(each));
-  const listed = withoutClashingStars(hints.length > 0 ? { ...select, frontModifiers } : select, {
-    path: level.alias,
-    tables: level.origin.tables,
-    ctes: ctes?.expressions ?? [],
-  });
+  const listed = withListedStars(
+    hints.length > 0 ? { ...select, frontModifiers } : select,
+    {
+      path: level.alias,
+      tables: level.origin.tables,
+      ctes: ctes?.expressions ?? [],
+    },
+    level.picked !== undefined,
+  );
   const base = resolveBase(movesIn ? modified(listed, [], modifiers) : listed, {
     dialect,
     path: level.alias,

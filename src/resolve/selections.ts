@@ -36,13 +36,17 @@ export function nameOfSelection(node: OperationNode, path: string): string {
 }
 
 /**
- * Spells out a root's `*` over several tables, whose names may clash, where their columns are
- * known.
+ * Spells out a root's `*`, where its columns are known and that helps: over several tables, whose
+ * names may clash, or under `pick`, which leaves some out.
  */
-export function withoutClashingStars(query: SelectQueryNode, known: StarSources): SelectQueryNode {
+export function withListedStars(
+  query: SelectQueryNode,
+  known: StarSources,
+  isPicked: boolean,
+): SelectQueryNode {
   const stars = known.tables ? selectionsOf(query).filter(isStar) : [];
   const tables = stars.some((star) => !is(star, "ReferenceNode")) ? sourcesOf(query) : stars;
-  if (tables.length < 2) return query;
+  if (tables.length < (isPicked ? 1 : 2)) return query;
   try {
     return { ...query, selections: expandStars(query, known).map(selection) };
   } catch (error) {

@@ -23,6 +23,26 @@ test("ordering through a to-many join says that only to-one joins can", async ()
   }
 });
 
+test("a dot in place of $$ gets a suggestion", async () => {
+  const all = querySet(db).selectAs("item", db.selectFrom("items").selectAll());
+  for (const root of [items, all] as any[]) {
+    const set = root.leftJoinOne("ownShop", shops, "ownShop.id", "item.shopId");
+    for (const attempt of [
+      () => set.orderBy("ownShop.name"),
+      () => set.filter("ownShop.name", "=", ""),
+    ])
+      expect(await messageOf(attempt)).toContain('Did you mean "ownShop$$name"?');
+  }
+});
+
+test("rows without a join's columns are told what they have, and what to call", async () => {
+  const set = shops.leftJoinMany("items", items, "items.shopId", "shop.id");
+  const rows = await shops.execute();
+  await expect(set.hydrate(rows as never)).rejects.toThrow(
+    /"items\$\$id".* The rows have: "id", "name".*executeByKeys/,
+  );
+});
+
 test("a row with no id asks for keyBy, at any level", async () => {
   // @ts-expect-error: there is no `id` to default to.
   const keyless = (): any => querySet(db).selectAs("shop", db.selectFrom("shops").select("name"));

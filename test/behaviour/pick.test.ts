@@ -131,6 +131,16 @@ test("it picks from a selectAll()", async () => {
   );
 });
 
+test("with the tables given, it fetches only part of a selectAll()", async () => {
+  const tables = [{ name: "users", columns: ["id", "name", "score"].map((name) => ({ name })) }];
+  const all = querySet(db, { tables } as never).selectAs(
+    "user",
+    db.selectFrom("users").selectAll(),
+  );
+  const rows = await all.pick({ name: true }).limit(1).toQuery().execute();
+  expect(rows).toEqual([{ id: 1, name: "Al" }]);
+});
+
 test("one pick holds at every depth of a tree", async () => {
   const up = comments
     .where("id", "=", 2)

@@ -132,7 +132,7 @@ test.each(Object.entries(compilers))(
     const report = await compile(compiler, ["sets.ts"], options);
     const instantiations = Number(/Instantiations:\s+(\d+)/.exec(report)![1]);
     console.log(`TypeScript ${version}: ${instantiations} instantiations`);
-    expect(instantiations).toBeLessThanOrEqual(150_000);
+    expect(instantiations).toBeLessThan(100_000);
     expect(readFileSync(join(packed.directory, "out/sets.d.ts"), "utf8")).not.toMatch(/\bany\b/);
   },
 );

@@ -39,7 +39,7 @@ export const leaf: string = results[0]${range(8)
 export const last: number = results[1].k30[0].name30;
 `;
 
-/** The same consumer, once it also uses a junction, aggregates, a filter, `$if`, an attach and a tree. */
+/** The same consumer, once it also uses a junction, aggregates, a filter, `$if`, an attach, a tree, `pick` and `writable`. */
 export const wideSchemaSource = `${largeSets}
 const other = querySet(db).selectAs("other", ${select("db", 40)});
 export const related = wide
@@ -51,4 +51,8 @@ export const related = wide
   .attachMany("attached", other, { matchChild: "up" })
   .$if(true, (set) => set.leftJoinManyRecursive("below", other, "up", "id"));
 export const entities = await related.execute();
+export const picked = await related.pick({ name10: true, count: true, k11: { name11: true }, k12: true }).execute();
+export const saved = await wide
+  .modify("k11", (nested) => nested.writable({ fields: ["name11", "size"], onRemove: "delete" }))
+  .executeUpdate({ name10: "", k11: [{ id: 1, size: 2 }, { name11: "", size: 3 }] });
 `;

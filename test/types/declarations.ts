@@ -48,3 +48,11 @@ export const threads = posts
 export const tree = hydrator.tree("below", "p$$id").extras({ n: () => 1 });
 export const trees = () => [threads.execute(), tree.hydrate([]), related.execute()] as const;
 export const joined = [related.toJoinedQuery(), related.toExecutedQuery()] as const;
+export const picked = shaped.pick({ name: true, count: Math.random() > 0.5, posts: { id: true } });
+export const editable = withPosts.modify("posts", (set) => set.writable({ fields: ["title"] }));
+export const insert = editable.executeInsert;
+export const calls = [
+  editable.executeUpsert,
+  editable.executeUpdate,
+  picked.executeByKeys,
+] as const;
