@@ -40,7 +40,7 @@ export interface Junction<DB, From, Through, To> {
   /** What in the junction equals `from`, and then what equals `to`. */
   readonly through: readonly [
     Through extends NearSide<DB, From, Through> ? Through : NoInfer<NearSide<DB, From, Through>>,
-    NoInfer<SameLength<From, Exclude<ColumnOf<DB, TableIn<First<Through>>>, Through>>>,
+    NoInfer<SameLength<From, OtherColumn<DB, TableIn<First<Through>>, Through>>>,
   ];
   /** The child's column, or columns. */
   readonly to: To & NoInfer<SameLength<From, unknown>>;
@@ -62,6 +62,12 @@ type ColumnBeside<DB, Given> = ColumnOf<
 type ColumnOf<DB, Table> = Table extends keyof DB & string
   ? `${Table}.${keyof DB[Table] & string}`
   : never;
+
+type OtherColumn<DB, Table, Taken> = [Table] extends [never]
+  ? never
+  : ColumnOf<DB, Table> extends infer Name
+    ? Exclude<Name, Taken>
+    : never;
 
 type TableIn<Given> = Given extends `${infer Schema}.${infer Table}.${string}`
   ? `${Schema}.${Table}`

@@ -16,16 +16,18 @@ import type { BaseRow, InferOutput, JoinableSet, Linked, NodeOf, With } from "./
 /** A set, or a function that builds one. `Seen` is what `eb` can refer to. */
 type Nested<DB, Seen, Parent extends keyof Seen, Key extends string, Set> =
   | Set
-  | ((helpers: {
-      eb: ExpressionBuilder<Seen, Parent>;
-      qs: <
-        Query extends AnySelect,
-        const KeyBy extends KeyByArgument<RowOf<Query>> = KeyByArgument<RowOf<Query>>,
-      >(
-        select: Query | ((eb: ExpressionBuilder<Seen, Parent>) => Query),
-        ...keyBy: KeyBy
-      ) => QuerySet<DB, Key, Query, Keyed<KeyBy>, {}, never>;
-    }) => Set);
+  | ((
+      helpers: NoInfer<{
+        eb: ExpressionBuilder<Seen, Parent>;
+        qs: <
+          Query extends AnySelect,
+          const KeyBy extends KeyByArgument<RowOf<Query>> = KeyByArgument<RowOf<Query>>,
+        >(
+          select: Query | ((eb: ExpressionBuilder<Seen, Parent>) => Query),
+          ...keyBy: KeyBy
+        ) => QuerySet<DB, Key, Query, Keyed<KeyBy>, {}, never>;
+      }>,
+    ) => Set);
 
 /** The type arguments of the parent set. */
 interface JoinContext {
@@ -84,8 +86,9 @@ interface JoinMethod<C extends JoinContext, M extends Mode, Required, Lateral> {
   >(
     key: Key,
     nested: NestedIn<C, Lateral, Key, Set>,
+    // Inferring from a callback finds nothing new, and is costly.
     on:
-      | Condition<C["db"], C["alias"], RowOf<C["base"]>, Key, Set>
+      | NoInfer<Condition<C["db"], C["alias"], RowOf<C["base"]>, Key, Set>>
       | (Lateral extends true ? never : Junction<C["db"], From, Through, To>),
   ): After<
     C,

@@ -23,14 +23,17 @@ export type OwnRow<Base, Tree> = Plain<
   }
 >;
 
-/** A row is built from a union of `[name, type]` pairs, since a union is cheap to add to. */
-type FromEntries<Entries extends [string, unknown]> = {
-  [Entry in Entries as Entry[0]]: Entry[1];
+/**
+ * A row is built from a union of entries, since a union is cheap to add to. TypeScript works out an
+ * entry's `value` only when something reads that column.
+ */
+type FromEntries<Entries extends { name: string; value: unknown }> = {
+  [Entry in Entries as Entry["name"]]: Entry["value"];
 };
 
-type OwnEntry<Row, Prefix extends string, Absent> = {
-  [K in keyof Row & string]: [`${Prefix}${K}`, Row[K] | Absent];
-}[keyof Row & string];
+type OwnEntry<Row, Prefix extends string, Absent, K = keyof Row> = K extends keyof Row & string
+  ? { name: `${Prefix}${K}`; value: Row[K] | Absent }
+  : never;
 
 /** The columns reached through to-one joins, such as `author$$name`. */
 type ToOneEntry<Tree, Prefix extends string = "", Absent = never> = {
@@ -47,7 +50,7 @@ type ReachedEntry<Set extends AnySet, Prefix extends string, Absent> =
 
 type NullUnless<Required> = Required extends true ? never : null;
 
-export type ToOneColumn<Tree> = ToOneEntry<Tree>[0];
+export type ToOneColumn<Tree> = ToOneEntry<Tree>["name"];
 
 export type ToOneRow<Tree> = FromEntries<ToOneEntry<Tree>>;
 
@@ -117,7 +120,7 @@ type FlatEntry<Base, Tree, Prefix extends string, Absent, Gap, GapAbove> =
     }[keyof Tree];
 
 /** `Gap` if a join other than `Key` gives a parent several rows. */
-type GapBeside<Tree, Key, Gap> = [Exclude<ToManyKey<Tree>, Key>] extends [never] ? never : Gap;
+type GapBeside<Tree, Key, Gap> = [ToManyKey<Tree>] extends [Key] ? never : Gap;
 
 type ToManyKey<Tree> = {
   [K in keyof Tree]-?: Tree[K] extends { loaded: true; set: infer Set extends AnySet }

@@ -59,14 +59,14 @@ type ParentSide<Row, Tree, Name> = Name extends keyof Tree
 // One row
 
 /** For each to-one join, either a value under its name or the column that may link to it. */
-type LinkOrRow<Row, Tree, C extends Call> = {
-  [Name in ToOne<Tree> & Taken<Tree, C>]: (
+type LinkOrRow<Row, Tree, C extends Call, Names extends string> = {
+  [Name in Names]: (
     given: {} extends Pick<Row, ParentSide<Row, Tree, Name>>
       ? unknown
       : | { [K in Name]: Exclude<Related<K, Tree[K & keyof Tree], C>, null> }
         | Plain<Pick<Row, ParentSide<Row, Tree, Name>>>,
   ) => void;
-}[ToOne<Tree> & Taken<Tree, C>] extends (given: infer All) => void
+}[Names] extends (given: infer All) => void
   ? All
   : unknown;
 
@@ -75,16 +75,21 @@ type Unlinked<Row, Name, Sure> = [Name, Sure] extends [keyof Row, true]
   ? Omit<Row, Name & keyof Row>
   : Loosened<Row, Among<Row, Name>>;
 
-type WithLinks<Row, Tree, C extends Call, Choice = LinkOrRow<Row, Tree, C>> = Choice extends unknown
-  ? Choice &
-      Omit<
-        WithRelated<Loosened<Row, ParentSide<Row, Tree, ToOne<Tree> & Taken<Tree, C>>>, Tree, C>,
-        keyof Choice
-      >
+type WithLinks<
+  Row,
+  Tree,
+  C extends Call,
+  Names extends string = ToOne<Tree> & Taken<Tree, C>,
+  Choice = LinkOrRow<Row, Tree, C, Names>,
+> = Choice extends unknown
+  ? Choice & Omit<WithRelated<Loosened<Row, ParentSide<Row, Tree, Names>>, Tree, C>, keyof Choice>
   : never;
 
-type WithRelated<Row, Tree, C extends Call> = Omit<Row, Taken<Tree, C>> & {
-  [Name in Taken<Tree, C>]?: Related<Name, Tree[Name & keyof Tree], C> | undefined;
+type WithRelated<Row, Tree, C extends Call, Names extends string = Taken<Tree, C>> = Omit<
+  Row,
+  Names
+> & {
+  [Name in Names]?: Related<Name, Tree[Name & keyof Tree], C> | undefined;
 };
 
 /** In place of each join that cannot be saved, the reason. A column of its name stays a column. */
