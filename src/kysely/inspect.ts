@@ -69,7 +69,7 @@ export function rewriteChildren<Node extends OperationNode>(
 
   const visit = (value: unknown): unknown => {
     if (typeof value !== "object" || value === null) return value;
-    if (!Array.isArray(value)) return rewrite(value as OperationNode, replace);
+    if (!Array.isArray(value)) return isNode(value) ? rewrite(value, replace) : value;
     const items = value.map(visit);
     return items.some((item, i) => item !== value[i]) ? items : value;
   };
@@ -88,9 +88,15 @@ export function forEachNode(node: OperationNode, visit: (node: OperationNode) =>
   for (const key in node) {
     const value: unknown = node[key as keyof OperationNode];
     if (typeof value !== "object" || value === null) continue;
-    if (!Array.isArray(value)) forEachNode(value as OperationNode, visit);
-    else for (const item of value) if (typeof item === "object" && item) forEachNode(item, visit);
+    if (isNode(value)) forEachNode(value, visit);
+    else if (Array.isArray(value))
+      for (const item of value) if (isNode(item)) forEachNode(item, visit);
   }
+}
+
+/** A plugin may keep objects of its own on a node. */
+function isNode(value: unknown): value is OperationNode {
+  return typeof (value as Partial<OperationNode> | null)?.kind === "string";
 }
 
 export function someNode(root: OperationNode, test: (node: OperationNode) => boolean): boolean {

@@ -5,6 +5,7 @@ import { columnName, is, rewrite, tableName, type QueryNode } from "../kysely/in
 import { column, raw, table } from "../kysely/nodes.ts";
 import { schemaName } from "./choose.ts";
 import { arePure, handlePlugins, traitsOf } from "./known.ts";
+import { splitMarks, type Marks } from "./marks.ts";
 import { passThrough, runOnPart, runPlugins } from "./pass.ts";
 
 /**
@@ -13,6 +14,7 @@ import { passThrough, runOnPart, runPlugins } from "./pass.ts";
  */
 export interface Translation {
   readonly query: QueryNode;
+  readonly marks?: Marks | undefined;
   /** A join condition, a filter or another piece of SQL that was listed in the request. */
   fragment(node: OperationNode): OperationNode;
   /** What the database calls a name that the user wrote. */
@@ -51,6 +53,7 @@ export function translate(request: TranslationRequest, execution: Execution): Tr
     moveTables(node, schemas, request.ctes);
   return {
     name: translation.name,
+    marks: translation.marks,
     query: place(translation.query),
     fragment: (node) => place(translation.fragment(node)),
   };
@@ -78,12 +81,14 @@ function atOnce(request: TranslationRequest, { queryId, values }: Execution): Tr
         : undefined,
     );
 
-  const { query, parts } = passThrough(request.plugins, queryId, {
+  const { query: marked, parts } = passThrough(request.plugins, queryId, {
     query: bind(request.query),
     parts: [...fragments.map(bind), ...names.map((name) => column(undefined, name))],
   });
+  const [query, marks] = splitMarks(marked);
   return {
     query,
+    marks,
     fragment: (node) => parts[fragments.indexOf(node)]!,
     name(name) {
       const index = names.indexOf(name);

@@ -9,7 +9,7 @@ import type { Naming } from "./columns.ts";
 import { referencedNames } from "./references.ts";
 
 /** A level's SQL after its plugins have seen it. */
-export interface Reading extends Pick<Translation, "query" | "fragment"> {
+export interface Reading extends Pick<Translation, "query" | "marks" | "fragment"> {
   readonly naming: Naming;
   /** The plugins of the level's handle, and those that its base query met. */
   readonly plugins: readonly KyselyPlugin[];
@@ -27,7 +27,7 @@ export function readLevel(
   const { node, plugins: own } = readWithoutPlugins(level.base, level.db);
   const met = pluginsForQuery(plugins, home, own);
   const parts = (): { fragments: OperationNode[]; names: string[] } => partsOf(level, node);
-  const { query, fragment, name } = translate(
+  const { query, marks, fragment, name } = translate(
     { query: node, parts, plugins: met, home, ctes },
     execution,
   );
@@ -38,7 +38,7 @@ export function readLevel(
     written ??= new Map(parts().names.map((each) => [name(each), each]));
     return written.get(translated) ?? resultName(met, translated);
   };
-  return { query, fragment, plugins, met, naming: { toDatabase: name, toUser } };
+  return { query, marks, fragment, plugins, met, naming: { toDatabase: name, toUser } };
 }
 
 /** All the SQL and all the names that the user wrote for a level, besides its base query. */

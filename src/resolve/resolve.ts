@@ -6,6 +6,7 @@ import { modified, modifier } from "../kysely/nodes.ts";
 import { isLock, isStatementHint } from "../kysely/raw-sql.ts";
 import { DEFERRING } from "../plugins/deferred.ts";
 import { arePure, handlePlugins } from "../plugins/known.ts";
+import { withMarks, type Marks } from "../plugins/marks.ts";
 import type { Execution } from "../plugins/translate.ts";
 import { joinsUsedBy, type RecordedLevel } from "../record/level.ts";
 import { AmbiguousNameError } from "../shared/errors.ts";
@@ -26,6 +27,8 @@ export interface ResolvedSet extends Tree, Omit<SplitBase, "select"> {
   readonly dialect: Dialect;
   readonly queryId: QueryId;
   readonly writes: boolean;
+  /** What plugins put on the root's node, which belongs on the statement's. */
+  readonly marks: Marks | undefined;
   readonly conversions: Conversions | undefined;
   readonly front: readonly OperationNode[];
   readonly end: readonly OperationNode[];
@@ -106,7 +109,8 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
     front: [...hints.map(({ rawModifier }) => rawModifier!), ...level.front.map(fragment)],
     end: movesIn ? [] : modifiers,
     with: ctes,
-    plainWrite,
+    plainWrite: plainWrite && withMarks(plainWrite, reading.marks),
+    marks: reading.marks,
     writes: writes(query),
     conversions,
     toDatabase: naming.toDatabase,

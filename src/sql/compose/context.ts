@@ -19,6 +19,7 @@ import {
   withCtes,
   withNode,
 } from "../../kysely/nodes.ts";
+import { withMarks } from "../../plugins/marks.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { fenced } from "./order.ts";
 
@@ -91,7 +92,7 @@ export class Context {
       for (const place of places) place.node = table(name);
     }
     const ours = withNode([...shared, ...this.#ctes], this.#recursive);
-    return withCtes(this.#set.with, withCtes(ours, node));
+    return withMarks(withCtes(this.#set.with, withCtes(ours, node)), this.#set.marks);
   }
 
   /**
