@@ -88,12 +88,14 @@ function toJunction(
     far,
     children,
   ]);
+  // Without the table's own schema, a reference would get that of `withSchema`.
+  const junction = table(source.name, source.schema);
   const sides = [...near, ...far].map((name, i) =>
-    aliased(column(source.name, name), `$$side${i}`),
+    aliased({ ...column(undefined, name), table: junction } as ReferenceNode, `$$side${i}`),
   );
   return {
     ...linked(key, children, alias, parents),
-    junction: select(sides, { from: table(source.name, source.schema) }),
+    junction: select(sides, { from: junction }),
   };
 }
 

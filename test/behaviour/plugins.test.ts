@@ -2,13 +2,21 @@ import {
   CamelCasePlugin,
   OperationNodeTransformer,
   ParseJSONResultsPlugin,
+  sql,
   type Kysely,
   type KyselyPlugin,
   type ValueNode,
 } from "kysely";
 import { querySet } from "kysely-queryset";
-import { describe, expect, test } from "vitest";
-import { collect, isPostgres, needs, openDatabase, walkCursors } from "../support/database.ts";
+import { describe, expect, onTestFinished, test } from "vitest";
+import {
+  collect,
+  dialect,
+  isPostgres,
+  needs,
+  openDatabase,
+  walkCursors,
+} from "../support/database.ts";
 
 const { bare, tenant, createTable } = await openDatabase();
 
@@ -206,4 +214,39 @@ describe.each([false, true])("withSchema, under CamelCasePlugin: %s", (camel) =>
       [{ fullName: "new" }],
     ]);
   });
+});
+
+test("a junction in a schema of its own stays there under withSchema", async () => {
+  needs("secondSchema");
+  const other = bare.withSchema(tenant);
+  const home = await ownSchema();
+  await createTable("readers", { id: "integer" }, [{ id: 1 }], bare);
+  await createTable("books", { id: "integer" }, [{ id: 1 }, { id: 2 }], bare);
+  const pair = { reader: "integer", book: "integer" };
+  await createTable("likes", pair, [{ reader: 1, book: 1 }], bare);
+  await createTable("likes", pair, [{ reader: 1, book: 2 }], other);
+
+  const start = querySet(bare.withSchema(home)) as any;
+  const [readers, books] = ["readers", "books"].map((name) =>
+    start.selectAs(name, (qb: any) => qb.selectFrom(name).select("id")),
+  );
+  const through = [`${tenant}.likes.reader`, `${tenant}.likes.book`];
+  const set = readers.leftJoinMany("books", books, { from: "readers.id", through, to: "books.id" });
+  expect(await set.execute()).toEqual([{ id: 1, books: [{ id: 2 }] }]);
+});
+
+async function ownSchema(): Promise<string> {
+  if (dialect === "sqlite") return "main";
+  const name = isPostgres ? sql<string>`current_schema()` : sql<string>`database()`;
+  return (await bare.selectNoFrom(name.as("name")).executeTakeFirstOrThrow()).name;
+}
+
+test("CamelCasePlugin is recognised after a tool has added a method to its class", async () => {
+  const { prototype } = CamelCasePlugin;
+  Object.assign(prototype, { traced() {} });
+  onTestFinished(() => void Reflect.deleteProperty(prototype, "traced"));
+  const db = bare.withPlugin(new CamelCasePlugin());
+  await seed(db, "a");
+  const query = leads(db).toJoinedQuery().where("teamLead.fullName", "=", "b");
+  expect(await query.execute()).toEqual([]);
 });
