@@ -2,6 +2,7 @@
 import { cpus } from "node:os";
 import { SERVERS } from "../test/support/servers.ts";
 import { cliffs } from "./cliffs.ts";
+import { converting } from "./codecs.ts";
 import { compiling } from "./compiling.ts";
 import type { DatabaseName } from "./data.ts";
 import { everyday } from "./everyday/everyday.ts";
@@ -24,6 +25,7 @@ const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
   relations: () => onEach(ALL, relations),
   trees: () => onEach(ALL, trees),
   writes: () => onEach(ALL, writes),
+  codecs: () => onEach(ALL, converting),
   hydration,
   compiling,
   growth,
