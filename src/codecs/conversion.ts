@@ -57,6 +57,11 @@ export function decode({ declared, maps }: Conversion, stored: unknown): unknown
   return value;
 }
 
+/** The codec for values that are written to a column or compared with it. `map` has no way back. */
+export function codecOf(conversion: Conversion | undefined): DeclaredCodec | undefined {
+  return conversion?.maps.length === 0 ? conversion.declared : undefined;
+}
+
 export function encode(declared: DeclaredCodec, value: unknown): unknown {
   if (value === null || value === undefined) return value;
   if (value instanceof Placeholder) return value.map((given) => encode(declared, given));

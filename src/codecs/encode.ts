@@ -22,7 +22,7 @@ import {
 } from "../kysely/inspect.ts";
 import { parameter, parens, raw, selection } from "../kysely/nodes.ts";
 import { Placeholder } from "../record/placeholder.ts";
-import { encode, type Conversion, type DeclaredCodec } from "./conversion.ts";
+import { codecOf, encode, type DeclaredCodec } from "./conversion.ts";
 import { silenced } from "./map.ts";
 import { choicesOf, isQuery, withChoices, withoutParens } from "./nodes.ts";
 import { withoutLabel } from "./pairing.ts";
@@ -80,11 +80,6 @@ function encodeNode(
   if (!choicesOf(node)) return undefined;
   const choice = encodeCases(rewriteChildren(node, visit), scope);
   return encodeAs(codecOf(conversionOf(choice, scope)), choice);
-}
-
-/** What `map` gives cannot be turned back. */
-function codecOf(conversion: Conversion | undefined): DeclaredCodec | undefined {
-  return conversion?.maps.length === 0 ? conversion.declared : undefined;
 }
 
 /** Encodes the values that an expression may give as its own. */

@@ -4,6 +4,7 @@ import type {
   CastNode,
   MergeQueryNode,
   OperationNode,
+  SelectQueryNode,
 } from "kysely";
 import { is, someNode, type QueryNode } from "../kysely/inspect.ts";
 
@@ -24,6 +25,11 @@ export function withoutParens(node: OperationNode): OperationNode {
 export function mayBeRenamed(root: OperationNode): boolean {
   const isTransformed = (node: OperationNode): boolean => "top" in node && "endModifiers" in node;
   return isTransformed(root) || someNode(root, isTransformed);
+}
+
+/** Has `mayBeRenamed` hold for a query that was put together from renamed parts. */
+export function asRenamed(node: SelectQueryNode): SelectQueryNode {
+  return { top: undefined, endModifiers: undefined, ...node };
 }
 
 /** The functions whose result is the value of one of their arguments. */

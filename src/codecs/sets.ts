@@ -1,4 +1,5 @@
-import type { KyselyPlugin, OperationNode } from "kysely";
+import type { KyselyPlugin, OperationNode, RootOperationNode, SelectQueryNode } from "kysely";
+import { forEachNode, rewriteChildren, someNode } from "../kysely/inspect.ts";
 import { resultName, traitsOf } from "../plugins/known.ts";
 import { databaseName } from "../plugins/translate.ts";
 import type { Conversions, ConvertedLevel, Decoder, Setting } from "../resolve/conversions.ts";
@@ -12,9 +13,10 @@ import {
   type Columns,
   type Tables,
 } from "./columns.ts";
-import { decode, orNull, takesNull, type Conversion } from "./conversion.ts";
+import { codecOf, decode, encode, orNull, takesNull, type Conversion } from "./conversion.ts";
 import { encodeValues } from "./encode.ts";
-import { expectColumns } from "./pairing.ts";
+import { asRenamed } from "./nodes.ts";
+import { expectColumns, withLabel } from "./pairing.ts";
 import {
   columnsOf,
   conversionOf,
@@ -81,9 +83,11 @@ export class SetConversions implements Conversions {
     const conversion = this.#conversionOf(level, column);
     if (!conversion) return undefined;
     const renamers = this.#after.flatMap((plugin) => traitsOf(plugin).camelCaseKeys ?? []);
+    const codec = codecOf(conversion);
     const decoder: TracedDecoder = {
       conversion,
       takesNull: takesNull(conversion),
+      encode: (value) => (codec ? encode(codec, value) : value),
       decode(stored) {
         let value = decode(conversion, stored);
         // In a flat row, `CamelCasePlugin` would go on to rename the keys of an object.
@@ -95,6 +99,33 @@ export class SetConversions implements Conversions {
   }
 
   expect({ root, queryId }: ResolvedSet): void {
+    expectColumns(queryId, this.#rowColumns(root, []));
+  }
+
+  extend(set: ResolvedSet, finished: OperationNode, given: RootOperationNode): RootOperationNode {
+    if (given.kind !== "SelectQueryNode") return given;
+    // It may become a subquery, of a query that has the user's names.
+    const renames = [...this.#before, ...this.#after].some((each) => traitsOf(each).camelCase);
+    const node = renames ? asRenamed(given) : given;
+    if (given === finished) return node;
+    const ours = new Set<OperationNode>();
+    forEachNode(finished, (part) => ours.add(part));
+    const isOurs = (part: OperationNode): boolean => ours.has(part);
+
+    const scope = enter(node, this.#scope);
+    const encoded = rewriteChildren(node, (part) => {
+      if (isOurs(part)) return part;
+      return someNode(part, isOurs) ? undefined : encodeValues(part, scope);
+    });
+    const selections = encoded.selections?.filter((each) => !isOurs(each));
+    if (!selections?.length) return encoded;
+    const added = columnsOf({ ...encoded, selections } as SelectQueryNode, this.#scope);
+    const label = expectColumns(set.queryId, this.#rowColumns(set.root, added.known));
+    return label === undefined ? encoded : withLabel(encoded, label);
+  }
+
+  /** The columns of the flat rows, as they are named when the plugin gets them. */
+  #rowColumns(root: ResolvedLevel, added: readonly Column[]): Columns {
     const { starAt } = root.base;
     const known = loadedLevels(root).flatMap(flatColumns);
     if (starAt !== undefined) {
@@ -104,11 +135,8 @@ export class SetConversions implements Conversions {
       // An aggregate replaces a column of the `*` wherever it stands.
       known.push(...known.filter(({ name }) => root.aggregates.some((a) => a.output === name)));
     }
-    const columns = { known, isOpen: true };
-    expectColumns(
-      queryId,
-      renameColumns(columns, (name) => resultName(this.#before, name)),
-    );
+    const columns = { known: [...known, ...added], isOpen: true };
+    return renameColumns(columns, (name) => resultName(this.#before, name));
   }
 
   #sourceOf(level: ConvertedLevel): Source {

@@ -142,8 +142,9 @@ export class RunnableImpl extends RecordHolder {
     const { db } = read(this);
     const set = this.#resolve();
     const node = compose(set);
-    return toBuilder(db, node, set.queryId, (extended) =>
-      renameAddedClauses(pluginsOf(db), set.queryId, node, extended),
-    );
+    return toBuilder(db, node, set.queryId, (extended) => {
+      const renamed = renameAddedClauses(pluginsOf(db), set.queryId, node, extended);
+      return set.conversions?.extend(set, node, renamed) ?? renamed;
+    });
   }
 }

@@ -1,4 +1,4 @@
-import type { KyselyPlugin, OperationNode, WithNode } from "kysely";
+import type { KyselyPlugin, OperationNode, RootOperationNode, WithNode } from "kysely";
 import type { Dialect } from "../dialects/dialect.ts";
 import { traitsOf, type Encoding } from "../plugins/known.ts";
 import type { ResolvedBase, ResolvedLevel } from "./level.ts";
@@ -30,11 +30,15 @@ export interface Conversions {
   decoder(level: ConvertedLevel, column: string): Decoder | undefined;
   /** Has the plugin decode the rows that come back under the set's `queryId`. */
   expect(set: ResolvedSet): void;
+  /** Converts what a user added to a finished query, as in `toJoinedQuery().where(...)`. */
+  extend(set: ResolvedSet, finished: OperationNode, node: RootOperationNode): RootOperationNode;
 }
 
 export interface Decoder {
   /** For a value in a packed list, where no plugin finds it. */
   decode(stored: unknown): unknown;
+  /** For a value that is sent in raw SQL, where no plugin finds it either. */
+  encode(value: unknown): unknown;
   /** Whether a null is converted too, so that none may stand in for a repeated value. */
   readonly takesNull: boolean;
 }

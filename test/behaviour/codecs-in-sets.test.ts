@@ -124,6 +124,31 @@ describe.each(handles)("a set, with the plugin %s", (place, db) => {
     expect(await set.executeCount(Number)).toBe(3);
   });
 
+  test("attaches a set, and loads by keys, on a converted column", async () => {
+    const named = start.selectAs("host", db.selectFrom("hosts").selectAll(), "codeName");
+    expect(await named.executeByKeys(["c", "x", "a"])).toEqual([HOSTS[2], undefined, HOSTS[0]]);
+    const attached = hosts
+      .attachOne("twin", named, { matchChild: "seenAt", toParent: "seenAt" })
+      .attachMany("alike", hosts.pick({ id: true }), { matchChild: "isOn", toParent: "isOn" });
+    expect((await attached.execute()).map(({ twin, alike }) => [twin, alike])).toEqual([
+      [HOSTS[0], [{ id: 1 }, { id: 3 }]],
+      [HOSTS[1], [{ id: 2 }]],
+      [null, [{ id: 1 }, { id: 3 }]],
+    ]);
+  });
+
+  test("converts what is added to a finished query", async () => {
+    const query = withDisks
+      .toJoinedQuery()
+      .where("disks.isFull", "=", true)
+      .select("host.codeName as again");
+    expect(await query.execute()).toMatchObject([{ isOn: true, disks$$isFull: true, again: "a" }]);
+    const outer = db.selectFrom(withDisks.toQuery().as("flat")).select("disks$$boughtAt");
+    expect(await outer.where("codeName", "=", "b").execute()).toEqual([
+      { disks$$boughtAt: day(7) },
+    ]);
+  });
+
   test("walks cursors by converted columns", async () => {
     const { forward, backward } = await walkCursors(withHost.orderBy("boughtAt", "desc"), 1);
     expect(forward.map(({ id }) => id)).toEqual([3, 2, 1]);

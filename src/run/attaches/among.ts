@@ -6,7 +6,10 @@ import type { Dialect } from "../../dialects/dialect.ts";
 import { and, column, isIn, list, or, parameter, raw } from "../../kysely/nodes.ts";
 import { isRecord } from "../../sql/writes/values.ts";
 
-export type Match = Pick<ResolvedAttached, "matchChild" | "toParent" | "normalize">;
+export interface Match extends Pick<ResolvedAttached, "matchChild" | "toParent" | "normalize"> {
+  /** For each matched column that a `HydratePlugin` converts, what gives a value's stored form. */
+  readonly encoders?: readonly (Callback | undefined)[] | undefined;
+}
 
 const DAY = 86_400_000;
 
@@ -42,18 +45,22 @@ function isFraction(value: unknown): value is number {
 
 /** Tests each column on its own. The matching in JavaScript drops any other rows that this finds. */
 function byColumn(
-  { matchChild, toParent, normalize }: Match,
+  { matchChild, toParent, normalize, encoders }: Match,
   parents: readonly Row[],
   dialect: Dialect,
 ): OperationNode {
   const conditions = matchChild.map((name, i) => {
+    const encoder = encoders?.[i];
     const distinct = new Map<unknown, unknown>();
     for (const parent of parents) {
-      for (const value of spellings(parent[toParent[i]!], normalize)) {
+      const given = parent[toParent[i]!];
+      for (const value of encoder ? [encoder(given)] : spellings(given, normalize)) {
         distinct.set(typeof value === "object" ? encode(value) : value, value);
       }
     }
-    return isAmong(dialect, column(undefined, name), [...distinct.values()]);
+    // As raw SQL, the column does not have its values encoded again.
+    const target = column(undefined, name);
+    return isAmong(dialect, encoder ? raw`${target}` : target, [...distinct.values()]);
   });
   return and(conditions)!;
 }

@@ -1,7 +1,7 @@
 import type { Dialect } from "../../dialects/dialect.ts";
 import { matchKey, type KeyId } from "../../hydrator/keys.ts";
 import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
-import { isInexact } from "./among.ts";
+import { isInexact, type Match } from "./among.ts";
 
 // One `in` list finds the children of any number of parents that differ in one column. Parents
 // that differ in several, or in a timestamp, need a condition each, or the statement would fetch
@@ -21,7 +21,7 @@ const MAX_GROUPS = 250;
 
 export function toGroups(
   parents: readonly Row[],
-  columns: readonly string[],
+  { toParent: columns, encoders }: Match,
   identify: Callback | undefined,
   dialect: Dialect,
 ): Group[] {
@@ -29,9 +29,10 @@ export function toGroups(
   const all = Array.from(groupBy(parents, idOf), ([id, alike]) => ({ id, parents: alike }));
   if (all.length === 0) return [];
   const valueOf = (wanted: Wanted, name: string): unknown => wanted.parents[0]![name];
-  const ranged = columns.filter((name) =>
-    all.some((each) => isInexact(valueOf(each, name), dialect)),
-  );
+  const ranged = columns.filter((name, i) => {
+    const stored = encoders?.[i] ?? ((value: unknown) => value);
+    return all.some((each) => isInexact(stored(valueOf(each, name)), dialect));
+  });
   if (columns.length === 1 && ranged.length === 0) return [all];
 
   const variety = (name: string): number => new Set(parents.map(matchKey([name], identify))).size;

@@ -2,8 +2,10 @@ import { dialectOf } from "../../dialects/detect.ts";
 import type { Children, MatchId } from "../../hydrator/attach.ts";
 import { matchKey } from "../../hydrator/keys.ts";
 import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
+import { handlePlugins, traitsOf } from "../../plugins/known.ts";
 import { addFilter } from "../../record/collections.ts";
 import type { RecordedLevel } from "../../record/level.ts";
+import { selectedColumn } from "../../resolve/columns.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { resolveNow, type RunContext } from "../context.ts";
 import type { Read, Values } from "../read.ts";
@@ -34,18 +36,24 @@ export async function loadSet(
   values: Values | undefined,
   identify: Callback | undefined = field.normalize,
 ): Promise<Children> {
-  const { matchChild, toParent } = field;
+  const { matchChild, toParent, normalize } = field;
   const dialect = dialectOf(level.db, level.origin.dialect);
   // The base query may give one child twice, once for each of two parents. Adding the matched
   // columns to the key keeps those two rows from merging.
   const keyBy = [...new Set([...level.shape.keyBy, ...matchChild])];
   const keyed = { ...level, shape: { ...level.shape, keyBy } };
+  const match = {
+    matchChild,
+    toParent,
+    normalize,
+    encoders: encodersOf(keyed, matchChild, values),
+  };
   const children: unknown[] = [];
   const ids: MatchId[] = [];
 
   const loadBatch = async (batch: readonly Group[]): Promise<void> => {
     const groups = batch.map((group) => group.flatMap((each) => each.parents));
-    const filter = among(field, groups, dialect);
+    const filter = among(match, groups, dialect);
     const read = readAll(resolveNow(addFilter(keyed, filter, []), values));
     const fetched = await read.fetch(context, values);
     if (!fetched) return;
@@ -67,7 +75,7 @@ export async function loadSet(
       children.push(child);
   };
 
-  let left = toGroups(parents, toParent, identify, dialect);
+  let left = toGroups(parents, match, identify, dialect);
   let most = MAX_VALUES;
   while (left.length > 0) {
     const size = Math.ceil(most / matchChild.length);
@@ -82,4 +90,17 @@ export async function loadSet(
     }
   }
   return { children, ids };
+}
+
+function encodersOf(
+  level: RecordedLevel,
+  names: readonly string[],
+  values: Values | undefined,
+): Match["encoders"] {
+  if (!handlePlugins(level.db).some((plugin) => traitsOf(plugin).converter)) return undefined;
+  const { root, conversions, toDatabase } = resolveNow(level, values);
+  return names.map((name) => {
+    const column = selectedColumn(root, toDatabase(name));
+    return column === undefined ? undefined : conversions?.decoder(root, column)?.encode;
+  });
 }
