@@ -75,19 +75,30 @@ test("publint and attw find nothing, and there is no dependency", async () => {
   expect(JSON.parse(String(manifest))).not.toHaveProperty("dependencies");
 });
 
+async function bundle(imported: string) {
+  packed.write("entry.js", `export { ${imported} } from "kysely-queryset";`);
+  await build({
+    cwd: packed.directory,
+    config: false,
+    entry: "entry.js",
+    platform: "browser",
+    logLevel: "error",
+    deps: { alwaysBundle: [/kysely/] },
+  });
+  return readFileSync(join(packed.directory, "dist/entry.js"), "utf8");
+}
+
+test("a bundle has HydratePlugin and the codecs only if it imports them", async () => {
+  const parts = [/class HydratePlugin|HydratePlugin = class/, /could not convert/, /unixSeconds/];
+  const [without, withIt] = [
+    await bundle("querySet"),
+    await bundle("querySet, HydratePlugin, codecs"),
+  ];
+  expect(parts.filter((part) => part.test(withIt))).toEqual(parts);
+  expect(parts.filter((part) => part.test(without))).toEqual([]);
+});
+
 test("a bundle of the Hydrator has no SQL compiler and no Kysely", async () => {
-  const bundle = async (imported: string) => {
-    packed.write("entry.js", `export { ${imported} } from "kysely-queryset";`);
-    await build({
-      cwd: packed.directory,
-      config: false,
-      entry: "entry.js",
-      platform: "browser",
-      logLevel: "error",
-      deps: { alwaysBundle: [/kysely/] },
-    });
-    return readFileSync(join(packed.directory, "dist/entry.js"), "utf8");
-  };
   expect(await bundle("querySet")).toContain("SelectQueryNode");
   const hydrator = await bundle("createHydrator, hydrate");
   expect(hydrator).toContain("hasMany");
