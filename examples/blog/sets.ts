@@ -4,7 +4,8 @@ import { db } from "./database.ts";
 
 const start = querySet(db);
 
-// The password hash is not selected, so no read or write through this set can return it.
+// The password hash is not selected, so the execute calls never return it. A write that is
+// swapped in with `returningAll()` would.
 export const users = start.selectAs("user", db.selectFrom("users").select(["id", "displayName"]));
 
 export const tags = start

@@ -102,12 +102,12 @@ interface Folding<Input, Output> extends TypedHydrator<Input, Output> {
   orderByKeys(on?: boolean): this;
 }
 
-/** The hydrator with this output. `Tree` is the key given to `tree()`, or `never` without one. */
+/** The hydrator with this output. `Tree` is the name given to `tree()`, or `never` without one. */
 type Shaped<Input, Output, Tree extends string> = [Tree] extends [never]
   ? FullHydrator<Input, Output>
   : TreeHydrator<Input, Output, Tree>;
 
-/** A field that takes the tree's key replaces the tree. */
+/** A field that takes the tree's name replaces the tree. */
 type Adding<Input, Output, Tree extends string, Added> = Shaped<
   Input,
   Plain<Overwrite<Output, Added>>,
@@ -128,7 +128,7 @@ type HasMethod<Input, Output, Tree extends string, M extends Mode> = <
   Prefix extends string,
   Child,
 >(
-  key: Key,
+  name: Key,
   prefix: Prefix,
   child: ChildHydrator<Unprefixed<Input, Prefix>, Child>,
 ) => Collecting<Input, Output, Tree, Key, M, Child>;
@@ -139,7 +139,7 @@ type AttachMethod<Input, Output, Tree extends string, M extends Mode> = <
   ChildKey extends KeyBy<ChildOf<Result>> = KeyBy<ChildOf<Result>>,
   ParentKey extends KeyBy<Input> = never,
 >(
-  key: Key,
+  name: Key,
   fetch: (parents: Input[]) => Result,
   match: Match<Input, ChildOf<Result>, ChildKey, ParentKey>,
 ) => Collecting<Input, Output, Tree, Key, M, ChildOf<Result>>;
@@ -243,7 +243,7 @@ interface Shaping<Input, Output, Tree extends string> {
    */
   has<M extends Mode, Key extends string, Prefix extends string, Child>(
     mode: M,
-    key: Key,
+    name: Key,
     prefix: Prefix,
     child: ChildHydrator<Unprefixed<Input, Prefix>, Child>,
   ): Collecting<Input, Output, Tree, Key, M, Child>;
@@ -290,7 +290,7 @@ interface Shaping<Input, Output, Tree extends string> {
     ParentKey extends KeyBy<Input> = never,
   >(
     mode: M,
-    key: Key,
+    name: Key,
     fetch: (parents: Input[]) => Result,
     match: Match<Input, ChildOf<Result>, ChildKey, ParentKey>,
   ): Collecting<Input, Output, Tree, Key, M, ChildOf<Result>>;
@@ -323,7 +323,7 @@ interface Shaping<Input, Output, Tree extends string> {
   readonly attachOneOrThrow: AttachMethod<Input, Output, Tree, "oneOrThrow">;
 
   /**
-   * Nests each entity under `key` of the entity whose key equals its `parentColumn`. A row whose
+   * Nests each entity under `name` of the entity whose key equals its `parentColumn`. A row whose
    * parent is null, or is not among the rows, is a root. Rows may come in any order and to any
    * depth. A cycle throws `CycleError`.
    *
@@ -333,7 +333,7 @@ interface Shaping<Input, Output, Tree extends string> {
    *   .tree("reports", "managerId");
    * ```
    */
-  tree<Key extends string>(key: Key, parentColumn: KeyBy<Input>): TreeHydrator<Input, Output, Key>;
+  tree<Key extends string>(name: Key, parentColumn: KeyBy<Input>): TreeHydrator<Input, Output, Key>;
 }
 
 export type FullHydratorFactory<Input, Output> = (

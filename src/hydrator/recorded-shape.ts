@@ -198,7 +198,7 @@ export function withTree(shape: RecordedShape, tree: RecordedTree): RecordedShap
 function collection(mode: unknown, key: unknown): { mode: Mode; name: string } {
   return {
     mode: checkOneOf("the mode", mode, ["many", "one", "oneOrThrow"]),
-    name: checkName("the collection key", key),
+    name: checkName("the name of the collection", key),
   };
 }
 

@@ -305,7 +305,7 @@ class QuerySetImpl extends MappedQuerySetImpl {
 
   #join(name: JoinName, [given, nested, ...rest]: unknown[], recursive = false): unknown {
     const parent = read(this);
-    const key = checkName("the collection key", given);
+    const key = checkName("the name of the join", given);
     const eb = expressionBuilder();
     const qs = (select: unknown, keyBy?: unknown): MappedQuerySetImpl => {
       const base = toBase("select", select, () => eb);

@@ -26,7 +26,7 @@ export function addJoin(level: RecordedLevel, declared: RecordedJoin): RecordedL
   return { ...rest, joins: [...rest.joins, join] };
 }
 
-/** Takes on a new shape, whose collections replace joins of the same key. */
+/** Takes on a new shape, whose collections replace joins of the same name. */
 export function reshape(level: RecordedLevel, shape: RecordedShape): RecordedLevel {
   const replaced = (key: string): boolean =>
     shape.fields.some(({ kind, name }) => name === key && ["nested", "attached"].includes(kind));

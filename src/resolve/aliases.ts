@@ -31,7 +31,7 @@ export function chooseAlias(
     throw new AmbiguousNameError(
       `Expected to give the table at ${path} an alias of its own, but raw SQL in a condition ` +
         `spells out "${pinned[0]}", which cannot be that alias. Write the column with ` +
-        `sql.ref("${pinned[0]}.column"), or give the join a key that no other has.`,
+        `sql.ref("${pinned[0]}.column"), or give the join a name that no other has.`,
     );
   }
   for (let n = taken.size + 1; alias === undefined; n++) {

@@ -85,7 +85,7 @@ export function resolveJoin(
   checkJoin(scope, recorded, path);
   if (on && key === visible.name) {
     throw new AmbiguousNameError(
-      `Expected the key of ${path} to differ from its parent's alias, since the join condition ` +
+      `Expected the name of ${path} to differ from its parent's alias, since the join condition ` +
         `uses both, but each is "${recorded.key}". Rename one.`,
     );
   }

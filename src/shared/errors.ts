@@ -60,7 +60,7 @@ export class AmbiguousNameError extends KyselyHydrateError {
   override readonly name: string = "AmbiguousNameError";
 }
 
-/** No suitable collection has the given key. */
+/** No suitable collection has the given name. */
 export class UnknownCollectionError extends KyselyHydrateError {
   override readonly name: string = "UnknownCollectionError";
 }

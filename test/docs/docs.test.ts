@@ -6,8 +6,7 @@ import { openDatabase } from "../support/database.ts";
 import { root, run } from "../support/process.ts";
 import { createScope, SCHEMA, type DB } from "./scope.ts";
 
-const { db, sent } = await openDatabase<DB>("pglite");
-await sql.raw(SCHEMA).execute(db);
+const { db, sent, forgetTables } = await openDatabase<DB>("pglite");
 const scope = createScope(db);
 Object.assign(globalThis, scope);
 
@@ -67,6 +66,10 @@ const squeeze = (text: string) =>
   text.replaceAll(/\s+/g, " ").replaceAll("( ", "(").replaceAll(" )", ")").trim();
 
 test.each(pages)("the examples of %s run, and give the output shown", async (page) => {
+  // Each page starts from the same rows, whatever the last one wrote.
+  const tables = SCHEMA.match(/(?<=create table )\S+/g)!;
+  await sql.raw(`drop table if exists ${tables.join()} cascade; ${SCHEMA}`).execute(db);
+  forgetTables();
   const log = vi.spyOn(console, "log").mockImplementation(() => {});
   const examples = (await import(pathOf(page))).default();
   for (const { kind, output } of examplesIn(page)) {

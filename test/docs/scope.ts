@@ -12,6 +12,9 @@ export interface DB {
   taggings: { postId: number; tagId: number };
   jobs: { id: Id; userId: number; done: boolean };
   events: { id: Id; kind: "post" | "user"; subjectId: number };
+  members: { org: string; id: number };
+  teams: { org: string; id: number };
+  seats: { org: string; memberId: number; teamId: number };
   employees: { id: Id; managerId: number | null };
 }
 
@@ -23,6 +26,9 @@ export const SCHEMA = `
   create table "taggings" ("postId" integer, "tagId" integer);
   create table jobs (id serial primary key, "userId" integer, done boolean);
   create table employees (id serial primary key, "managerId" integer);
+  create table members (org text, id integer, primary key (org, id));
+  create table teams (org text, id integer, primary key (org, id));
+  create table seats (org text, "memberId" integer, "teamId" integer);
   create table events (id serial primary key, kind text, "subjectId" integer);
   insert into events (kind, "subjectId") values ('post', 1), ('user', 2);
   insert into users (name, score) values ('Ada', 2), ('Grace', 1);

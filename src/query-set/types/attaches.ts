@@ -28,7 +28,7 @@ export type AttachMethod<DB, Alias extends string, Base, Tree, Added, Omitted, M
   ChildKey extends KeyBy<Matched<Result, Set>> = KeyBy<Matched<Result, Set>>,
   ParentKey extends KeyBy<FlatRow<Base, Tree>> = never,
 >(
-  key: Key,
+  name: Key,
   source: Set | ((parents: FlatRow<Base, Tree>[], context: AttachContext<DB>) => Result),
   match: Match<FlatRow<Base, Tree>, Matched<Result, Set>, ChildKey, ParentKey>,
 ) => QuerySet<

@@ -17,7 +17,7 @@ export type ChildRow<Set extends AnySet> = [ToOneColumn<TreeOf<Set>>] extends [n
   ? BaseRow<Set>
   : BaseRow<Set> & ToOneRow<TreeOf<Set>>;
 
-/** A join's callback. It sees the parent under its alias, and the child under its key. */
+/** A join's callback. It sees the parent under its alias, and the child under its name. */
 export type Condition<DB, Alias extends string, Parent, Key extends string, Set extends AnySet> = (
   join: JoinBuilder<
     WithTables<DB, { [K in Key]: ChildRow<Set> } & { [K in Alias]: Parent }>,

@@ -67,7 +67,7 @@ interface JoinMethod<C extends JoinContext, M extends Mode, Required, Lateral> {
       | ChildReference<Key, Set>
       | ParentReference<C>,
   >(
-    key: Key,
+    name: Key,
     nested: NestedIn<C, Lateral, Key, Set>,
     leftRef: Left,
     rightRef: Right,
@@ -84,7 +84,7 @@ interface JoinMethod<C extends JoinContext, M extends Mode, Required, Lateral> {
     const Through extends OneOrSeveral<string> = never,
     const To extends OneOrSeveral<Reference<Key, BaseRow<Set>>> = never,
   >(
-    key: Key,
+    name: Key,
     nested: NestedIn<C, Lateral, Key, Set>,
     // Inferring from a callback finds nothing new, and is costly.
     on:
@@ -113,12 +113,12 @@ type RecursiveJoinMethod<C extends JoinContext, M extends Mode> = <
   const Child extends OneOrSeveral<Column<BaseRow<Set>>> = OneOrSeveral<Column<BaseRow<Set>>>,
   const Parent extends OneOrSeveral<SharedColumn<C, Set>> = OneOrSeveral<SharedColumn<C, Set>>,
 >(
-  key: Key,
+  name: Key,
   nested: NestedIn<C, false, Key, Set>,
   childColumn: Child,
   parentColumn: Parent & NoInfer<SameLength<Child, unknown>>,
   options?: {
-    /** How many levels to load. Entities at the last level have `[]` or `null` under the key. */
+    /** How many levels to load. Entities at the last level have `[]` or `null` under the name. */
     readonly maxDepth?: number | undefined;
   },
 ) => After<
@@ -139,12 +139,12 @@ type CrossJoinMethod<C extends JoinContext, Lateral> = <
   Key extends string,
   Set extends JoinableSet,
 >(
-  key: Key,
+  name: Key,
   nested: NestedIn<C, Lateral, Key, Set>,
 ) => After<C, Key, Linked<"many", true, Set, never>, InferOutput<Set>[]>;
 
 /**
- * The joins. Each takes the key to nest under, and a set or a function that builds one. Then
+ * The joins. Each takes the name to nest under, and a set or a function that builds one. Then
  * comes the condition: two columns that must be equal, a callback, or `{ from, through, to }`.
  */
 export interface JoinMethods<C extends JoinContext> {

@@ -54,7 +54,7 @@ import type {
 } from "./tree.ts";
 import type { FieldList, TableColumn, WithRules, WritableOptions } from "./write-rules.ts";
 
-/** What `modify(key, ...)` is given, and what it must give back. */
+/** What `modify(name, ...)` is given, and what it must give back. */
 type Modifiable<Entry> = Entry extends { set: infer Set } ? Set : Entry["fetched" & keyof Entry];
 type Modified<Entry> = Entry extends Joined ? JoinableSet : Fetched;
 
@@ -114,7 +114,7 @@ export interface QuerySet<
     Refinable<DB, Alias, Base, Tree, OutputOf<Base, Added, Omitted>>,
     JoinMethods<{ db: DB; alias: Alias; base: Base; tree: Tree; added: Added; omitted: Omitted }> {
   /**
-   * Changes the base query; or, given a key, a joined set or what an attach's `fetch` returns.
+   * Changes the base query; or, given a name, a joined set or what an attach's `fetch` returns.
    *
    * ```ts
    * posts.modify((qb) => qb.select("title as heading"));
@@ -125,7 +125,7 @@ export interface QuerySet<
     change: (query: Base) => Query,
   ): QuerySet<DB, Alias, Query, Tree, Added, Omitted>;
   modify<Key extends KeysOf<Tree, Joined | Attached>, Result extends Modified<Tree[Key]>>(
-    key: Key,
+    name: Key,
     change: (current: Modifiable<Tree[Key]>) => Result,
   ): QuerySet<
     DB,
@@ -146,8 +146,8 @@ export interface QuerySet<
    * ```
    */
   withCount<Name extends string, Key extends KeysOf<Tree, Joined> = KeysOf<Tree, Joined>>(
-    key: Key,
-    name: Name,
+    join: Key,
+    field: Name,
     filter?: NestedFilter<Tree, Key>,
   ): QuerySet<DB, Alias, Base, With<Tree, Name, Counted>, With<Added, Name, number>, Omitted>;
 
@@ -159,8 +159,8 @@ export interface QuerySet<
    * ```
    */
   withExists<Name extends string, Key extends KeysOf<Tree, Joined>>(
-    key: Key,
-    name: Name,
+    join: Key,
+    field: Name,
     filter?: NestedFilter<Tree, Key>,
   ): QuerySet<
     DB,
@@ -184,8 +184,8 @@ export interface QuerySet<
     Key extends KeysOf<Tree, Joined>,
     Aggregate extends OperationNodeSource,
   >(
-    key: Key,
-    name: Name,
+    join: Key,
+    field: Name,
     aggregate: (eb: AggregateBuilder<DB, Key, Tree[Key]>) => Aggregate,
     filter?: NestedFilter<Tree, Key>,
   ): QuerySet<
@@ -206,7 +206,7 @@ export interface QuerySet<
    * ```
    */
   without<Key extends KeysOf<Tree, Joined | Attached>>(
-    key: Key,
+    name: Key,
   ): QuerySet<
     DB,
     Alias,

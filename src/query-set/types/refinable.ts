@@ -22,7 +22,7 @@ export type NestedFilter<Tree, Key extends keyof Tree> = (nested: SetAt<Tree, Ke
 
 /** `whereHas` as an expression. */
 type Has<Tree> = <Key extends KeysOf<Tree, Joined>>(
-  key: Key,
+  name: Key,
   filter?: NestedFilter<Tree, Key>,
 ) => ExpressionWrapper<{}, never, SqlBool>;
 
@@ -122,7 +122,7 @@ export interface Refinable<DB, Alias extends string, Base, Tree, Output> extends
    * usersWithPosts.whereHas("posts", (nested) => nested.where("title", "like", "%SQL%"));
    * ```
    */
-  whereHas<Key extends KeysOf<Tree, Joined>>(key: Key, filter?: NestedFilter<Tree, Key>): this;
+  whereHas<Key extends KeysOf<Tree, Joined>>(name: Key, filter?: NestedFilter<Tree, Key>): this;
 
   /**
    * Keeps the parents that `whereHas` would drop.
@@ -131,7 +131,7 @@ export interface Refinable<DB, Alias extends string, Base, Tree, Output> extends
    * usersWithPosts.whereHasNot("posts");
    * ```
    */
-  whereHasNot<Key extends KeysOf<Tree, Joined>>(key: Key, filter?: NestedFilter<Tree, Key>): this;
+  whereHasNot<Key extends KeysOf<Tree, Joined>>(name: Key, filter?: NestedFilter<Tree, Key>): this;
 
   /**
    * Orders by a selected column, a count, a flag, an aggregate, or a column of a to-one

@@ -59,7 +59,7 @@ export type EntityRow<Base, Tree> = OwnRow<Base, Tree> & ToOneRow<Tree>;
 
 export type OrderColumn<Base, Tree> = (keyof OwnRow<Base, Tree> & string) | ToOneColumn<Tree>;
 
-/** The tables of `toJoinedQuery()`, other than the root: each loaded join, under its key. */
+/** The tables of `toJoinedQuery()`, other than the root: each loaded join, under its name. */
 export type JoinedTables<Tree> = {
   [K in KeysOf<Tree, { loaded: true }>]: Tree[K] extends Joined<
     any,
@@ -71,7 +71,7 @@ export type JoinedTables<Tree> = {
 };
 
 /**
- * A flat row, which has `key$$column` for each joined column.
+ * A flat row, which has `join$$column` for each joined column.
  *
  * Sibling to-many joins do not share rows: a row that holds a child of one has nulls for the
  * others, even for an inner join. `Gap` is that `null`, or `never` where siblings multiply.

@@ -117,7 +117,7 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
   toExecutedQuery(): Finished<Record<string, unknown>>;
 
   /**
-   * Gives a Kysely query for the set's flat rows, which name a nested column `key$$column`.
+   * Gives a Kysely query for the set's flat rows, which name a nested column `join$$column`.
    * `execute()` may send a leaner statement: see `toExecutedQuery()`.
    *
    * ```ts
@@ -130,7 +130,7 @@ export interface Runnable<DB, Alias extends string, Base, Tree, Output>
   /**
    * Gives a Kysely query with every join as a plain join, and without the root's limit and offset.
    * Sibling joins multiply its rows. Clauses that you add can name the root by its alias, and each
-   * of the root's joins by its key.
+   * of the root's joins by its name.
    *
    * ```ts
    * await usersWithPosts.toJoinedQuery().where("posts.title", "=", "Joins").execute();

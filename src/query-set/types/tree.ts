@@ -1,7 +1,7 @@
 import type { Mode, Overwrite, Plain, TreeNode } from "../../hydrator/types.ts";
 import type { AnySelect, RowOf } from "./base.ts";
 
-// A set's `Tree` type has one entry for each join, attach and aggregate, under its key.
+// A set's `Tree` type has one entry for each join, attach and aggregate, under its name.
 
 export type Joined<M extends Mode = Mode, Required = boolean, Set = AnySet, Loaded = boolean> = {
   mode: M;
