@@ -13,7 +13,9 @@ import { cursors, paging } from "./paging.ts";
 import { reads } from "./reads.ts";
 import { relations, trees } from "./relations.ts";
 import { shards } from "./shards.ts";
-import { writes } from "./writes.ts";
+import { bulkInsert } from "./writes/bulk.ts";
+import { writeGrowth } from "./writes/growth.ts";
+import { singleWrites } from "./writes/single.ts";
 
 const ALL: readonly DatabaseName[] = ["postgres", "sqlite", "mysql"];
 const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
@@ -24,8 +26,10 @@ const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
   memory: () => onEach(["postgres", "sqlite"], memory),
   relations: () => onEach(ALL, relations),
   trees: () => onEach(ALL, trees),
-  writes: () => onEach(ALL, writes),
   codecs: () => onEach(ALL, converting),
+  writes: () => onEach(ALL, singleWrites),
+  bulk: () => onEach(ALL, bulkInsert),
+  "write-growth": () => onEach(ALL, writeGrowth),
   hydration,
   compiling,
   growth,

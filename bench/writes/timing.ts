@@ -1,0 +1,29 @@
+import { median } from "../measure.ts";
+
+/** Sets the tables up, which is not timed, and gives the write that is. */
+export type Prepared = () => Promise<() => Promise<unknown>>;
+
+/** The median milliseconds of writes that each need their tables reset. They take turns. */
+export async function mediansAfresh<Name extends string>(
+  contenders: Record<Name, Prepared>,
+  rounds: number = Number(process.env["BENCH_ROUNDS"] ?? 9),
+): Promise<Record<Name, number>> {
+  const entries = Object.entries<Prepared>(contenders).map(([name, prepare]) => ({
+    name,
+    prepare,
+    times: [] as number[],
+  }));
+  for (let round = 0; round < rounds; round++) {
+    for (const { prepare, times } of round % 2 ? entries.toReversed() : entries) {
+      const write = await prepare();
+      globalThis.gc!();
+      const before = performance.now();
+      await write();
+      times.push(performance.now() - before);
+    }
+  }
+  return Object.fromEntries(entries.map(({ name, times }) => [name, median(times)])) as Record<
+    Name,
+    number
+  >;
+}
