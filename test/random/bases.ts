@@ -6,7 +6,8 @@ import { nameOf, picked, type Column, type Source, type Test, type Tree } from "
 // Base queries in plain Kysely. However they are made, they select `id`, `n`, `a`, `b` and `s`.
 
 interface Shape {
-  from(creator: any, tree: Tree): any;
+  /** `shift` is added to each number that a column is compared with, as its codec asks. */
+  from(creator: any, tree: Tree, shift: number): any;
   /** What stands for each column inside the query, where that is not its bare name. */
   refs?: Partial<Record<Column, string>>;
   computed?: Partial<Record<Column, (eb: any) => any>>;
@@ -23,6 +24,7 @@ interface Shape {
 }
 
 const items = (creator: any) => creator.selectFrom("items");
+const firstHalf: Shape["from"] = (creator, _, shift) => items(creator).where("n", "=", 1 + shift);
 const copies = (creator: any) => creator.selectFrom("copies");
 const doubled = (creator: any) => items(creator).crossJoin("twice");
 
@@ -46,16 +48,16 @@ export const SHAPES: Record<Source, Shape> = {
     composite: true,
     closed: true,
   },
-  union: { from: (creator) => items(creator).where("n", "=", 1), closed: true, unique: true },
-  unionAll: { from: (creator) => items(creator).where("n", "=", 1), closed: true },
+  union: { from: firstHalf, closed: true, unique: true },
+  unionAll: { from: firstHalf, closed: true },
   // Levels give one name to different CTEs.
   cte: {
-    from: (creator, { orders }) =>
+    from: (creator, { orders }, shift) =>
       creator
         .with("chosen", (inner: any) =>
           items(inner)
             .selectAll()
-            .where("id", "<>", orders.length + 1),
+            .where("id", "<>", orders.length + 1 + shift),
         )
         .selectFrom("chosen"),
     payloads: true,
@@ -76,7 +78,8 @@ export const SHAPES: Record<Source, Shape> = {
   // The first fixes the rest of a wider key. The second only seems to.
   firstCopies: { from: (creator) => copies(creator).where("copy", "=", 1), unique: true },
   someCopies: {
-    from: (creator) => copies(creator).where((eb: any) => eb("copy", "=", 1).or("n", "=", 1)),
+    from: (creator, _, shift) =>
+      copies(creator).where((eb: any) => eb("copy", "=", 1).or("n", "=", 1 + shift)),
   },
   fanned: {
     from: (creator) => items(creator).innerJoin("copies", "copies.id", "items.id"),
@@ -113,11 +116,11 @@ export function withWhere(target: any, tree: Tree, test?: Test, bind = (n: numbe
   );
 }
 
-export function baseQuery(creator: any, tree: Tree) {
+export function baseQuery(creator: any, tree: Tree, shift = 0) {
   const { source, ownOrder } = tree;
-  let query = select(SHAPES[source].from(creator, tree), tree);
+  let query = select(SHAPES[source].from(creator, tree, shift), tree);
   if (isSetOperation(tree)) {
-    query = query[source]((eb: any) => select(items(eb).where("id", ">", 2), tree));
+    query = query[source]((eb: any) => select(items(eb).where("id", ">", 2 + shift), tree));
   }
   if (ownOrder) {
     query = query.orderBy(clauseName(tree, ownOrder.column), ownOrder.descending ? "desc" : "asc");

@@ -2,6 +2,7 @@ import { sql, type Kysely } from "kysely";
 import { querySet } from "kysely-queryset";
 import { baseQuery, keyColumns, withWhere } from "./bases.ts";
 import { CONDITIONS, JUNCTIONS } from "./conditions.ts";
+import { isTraced, isTracedPath } from "./converted.ts";
 import { METADATA } from "./tables.ts";
 import {
   aggregateName,
@@ -29,15 +30,19 @@ export interface Options {
   /** Whether bases must be functions, since one made from `home` would keep its plugins. */
   deferred: boolean;
   catalog: boolean;
+  /** What codecs add to the numbers of a table. */
+  shift: number;
   /** Wraps each limit, offset and compared value, to make placeholders of them. */
   bind(value: number): unknown;
 }
 
 export const attachable = (db: any) => db.selectFrom("items").select(["id", "a", "s"]);
 
-export function buildSet(root: Tree, { home, deferred, catalog, bind }: Options): any {
+export function buildSet(root: Tree, { home, deferred, catalog, shift, bind }: Options): any {
+  const bindShifted = (value: number) => bind(value + shift);
+
   function start(alias: string, tree: Tree) {
-    const select = (db: any) => baseQuery(db, tree);
+    const select = (db: any) => baseQuery(db, tree, shift);
     // A `selectAll()` at the root must work without the tables too.
     const creator: any = querySet(home, { catalog, ...(needsTables && { tables: METADATA }) });
     return creator.selectAs(
@@ -51,7 +56,8 @@ export function buildSet(root: Tree, { home, deferred, catalog, bind }: Options)
   function narrowed({ child }: Join, { where, deeper }: Narrowing, depth: number) {
     const inner = deeper ? testableJoins(child, depth + 1)[0] : undefined;
     if (!where && !inner) return undefined;
-    return (set: any) => withWhere(inner ? set.whereHas(inner.key) : set, child, where, bind);
+    return (set: any) =>
+      withWhere(inner ? set.whereHas(inner.key) : set, child, where, bindShifted);
   }
 
   function joined(
@@ -67,9 +73,11 @@ export function buildSet(root: Tree, { home, deferred, catalog, bind }: Options)
     const correlated =
       lateral && kind !== "crossMany" && child.source === "plain" && child.made === "eb";
     const inline = ({ eb, qs }: any) => {
-      let select = baseQuery(eb, child);
+      let select = baseQuery(eb, child, shift);
       if (correlated) {
-        select = select.where((b: any) => sql`(${condition!.sql(b, (c) => `items.${c}`, parent)})`);
+        select = select.where(
+          (b: any) => sql`(${condition!.sql(b, (c) => `items.${c}`, parent, shift)})`,
+        );
       }
       return level(qs(select, keyBy(child)), key, child, depth + 1);
     };
@@ -91,7 +99,8 @@ export function buildSet(root: Tree, { home, deferred, catalog, bind }: Options)
       return add(...sides, { maxDepth: join.maxDepth });
     }
     if (columns?.[0].length === 1) return add(own(columns[0][0]!), parent(columns[1][0]!));
-    return add((on: any) => on.on((eb: any) => condition!.sql(eb, own, parent)));
+    const shiftOfB = isTraced(child, "b") ? shift : 0;
+    return add((on: any) => on.on((eb: any) => condition!.sql(eb, own, parent, shiftOfB)));
   }
 
   function used(start: any, join: Join, key: string, depth: number) {
@@ -109,11 +118,12 @@ export function buildSet(root: Tree, { home, deferred, catalog, bind }: Options)
 
   function expression(eb: any, has: any, tree: Tree, filter: Filter, depth: number): unknown {
     if (filter.is === "value") {
-      const { name, type } = picked(filterablePaths(tree, depth), filter.pick)!;
+      const path = picked(filterablePaths(tree, depth), filter.pick)!;
+      const { name, type } = path;
       if (filter.op === "is") return eb(name, "is", null);
       return type === "boolean"
         ? eb(name, "=", eb.lit(filter.value > 2))
-        : eb(name, filter.op, bind(filter.value));
+        : eb(name, filter.op, (isTracedPath(tree, path) ? bindShifted : bind)(filter.value));
     }
     if (filter.is === "has") {
       const found = picked(testableJoins(tree, depth), filter.pick);
@@ -144,7 +154,7 @@ export function buildSet(root: Tree, { home, deferred, catalog, bind }: Options)
   }
 
   function level(start: any, alias: string, tree: Tree, depth: number): any {
-    let set = withWhere(start, tree, tree.where, bind);
+    let set = withWhere(start, tree, tree.where, bindShifted);
     if (tree.assumed) set = set.assumeUniqueKey();
     const parent = (column: string) => `${alias}.${nameOf(tree, column)}`;
     for (const [i, join] of tree.joins.entries()) {

@@ -3,10 +3,11 @@ import { inspect } from "node:util";
 import { can, driver, type openDatabase } from "../support/database.ts";
 import { fetchAnswers, type Cache } from "./answers.ts";
 import { buildSet } from "./build.ts";
+import { SHIFT } from "./converted.ts";
 import type { Trial } from "./generate.ts";
 import { ambient, handlesFor } from "./handles.ts";
 import { createModel } from "./model.ts";
-import { ANY_DICE, expectedOutput } from "./output.ts";
+import { ANY_DICE, expectedOutput, type Range } from "./output.ts";
 import { WAYS, type Run } from "./ways.ts";
 
 type Scratch = Awaited<ReturnType<typeof openDatabase>>;
@@ -15,25 +16,32 @@ type Scratch = Awaited<ReturnType<typeof openDatabase>>;
 export async function checkTrial(scratch: Scratch, cache: Cache, trial: Trial): Promise<boolean> {
   const { tree, setting, ways, form, size, catalog } = trial;
   const { home, running } = handlesFor(scratch.bare, scratch.tenant, setting);
-  const answers = await fetchAnswers(running, tree, cache, `${setting.camel} ${setting.converts}`);
+  const stored = handlesFor(scratch.bare, scratch.tenant, {
+    ...setting,
+    codecs: undefined,
+  }).running;
+  const answers = await fetchAnswers(stored, tree, cache, `${setting.camel} ${setting.converts}`);
   const model = createModel(answers);
+  const shift = setting.codecs ? SHIFT : 0;
+  const expected = (range: Range, actual: unknown) =>
+    expectedOutput(model, tree, range, actual, shift);
   const build = (bind: (value: number) => unknown) => {
     const deferred = setting.movedFrom === "otherTenant";
-    const set = buildSet(tree, { home, deferred, catalog: catalog !== "off", bind });
+    const set = buildSet(tree, { home, deferred, catalog: catalog !== "off", shift, bind });
     return setting.movedFrom ? set.withDb(running) : set;
   };
   const formed = (set: any) => (form ? set[form]() : set);
-  const everything = expectedOutput(model, tree, {}, ANY_DICE);
+  const everything = expected({}, ANY_DICE);
 
   const agrees: Run["agrees"] = async (pending, range = tree) => {
     let actual;
     try {
       actual = await pending;
     } catch (error: any) {
-      if (expectedOutput(model, tree, range, ANY_DICE).errors.has(error.name)) return;
+      if (expected(range, ANY_DICE).errors.has(error.name)) return;
       throw error;
     }
-    const { items, errors } = expectedOutput(model, tree, range, actual);
+    const { items, errors } = expected(range, actual);
     deepStrictEqual([], [...errors], `Expected ${[...errors].join(" or ")}`);
     deepStrictEqual(comparable(actual), comparable(items));
   };

@@ -9,7 +9,8 @@ type Value = number | null;
 interface Meaning {
   /** The child's columns and the parent's, where the condition only equates those. */
   columns?: [Column[], Column[]];
-  sql(eb: any, child: Side<string>, parent: Side<string>): unknown;
+  /** `shift` is what the codec of the child's `b` adds. */
+  sql(eb: any, child: Side<string>, parent: Side<string>, shift: number): unknown;
   holds(child: Side<Value>, parent: Side<Value>): boolean;
 }
 
@@ -46,7 +47,7 @@ export const CONDITIONS: Record<Exclude<Condition, Junction>, Meaning> = {
     holds: (c, p) => equal(c("a"), p("a")) || equal(c("b"), p("id")),
   },
   loose: {
-    sql: (eb, c, p) => eb(p("b"), "is", null).or(c("b"), "=", 2),
+    sql: (eb, c, p, shift) => eb(p("b"), "is", null).or(c("b"), "=", 2 + shift),
     holds: (c, p) => p("b") === null || c("b") === 2,
   },
   raw: {

@@ -138,7 +138,8 @@ const setting = record<Setting>({
   tenant: oneIn(3, oneOf("top", "deep", "ambient")),
   converts: flag(8),
   movedFrom: oneIn(3, oneOf("plain", "otherTenant")),
-});
+  codecs: oneIn(4, oneOf("first", "last")),
+}).map((each) => (each.codecs ? { ...each, converts: undefined } : each));
 
 export const trials = record<Trial>({
   // Large trees are slow to plan, and most faults need only a small one.

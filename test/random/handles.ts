@@ -9,6 +9,7 @@ import {
   type KyselyPlugin,
   type SelectQueryNode,
 } from "kysely";
+import { codecPlugin } from "./converted.ts";
 import { OWNED } from "./tables.ts";
 
 /** The plugins of the handle that a set runs on, and how the set gets there. */
@@ -17,6 +18,8 @@ export interface Setting {
   schema?: boolean;
   tenant?: "top" | "deep" | "ambient";
   converts?: boolean;
+  /** Where `HydratePlugin` stands among the others. */
+  codecs?: "first" | "last";
   /** Where the set is defined, if `withDb` is to move it. */
   movedFrom?: "plain" | "otherTenant";
 }
@@ -70,9 +73,11 @@ const camelCase = new CamelCasePlugin();
 /** The handle that a set is defined on, and the one that it runs on. */
 export function handlesFor(bare: Kysely<any>, schema: string, setting: Setting) {
   let running = setting.schema ? bare.withSchema(schema) : bare;
+  if (setting.codecs === "first") running = running.withPlugin(codecPlugin);
   if (setting.tenant) running = running.withPlugin(TENANTS[setting.tenant]);
   if (setting.camel) running = running.withPlugin(camelCase);
   if (setting.converts) running = running.withPlugin(converter);
+  if (setting.codecs === "last") running = running.withPlugin(codecPlugin);
   if (!setting.movedFrom) return { home: running, running };
   return {
     home: setting.movedFrom === "plain" ? bare : bare.withPlugin(topOnly(() => 2)),

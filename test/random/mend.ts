@@ -10,6 +10,8 @@ export function mend(drawn: Tree, parentJoin?: Join): Tree {
   const shape = SHAPES[tree.source];
   if (!shape.payloads) tree.payload = undefined;
   if (!shape.unique) tree.assumed = undefined;
+  // Under codecs, a computed column is not converted, and the one that it is matched with is.
+  if (tree.source === "computed") tree.attach = undefined;
   if (shape.closed) tree.dice = undefined;
   if (tree.made === "eb" && (!parentJoin || shape.hasCte)) tree.made = "function";
   if (tree.dice === "ordered") tree.ownOrder = undefined;

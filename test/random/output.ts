@@ -2,6 +2,7 @@ import { dialect } from "../support/database.ts";
 import type { Row } from "./answers.ts";
 import { keyColumns } from "./bases.ts";
 import { equal } from "./conditions.ts";
+import { decoded, isTraced } from "./converted.ts";
 import { below, cut, keyText, type Entity, type Model, type Place } from "./model.ts";
 import {
   aggregateName,
@@ -20,6 +21,8 @@ export interface Expected {
   errors: Set<string>;
 }
 
+export type Range = Pick<Tree, "limit" | "offset">;
+
 /** In place of a result: takes every entity that dice could bring up, to learn what may be thrown. */
 export const ANY_DICE = Symbol("any dice");
 
@@ -30,10 +33,12 @@ export const ANY_DICE = Symbol("any dice");
 export function expectedOutput(
   model: Model,
   root: Tree,
-  range: Pick<Tree, "limit" | "offset">,
+  range: Range,
   actual: any,
+  shift: number,
 ): Expected {
   const errors = new Set<string>();
+  const shown = (row: Row, tree?: Tree) => (shift ? decoded(row, tree) : row);
 
   function chosen(tree: Tree, entities: Entity[], seen: any[]): Entity[] {
     const steady = cut(tree, entities);
@@ -41,7 +46,7 @@ export function expectedOutput(
     if (actual === ANY_DICE) return steady.length > 0 ? entities : [];
     const byDice = seen.filter(Boolean).toSorted((x, y) => Number(x.dice) - Number(y.dice));
     const drawn = byDice.map((row) =>
-      entities.find(([first]) => keyText(tree, first) === keyText(tree, row)),
+      entities.find(([first]) => keyText(tree, shown(first, tree)) === keyText(tree, row)),
     );
     return [...new Set([...drawn.filter((each) => !!each), ...entities])].slice(0, steady.length);
   }
@@ -79,14 +84,17 @@ export function expectedOutput(
     const { tree, depth } = place;
     const [row] = entity;
     const names = tree.kept ? keptColumns(tree) : Object.keys(row);
-    const result = Object.fromEntries(names.map((name) => [name, row[name]]));
+    const fields = shown(row, tree);
+    const result = Object.fromEntries(names.map((name) => [name, fields[name]]));
     if (depth === 0 && keyColumns(tree).some((name) => row[name] === null))
       errors.add("NullKeyError");
     if (tree.dice && typeof seen?.dice === typeof row["dice"]) result["dice"] = seen.dice;
     for (const { key, join } of joinsOf(tree, depth)) {
       for (const [i, aggregate] of join.aggregates.entries()) {
         if (aggregate.unpicked) continue;
-        const value = model.aggregated(place, row, join, aggregate);
+        let value = model.aggregated(place, row, join, aggregate);
+        if (aggregate.fn === "max" && value !== null && isTraced(join.child, "b"))
+          value = Number(value) + shift;
         // The servers widen a sum to a type that drivers give as text.
         const isText = aggregate.fn === "sum" && value !== null && dialect !== "sqlite";
         result[aggregateName(key, i)] = isText ? String(value) : value;
@@ -95,7 +103,9 @@ export function expectedOutput(
         result[key] = collection(place, entity, key, join, seen?.[key]);
     }
     if (loadsAttach(tree))
-      result["attached"] = model.answers.attachable.filter(({ a }) => equal(a, row["b"]));
+      result["attached"] = model.answers.attachable
+        .filter(({ a }) => equal(a, row["b"]))
+        .map((each) => shown(each));
     return result;
   }
 
