@@ -27,6 +27,9 @@ export const TABLE: Topic<TableFacts> = { name: "table" };
 /** Whether some function of a name can give several rows. It is kept as if that named a table. */
 export const SET_RETURNING: Topic<boolean> = { name: "set-returning" };
 
+/** Set where asking about a table failed, so that reads do without for a while. */
+export const UNANSWERED: Topic<true> = { name: "unanswered" };
+
 interface Entry {
   readonly expires: number;
   readonly facts: unknown;

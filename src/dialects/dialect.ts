@@ -36,6 +36,15 @@ export interface Dialect {
   readonly bindsReals: boolean;
   /** MySQL gives a `FLOAT` rounded, a `BIT` as bytes and JSON parsed. None then equals its column. */
   readonly altersValues: boolean;
+  /** MySQL compares a text column with a number as numbers, so that many texts equal one value. */
+  readonly comparesTextAsNumber: boolean;
+  /** Whether an index on `a` serves `order by a desc, id`. MySQL sorts all the rows instead. */
+  readonly sortsTiesApart: boolean;
+  /**
+   * The word that makes a select join its tables in the order written. It is given where the planner
+   * ignores a limit in choosing that order.
+   */
+  readonly keepJoinOrder?: OperationNode;
   /** Whether nulls sort above every value unless told otherwise. */
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;

@@ -1,5 +1,4 @@
 import type {
-  AggregateFunctionNode,
   AliasNode,
   AndNode,
   BinaryOperationNode,
@@ -25,7 +24,6 @@ export type WriteNode = InsertQueryNode | UpdateQueryNode | DeleteQueryNode;
 export type QueryNode = SelectQueryNode | WriteNode;
 
 type Known =
-  | AggregateFunctionNode
   | AliasNode
   | AndNode
   | BinaryOperationNode

@@ -1,5 +1,5 @@
 import type { OperationNode, SelectModifierNode, SelectQueryNode } from "kysely";
-import { forEachNode, is } from "./inspect.ts";
+import { columnName, forEachNode, is, selectionsOf, unaliased } from "./inspect.ts";
 
 /** The parts of a tree that are written as SQL text, with the names of the functions it calls. */
 export function sqlText(root: OperationNode): string {
@@ -69,4 +69,45 @@ function mayHaveBareOr(node: OperationNode): boolean {
   if (is(node, "ParensNode")) return false;
   if (is(node, "AndNode")) return mayHaveBareOr(node.left) || mayHaveBareOr(node.right);
   return node.kind === "OrNode" || /\bx?or\b|\|\|/i.test(sqlWords(node));
+}
+
+/** Whether a modifier at the end of a select may be a `union`, a rollup or the like. */
+export function mayAddRows(modifier: SelectModifierNode): boolean {
+  return !isLock(modifier) && hasWords(modifier);
+}
+
+/** Whether there is any raw SQL besides comments. */
+export function hasWords(root: OperationNode): boolean {
+  return sqlWords(root).trim() !== "";
+}
+
+/** Whether an expression is sure to work a value out, and not only to name a column. */
+export function isOperation(node: OperationNode): boolean {
+  if (is(node, "ParensNode")) return isOperation(node.node);
+  if (is(node, "SelectQueryNode")) return selectionsOf(node).map(unaliased).every(isOperation);
+  if (!is(node, "RawNode")) return columnName(node) === undefined;
+  const words = sqlWords({ ...node, parameters: [] } as OperationNode);
+  return /[-+*/|]|\w\s*\(|^\s*\d/.test(words) && !/\bselect\b/i.test(words);
+}
+
+/**
+ * Words that can stand before a parenthesis: keywords, types, and built-in functions that give one
+ * value, change nothing, and give the same value again within a statement.
+ */
+const PLAIN_WORDS: ReadonlySet<string> = new Set(
+  `all and any array as between by case else exists filter from group in is join like not on or over
+  row select then using values when where char decimal numeric varchar abs avg cast ceil char_length
+  coalesce concat concat_ws count date date_format date_trunc datetime dense_rank extract floor
+  greatest if ifnull iif instr json_extract least left length lower ltrim max min mod now nullif
+  rank replace right round row_number rtrim strftime substr substring sum to_char trim upper`.split(
+    /\s+/,
+  ),
+);
+
+/** The functions that some SQL calls, less those that are known to be plain. */
+export function unknownFunctions(root: OperationNode): string[] {
+  const text = sqlText(root).replaceAll(/'[^']*'/g, " ");
+  const calls = text.matchAll(/(?:"([^"]+)"|`([^`]+)`|([\p{L}\p{N}_$]+))\s*\(/gu);
+  const names = Array.from(calls, (call) => call[1] ?? call[2] ?? call[3]!.toLowerCase());
+  return names.filter((name) => !PLAIN_WORDS.has(name));
 }

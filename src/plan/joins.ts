@@ -4,11 +4,14 @@ import { isLimited } from "../record/amount.ts";
 import { childrenDependOnRow, hasToManyBelow, isList, loadedJoins } from "../resolve/level.ts";
 import { planPage } from "./pages.ts";
 import type { Branch, JoinPlan, PlannedJoin, PlannedLevel } from "./plan.ts";
+import type { Planner } from "./planner.ts";
+import { isIndexed } from "./proofs/levels.ts";
 import { reachOf, sortsByExpression } from "./volatility.ts";
 
 /**
  * What may be done with sibling to-many joins, as in `Branch.lists`. `zip` may look up each
- * parent's children, and `safeZip` does so only where they would be looked up in any case.
+ * parent's children, and `safeZip` does so only where an index finds them, or they would be looked
+ * up in any case.
  */
 export type Siblings = "multiply" | "turns" | "zip" | "safeZip";
 
@@ -29,12 +32,13 @@ interface List {
 }
 
 /** Decides how everything below the root is joined. */
-export function planJoins(dialect: Dialect, root: PlannedLevel, siblings: Siblings): Branch {
+export function planJoins(planner: Planner, root: PlannedLevel, siblings: Siblings): Branch {
+  const { dialect } = planner;
   /** Plans the root or a to-many child. The lists of its to-one joins count as its own. */
   const planHead = (level: PlannedLevel, always: boolean, isExact: boolean): Branch => {
     const all = listsUnder(dialect, level, isExact);
     const hasSiblingLists = siblings !== "multiply" && all.length > 1;
-    const lists = hasSiblingLists ? combine(dialect, siblings, all) : "multiply";
+    const lists = hasSiblingLists ? combine(planner, siblings, all) : "multiply";
     const joins = planBelow(level, { always, hasSiblingLists, isExact });
     return { level, always, lists, joins, reach: reachOf(dialect, level) };
   };
@@ -52,14 +56,14 @@ export function planJoins(dialect: Dialect, root: PlannedLevel, siblings: Siblin
             lists: "multiply" as const,
             joins: planBelow(child, { ...standing, always, isExact }),
           };
-      const page = planPage(dialect, child, child.recorded);
+      const page = planPage(planner, child, child.recorded, join);
       return { join, level, method, always, page, reach: reachOf(dialect, child), lists, joins };
     });
 
   return planHead(root, true, true);
 }
 
-function methodFor(dialect: Dialect, join: PlannedJoin): JoinPlan["method"] {
+export function methodFor(dialect: Dialect, join: PlannedJoin): JoinPlan["method"] {
   const { child, recorded } = join;
   if (recorded.recursion) return "tree";
   if (!needsOwnSelect(dialect, child)) return "join";
@@ -108,7 +112,8 @@ function listsUnder(dialect: Dialect, parent: PlannedLevel, isExact: boolean): L
 }
 
 /** Lays siblings side by side, where that is allowed and gives the same entities in the same order. */
-function combine(dialect: Dialect, siblings: Siblings, lists: readonly List[]): Branch["lists"] {
+function combine(planner: Planner, siblings: Siblings, lists: readonly List[]): Branch["lists"] {
+  const { set, dialect, knowledge } = planner;
   const methods = lists.map(({ join }) => methodFor(dialect, join));
   if (siblings === "turns" || methods.includes("ahead") || methods.includes("tree")) return "turns";
   // Two siblings that each have lists of their own would multiply those.
@@ -118,8 +123,9 @@ function combine(dialect: Dialect, siblings: Siblings, lists: readonly List[]): 
     childrenDependOnRow(parent) || childrenDependOnRow(join.child);
   if (lists.some(repeats)) return "turns";
 
-  const looksUp = ({ join }: List, i: number): boolean => !isPlainJoin(join, methods[i]!);
-  if (siblings === "zip" || lists.every(looksUp)) return "zipEach";
+  const looksUp = ({ join }: List, i: number): boolean =>
+    !isPlainJoin(join, methods[i]!) || knowledge.learns(isIndexed(set, join));
+  if (siblings === "zip" || lists.map(looksUp).every(Boolean)) return "zipEach";
   const { parent, isExact } = lists[0]!;
   const hasPlainKey = parent.keys.length === 1 || !parent.nested;
   const isShared = lists.every((each) => each.parent === parent && !each.join.recorded.lateral);

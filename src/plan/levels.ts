@@ -1,71 +1,92 @@
-import type { OperationNode, SelectQueryNode } from "kysely";
 import type { Dialect } from "../dialects/dialect.ts";
-import { columnName, hasOnly, is, isStar, selectionsOf, unaliased } from "../kysely/inspect.ts";
 import { isLimited } from "../record/amount.ts";
-import type { LiftedColumn, ResolvedBase, ResolvedJoin, ResolvedLevel } from "../resolve/level.ts";
+import type {
+  LiftedColumn,
+  ResolvedAggregate,
+  ResolvedBase,
+  ResolvedJoin,
+  ResolvedLevel,
+} from "../resolve/level.ts";
 import { ordersBesideKey } from "../resolve/orders.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
-import type {
-  PlannedAggregate,
-  PlannedJoin,
-  PlannedLevel,
-  PlannedLiftedColumn,
-  Source,
-} from "./plan.ts";
-import { isRepeatable, runsOnce } from "./volatility.ts";
+import type { PlannedAggregate, PlannedJoin, PlannedLevel, PlannedLiftedColumn } from "./plan.ts";
+import type { Planner } from "./planner.ts";
+import { baseOf, hasUniqueKey } from "./proofs/levels.ts";
+import { planSource, sourceFor } from "./sources.ts";
+import { isRepeatable } from "./volatility.ts";
 
-/** Decides how a level's rows are got, and those of every level that it reads. */
-export function planLevel(set: ResolvedSet, level: ResolvedLevel): PlannedLevel {
-  const { dialect } = set;
+/**
+ * Decides how a level's rows are got, and those of every level that it reads. One that is not
+ * loaded serves only to choose other rows.
+ */
+export function planLevel(planner: Planner, level: ResolvedLevel, isLoaded: boolean): PlannedLevel {
+  const { set, dialect } = planner;
   const planned = new Map<ResolvedJoin, PlannedJoin>();
   const planJoin = (join: ResolvedJoin): PlannedJoin => {
     let result = planned.get(join);
     if (!result) {
-      result = { ...join, child: planLevel(set, join.child), test: testFor(set, join) };
+      const loads = isLoaded && join.recorded.loaded && level.joins.includes(join);
+      const child = planLevel(planner, join.child, loads);
+      result = { ...join, parent: level, child, test: testFor(set, join) };
       planned.set(join, result);
     }
     return result;
   };
 
-  const aggregates = level.aggregates.map((each) => ({
-    ...each,
-    join: planJoin(each.join),
-    choosesRows: level.needs.aggregates.has(each),
-    takes: rowsTaken(dialect, each.join),
-  }));
-  const waitsForPage = (each: PlannedAggregate): boolean =>
-    !each.choosesRows && typeof each.value !== "string";
+  const aggregates = level.aggregates
+    .filter((each) => isLoaded || level.needs.aggregates.has(each))
+    .map((each) => planAggregate(planner, level, each, planJoin(each.join)));
+  const needsParents = ({ choosesRows, value, takes }: PlannedAggregate): boolean =>
+    !choosesRows && typeof value !== "string" && takes === "numbered";
+  const joins = level.joins.map(planJoin);
   return {
     ...level,
-    source: planSource(set, level),
-    junctionSource: level.junction && sourceFor(set, level.junction.select),
-    joins: level.joins.map(planJoin),
+    ...describeColumns(planner, level),
+    source: planSource(planner, level),
+    junctionSource: level.junction && sourceFor(planner, level.junction.select),
+    joins,
+    tested: joins.filter(({ recorded }) => recorded.required),
+    merged: [],
     filters: level.filters.map((each) => ({ ...each, matches: each.matches.map(planJoin) })),
     aggregates,
     liftedColumns: level.needs.liftedColumns.map((each) =>
       planLifted(dialect, each, planJoin(each.join)),
     ),
-    sharesPage: !dialect.correlatesFrom && aggregates.some(waitsForPage) && isRepeatable(level),
+    sharesPage: aggregates.some(needsParents) && isRepeatable(level),
   };
 }
 
-function planSource(set: ResolvedSet, level: ResolvedLevel): Source {
-  const { base } = level;
-  if (base.lateral || base.locked) return { kind: "inPlace" };
-  return runsOnce(level) ? { kind: "once" } : sourceFor(set, base.select);
+function describeColumns(
+  { set, dialect, knowledge }: Planner,
+  level: ResolvedLevel,
+): Pick<PlannedLevel, "notNull" | "integers" | "selfNamed"> {
+  const { base, keys, orders } = level;
+  const { column } = knowledge.knows((facts) => baseOf(set, level, facts));
+  // Beside an aggregate such as `count(*)`, SQLite and MySQL give a row of nulls for no rows.
+  const sorted = base.computed.length > 0 ? [] : [...keys, ...orders.map((order) => order.column)];
+  return {
+    notNull: sorted.filter((name) => column(name)?.nullable === false),
+    integers: keys.filter((name) => column(name)?.comparesAs === "integer"),
+    // SQLite names a result column as its table spells it, which may differ in case.
+    selfNamed: base.columns.filter((name) => dialect.caseSensitive || column(name)?.name === name),
+  };
 }
 
-function sourceFor({ hasRawSql }: ResolvedSet, query: SelectQueryNode): Source {
-  // A table has more columns than the query, and raw SQL might read one of them by mistake.
-  const table = hasRawSql ? undefined : onlyTableOf(query);
-  return is(table, "TableNode") ? { kind: "table", table } : { kind: "subquery" };
-}
-
-/** The table of a query that does nothing but pick some of its columns. */
-function onlyTableOf(query: SelectQueryNode): OperationNode | undefined {
-  if (!hasOnly(query, ["selections", "from"]) || query.from?.froms.length !== 1) return undefined;
-  const picks = selectionsOf(query).every((node) => isStar(node) || columnName(node) !== undefined);
-  return picks ? unaliased(query.from.froms[0]!) : undefined;
+function planAggregate(
+  { set, dialect, knowledge, request }: Planner,
+  level: ResolvedLevel,
+  aggregate: ResolvedAggregate,
+  join: PlannedJoin,
+): PlannedAggregate {
+  const choosesRows = level.needs.aggregates.has(aggregate);
+  // A total that is wrong could filter out every row, and with them the answer that says so.
+  const mayFilter =
+    choosesRows && (level.nested || level.filters.length > 0 || request?.seek?.from);
+  const proof = hasUniqueKey(set, join.child, join);
+  const takesAll =
+    aggregate.value === "exists" ||
+    (mayFilter ? knowledge.learns(proof) : knowledge.believes(proof));
+  return { ...aggregate, join, choosesRows, takes: takesAll ? "all" : oneRowEach(dialect, join) };
 }
 
 function planLifted(
@@ -84,7 +105,7 @@ function planLifted(
   };
 }
 
-function rowsTaken(dialect: Dialect, { child }: ResolvedJoin): PlannedAggregate["takes"] {
+function oneRowEach(dialect: Dialect, { child }: ResolvedJoin): PlannedAggregate["takes"] {
   if (!dialect.oneRowEach || !dialect.correlatesFrom) return "numbered";
   return ordersBesideKey(child).length > 0 ? "firstOfEach" : "anyOfEach";
 }

@@ -3,9 +3,16 @@ import type { Dialect } from "../dialects/dialect.ts";
 import { onlyFilters } from "../kysely/inspect.ts";
 import { hasOwnLimit, sqlText } from "../kysely/raw-sql.ts";
 import { isLimited, type Range } from "../record/amount.ts";
-import { childrenDependOnRow } from "../resolve/level.ts";
-import { ordersBesideKey } from "../resolve/orders.ts";
-import { addedColumns, type PagePlan, type PlannedLevel } from "./plan.ts";
+import {
+  childrenDependOnRow,
+  loadedJoins,
+  loadedLevels,
+  type ResolvedJoin,
+} from "../resolve/level.ts";
+import { nullsComeFirst, ordersBesideKey, totalOrder } from "../resolve/orders.ts";
+import { addedColumns, type PagePlan, type PlannedJoin, type PlannedLevel } from "./plan.ts";
+import type { Planner } from "./planner.ts";
+import { hasUniqueKey, sortsByIndex, sortsByWhatItShows } from "./proofs/levels.ts";
 import type { Seek } from "./request.ts";
 import { runsOnce } from "./volatility.ts";
 
@@ -16,18 +23,79 @@ export interface Wanted extends Range {
   readonly hasOuterTable?: boolean;
 }
 
-/** Decides how to choose a level's entities, before any children are joined to them. */
-export function planPage(dialect: Dialect, level: PlannedLevel, wanted: Wanted): PagePlan {
+/**
+ * Decides how to choose a level's entities, before any children are joined to them. `join` leads to
+ * the level, unless it is the root.
+ */
+export function planPage(
+  planner: Planner,
+  level: PlannedLevel,
+  wanted: Wanted,
+  join?: PlannedJoin,
+): PagePlan {
   const { limit, offset, seek } = wanted;
-  return { limit, offset, seek, method: methodFor(dialect, level, wanted) };
+  const general = generalMethod(planner.dialect, level, wanted);
+  const allowsRepeats =
+    general === "distinctRows" || general === "distinctKeys" || general === "ranked";
+  const isPlain = allowsRepeats && mayBePlain(planner, level, join);
+  const plain = isPlain && needsLastTies(planner, level, wanted) ? "lastTies" : "plain";
+  const ranges = seek?.from && readsRangesApart(planner, level) ? "union" : "or";
+  return { limit, offset, seek, ranges, method: isPlain ? plain : general };
 }
 
 /** Whether a page has exactly one row for each of its entities. */
 export function hasOneRowEach({ method }: PagePlan): boolean {
-  return method === "plain" || method === "distinctRows";
+  return method === "plain" || method === "lastTies" || method === "distinctRows";
 }
 
-function methodFor(dialect: Dialect, level: PlannedLevel, wanted: Wanted): PagePlan["method"] {
+function mayBePlain(
+  { set, dialect, knowledge }: Planner,
+  level: PlannedLevel,
+  join?: PlannedJoin,
+): boolean {
+  if (!knowledge.believes(hasUniqueKey(set, level, join))) return false;
+  // MariaDB runs a page again for each subquery that reads it, and each run must choose alike.
+  const isReadAgain =
+    level.sharesPage ||
+    loadedLevels(level).some((each) => loadedJoins(each).some(isWorkedOutAhead));
+  return dialect.storesCtes || !isReadAgain || knowledge.believes(sortsByWhatItShows(set, level));
+}
+
+function isWorkedOutAhead({ child, recorded }: ResolvedJoin): boolean {
+  return (
+    isLimited(child.recorded) || child.aggregates.length > 0 || recorded.recursion !== undefined
+  );
+}
+
+/**
+ * Whether the order has two directions, as in `created desc, id`, on a database that then ignores
+ * the index on its first column. The other form costs little where there is no index, so it is
+ * also taken before that is known.
+ */
+function needsLastTies(
+  { set, dialect, knowledge }: Planner,
+  level: PlannedLevel,
+  wanted: Wanted,
+): boolean {
+  if (dialect.sortsTiesApart || level.nested || wanted.limit === undefined) return false;
+  const [first, ...rest] = totalOrder(level);
+  if (!first || rest.every(({ descending }) => descending === first.descending)) return false;
+  const isAsIndexed = !first.collation && nullsComeFirst(dialect, first) !== first.descending;
+  if (!isAsIndexed || !mayReadTwice(dialect, level)) return false;
+  return knowledge.learns(sortsByIndex(set, level)) ?? !level.recorded.assumesUniqueKey;
+}
+
+/** Each range costs a scan of its own where no index serves it. */
+function readsRangesApart({ set, dialect, knowledge }: Planner, level: PlannedLevel): boolean {
+  const [first, ...rest] = totalOrder(level);
+  const isOneRange = rest.length === 0 && level.notNull.includes(first!.column);
+  return (
+    !dialect.seeksThroughOr && !isOneRange && knowledge.learns(sortsByIndex(set, level)) !== false
+  );
+}
+
+/** The method that is right even where a key repeats. */
+function generalMethod(dialect: Dialect, level: PlannedLevel, wanted: Wanted): PagePlan["method"] {
   const { select, locked } = level.base;
   if (locked) {
     const takesLimit = !hasOwnLimit(select) && !select.groupBy && !select.setOperations;

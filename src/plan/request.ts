@@ -21,6 +21,11 @@ export function ownRange({ root }: ResolvedSet, form: Request["form"]): Request 
   return { limit, offset, form };
 }
 
+/** `flat()` promises that the execute calls send `toQuery()` itself, with nothing added. */
+export function sendsFlatQuery({ root }: ResolvedSet, { form }: Request): boolean {
+  return form === "lean" && root.recorded.flat;
+}
+
 /** A place in an order: the values that one entity has for its columns. */
 export interface Position {
   readonly values: readonly ExactValue[];

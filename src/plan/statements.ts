@@ -1,5 +1,6 @@
+import type { Knowledge } from "../catalog/knowledge.ts";
 import type { Dialect } from "../dialects/dialect.ts";
-import { withoutLocks } from "../kysely/raw-sql.ts";
+import { hasWords, withoutLocks } from "../kysely/raw-sql.ts";
 import { isLimited } from "../record/amount.ts";
 import { SEPARATOR } from "../record/level.ts";
 import {
@@ -9,96 +10,106 @@ import {
   loadedLevels,
   type ResolvedLevel,
 } from "../resolve/level.ts";
-import { askedOrder, ordersBesideKey } from "../resolve/orders.ts";
+import { askedOrder } from "../resolve/orders.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { planJoins, type Siblings } from "./joins.ts";
 import { planLevel } from "./levels.ts";
+import { withMergedJoins } from "./merges.ts";
 import { planPacking } from "./packing.ts";
 import { hasOneRowEach, planPage } from "./pages.ts";
-import type { FlatPlan, PagePlan, Plan, PlannedLevel, RowsPlan } from "./plan.ts";
-import type { Request } from "./request.ts";
-import { sortsByExpression } from "./volatility.ts";
+import type { CountPlan, FlatPlan, PagePlan, Plan, PlannedLevel, RowsPlan } from "./plan.ts";
+import { whatIsKnown, type Planner } from "./planner.ts";
+import { hasUniqueKey } from "./proofs/levels.ts";
+import { sendsFlatQuery, type Request } from "./request.ts";
+import { planRootsOf } from "./roots.ts";
 
 /** Plans the one statement that reads a set's entities. */
-export function planRows(set: ResolvedSet, request: Request): RowsPlan {
+export function planRows(set: ResolvedSet, asked: Request, knowledge: Knowledge): RowsPlan {
+  const request: Request = sendsFlatQuery(set, asked) ? { ...asked, form: "flat" } : asked;
   const { dialect } = set;
-  const root = planLevel(set, set.root);
-  const page = planPage(dialect, root, request);
+  const planner: Planner = { set, dialect, knowledge, request };
+  const level = planLevel(planner, set.root, true);
+  const page = planPage(planner, level, request);
   const lean = request.form === "lean" && mayBeLean(set) ? dialect.leanForm : undefined;
-  const packed = lean === "packed" ? planPacking(dialect, root, request) : undefined;
-  if (packed) return { set, root, page, rows: packed };
+  const packed = lean === "packed" ? planPacking(planner, level, request) : undefined;
+  if (packed) {
+    const root = withMergedJoins(planner, level);
+    return { set, root, page, rows: packed, question: knowledge.question, answerOn: "oneRow" };
+  }
 
-  const rows = planFlat(dialect, root, page, request, lean === "compact");
-  return { set, root, page: rows.roots === "ranked" ? { ...page, method: "ranked" } : page, rows };
-}
-
-/** Plans a count, or a test for any entity. It takes no locks: those are for the page. */
-export function planTotal(set: ResolvedSet): Plan {
-  const { root } = set;
-  const { base } = root;
-  const unlocked = base.locked
-    ? { ...root, base: { ...base, select: withoutLocks(base.select) } }
-    : root;
-  return { set, root: planLevel(set, unlocked) };
-}
-
-/** Plans a select of the chosen roots alone. `everyRow` keeps all the rows of a repeated key. */
-export function planRoots(set: ResolvedSet, everyRow: boolean): Omit<RowsPlan, "rows"> {
-  const root = planLevel(set, set.root);
-  const page = planPage(set.dialect, root, root.recorded);
-  const mayDropRows = everyRow && isLimited(page) && !root.base.locked;
-  return { set, root, page: mayDropRows ? { ...page, method: "ranked" } : page };
-}
-
-function planFlat(
-  dialect: Dialect,
-  root: PlannedLevel,
-  page: PagePlan,
-  request: Request,
-  isLean: boolean,
-): FlatPlan {
-  const { siblings, compact } = flatForm(dialect, root, request, isLean);
-  const { level, always, joins, lists, reach } = planJoins(dialect, root, siblings);
+  const { siblings, isCompact } = flatForm(dialect, level, request, lean === "compact");
+  const chain = planJoins(planner, level, siblings);
+  const { root, roots, inlined, keepsJoinOrder } = planRootsOf(planner, chain, page, request);
   const isTotal = isLimited(request) || request.form === "runs" || hasToManyBelow(root);
-  return {
+  const rows: FlatPlan = {
     form: "flat",
-    roots: rootsFor(dialect, root, page, request),
-    reach,
+    roots,
+    inlined,
+    keepsJoinOrder,
     orders: askedOrder(root, isTotal),
-    compact: compact ? { rootsAreDistinct: hasOneRowEach(page) } : undefined,
-    level,
-    always,
-    joins,
-    lists,
+    compact: isCompact ? { rootsAreDistinct: hasOneRowEach(page) } : undefined,
+    ...chain,
+  };
+  return {
+    set,
+    root,
+    page: roots === "ranked" ? { ...page, method: "ranked" } : page,
+    rows,
+    question: knowledge.question,
+    answerOn: answerOn(set, rows, request),
   };
 }
 
-function rootsFor(
-  dialect: Dialect,
-  root: PlannedLevel,
-  page: PagePlan,
-  { form }: Request,
-): FlatPlan["roots"] {
-  const { base } = root;
-  const sortsBesideKey = ordersBesideKey(root).length > 0;
-  // A stream needs each root's rows together, though they may differ in what they are sorted by.
-  if (form === "runs" && sortsBesideKey && !base.locked && !hasOneRowEach(page)) return "ranked";
-  if (page.method !== "all" || root.aggregates.length > 0) return "page";
-  // What the roots are sorted by must have one value on all their rows, even if it is `random()`.
-  // MySQL would also draw again for each column that shows it, and a `*` shows it twice.
-  const isReadAgain =
-    hasToManyBelow(root) || (base.starAt !== undefined && sortsByExpression(root));
-  return !dialect.knowsVolatility && isReadAgain && sortsBesideKey ? "fenced" : "direct";
+export function planCount(set: ResolvedSet, knowledge: Knowledge): CountPlan {
+  const { root } = planTotal(set, knowledge);
+  const counts = knowledge.believes(hasUniqueKey(set, root)) ? "rows" : "keys";
+  return { set, root, counts, question: knowledge.question };
+}
+
+/** Plans a select over every root entity. It takes no locks: those are for the page. */
+export function planTotal(set: ResolvedSet, knowledge: Knowledge): Plan {
+  const planner: Planner = { set, dialect: set.dialect, knowledge, request: undefined };
+  const { base } = set.root;
+  const unlocked = base.locked
+    ? { ...set.root, base: { ...base, select: withoutLocks(base.select) } }
+    : set.root;
+  const root = withMergedJoins(planner, planLevel(planner, unlocked, false));
+  return { set, root, question: knowledge.question };
+}
+
+/** Plans a select of the chosen roots alone. `everyRow` keeps all the rows of a repeated key. */
+export function planRoots(
+  set: ResolvedSet,
+  everyRow: boolean,
+): { root: PlannedLevel; page: PagePlan } {
+  const knowledge = whatIsKnown(set);
+  const planner: Planner = { set, dialect: set.dialect, knowledge, request: undefined };
+  const root = planLevel(planner, set.root, false);
+  const page = planPage(planner, root, root.recorded);
+  const mayDropRows = everyRow && isLimited(page) && !root.base.locked;
+  return { root, page: mayDropRows ? { ...page, method: "ranked" } : page };
+}
+
+/** A window is worked out before a limit, and the user's modifiers may hold one. */
+function answerOn(
+  { front, end }: ResolvedSet,
+  rows: FlatPlan,
+  request: Request,
+): RowsPlan["answerOn"] {
+  const isCut =
+    (rows.roots === "direct" && isLimited(request)) || [...front, ...end].some(hasWords);
+  if (isCut) return "everyRow";
+  return request.form === "runs" ? "firstRow" : "oneRow";
 }
 
 /** Plugins of the user's own, modifiers and merged hydrators may all count on the flat rows. */
 function mayBeLean({ root, pure, front, end }: ResolvedSet): boolean {
-  if (root.recorded.flat || !pure || front.length + end.length > 0) return false;
+  if (!pure || front.length + end.length > 0) return false;
   return loadedJoins(root).length > 0 && !loadedLevels(root).some(needsFlatRows);
 }
 
 /** A field or a sort that names a joined column looks for it in the entity's own flat row. */
-export function needsFlatRows(level: ResolvedLevel): boolean {
+function needsFlatRows(level: ResolvedLevel): boolean {
   const { shape } = level.recorded;
   return (
     hydratorNeedsFlatRows(level) ||
@@ -112,14 +123,14 @@ function flatForm(
   root: PlannedLevel,
   { form, limit }: Request,
   isLean: boolean,
-): { siblings: Siblings; compact: boolean } {
-  if (form === "joined") return { siblings: "multiply", compact: false };
+): { siblings: Siblings; isCompact: boolean } {
+  if (form === "joined") return { siblings: "multiply", isCompact: false };
   if (root.recorded.compact && dialect.leanForm === "compact")
-    return { siblings: "zip", compact: true };
-  if (!isLean) return { siblings: "turns", compact: false };
-  if (limit !== 1) return { siblings: "safeZip", compact: true };
+    return { siblings: "zip", isCompact: true };
+  if (!isLean) return { siblings: "turns", isCompact: false };
+  if (limit !== 1) return { siblings: "safeZip", isCompact: true };
   // For one root, planning the window of `selectCompact` costs more than its nulls save. Zipping by
   // lookup is safe too: with no index, it scans a child table once, as a join would.
   const isShallow = loadedJoins(root).every(({ child }) => loadedJoins(child).length === 0);
-  return { siblings: isShallow ? "zip" : "safeZip", compact: false };
+  return { siblings: isShallow ? "zip" : "safeZip", isCompact: false };
 }

@@ -1,3 +1,6 @@
+import type { OperationNode } from "kysely";
+import { unknownFunctions } from "../kysely/raw-sql.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
 import type { Dialect } from "../dialects/dialect.ts";
 import type { ResolvedLevel } from "../resolve/level.ts";
 import { ordersBesideKey } from "../resolve/orders.ts";
@@ -24,4 +27,23 @@ export function isRepeatable(level: ResolvedLevel): boolean {
 export function reachOf(dialect: Dialect, level: ResolvedLevel): Branch["reach"] {
   if (runsOnce(level) || level.base.locked) return "once";
   return !dialect.storesCtes && sortsByExpression(level) ? "all" : "page";
+}
+
+/** Whether sending a read again is sure to do no harm. A function that we do not know may write. */
+export function mayRunTwice({ root, with: ctes, front, end }: ResolvedSet): boolean {
+  const isPlain = (node: OperationNode | string | undefined): boolean =>
+    typeof node !== "object" || unknownFunctions(node).length === 0;
+  const isHarmless = ({ base, joins, filters, aggregates }: ResolvedLevel): boolean =>
+    !base.locked &&
+    [base.select, ...filters.map((f) => f.condition), ...aggregates.map((a) => a.value)].every(
+      isPlain,
+    ) &&
+    [
+      ...new Set([
+        ...joins,
+        ...filters.flatMap((f) => f.matches),
+        ...aggregates.map((a) => a.join),
+      ]),
+    ].every(({ on, child }) => isPlain(on) && isHarmless(child));
+  return [ctes, ...front, ...end].every(isPlain) && isHarmless(root);
 }

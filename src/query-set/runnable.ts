@@ -15,6 +15,7 @@ import {
 import { executePage } from "../run/page.ts";
 import { createParams, PreparedImpl } from "../run/prepared.ts";
 import { Read } from "../run/read.ts";
+import { compile } from "../run/send.ts";
 import { stream } from "../run/streams/stream.ts";
 import { executeDelete, executeUpdate } from "../run/writes/change.ts";
 import { executeInsert } from "../run/writes/insert.ts";
@@ -102,7 +103,8 @@ export class RunnableImpl extends RecordHolder {
   }
 
   compile(): CompiledQuery {
-    return Read.all(this.#resolve(), "flat").query;
+    const set = this.#resolve();
+    return compile(set, rowsStatement(set, ownRange(set, "flat")).node);
   }
 
   toOperationNode(): RootOperationNode {

@@ -31,3 +31,14 @@ export interface Range {
 export function isLimited({ limit, offset }: Range): boolean {
   return limit !== undefined || Boolean(offset);
 }
+
+/** The position of a range's last row, moved by `shift` but never below 0. It needs a limit. */
+export function endOf({ limit, offset = 0 }: Range, shift: number): Amount {
+  const amounts = [limit!, offset];
+  const end = (values: Readonly<Record<string, unknown>>): number => {
+    const [a, b] = amounts.map((each) => (each instanceof Placeholder ? each.read(values) : each));
+    return Math.max(Math.min(Number(a) + Number(b), UNLIMITED) + shift, 0);
+  };
+  const open = amounts.find((each) => each instanceof Placeholder);
+  return open ? open.map((_, values) => end(values)) : end({});
+}

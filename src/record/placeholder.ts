@@ -2,14 +2,19 @@ import type { ValueNode } from "kysely";
 import { InvalidArgumentError, MissingParameterError } from "../shared/errors.ts";
 import { hasColumn } from "../hydrator/columns.ts";
 
+type Values = Readonly<Record<string, unknown>>;
+
+/** Gets the placeholder's own value, and those of all the others. */
+type Convert = (value: unknown, values: Values) => unknown;
+
 /**
  * Stands for a value of a prepared set. Kysely takes it for an expression and compiles a parameter.
  */
 export class Placeholder {
   readonly #name: string;
-  readonly #convert: (value: unknown) => unknown;
+  readonly #convert: Convert;
 
-  constructor(name: string, convert: (value: unknown) => unknown = (value) => value) {
+  constructor(name: string, convert: Convert = (value) => value) {
     this.#name = name;
     this.#convert = convert;
   }
@@ -22,13 +27,15 @@ export class Placeholder {
     return { kind: "ValueNode", value: this };
   }
 
-  map(convert: (value: unknown) => unknown): Placeholder {
-    return new Placeholder(this.#name, (value) => convert(this.#convert(value)));
+  map(convert: Convert): Placeholder {
+    return new Placeholder(this.#name, (value, values) =>
+      convert(this.#convert(value, values), values),
+    );
   }
 
-  read(values: Readonly<Record<string, unknown>>): unknown {
+  read(values: Values): unknown {
     const value = hasColumn(values, this.#name) ? values[this.#name] : undefined;
-    if (value !== undefined) return this.#convert(value);
+    if (value !== undefined) return this.#convert(value, values);
     throw new MissingParameterError(
       `Expected a value for the placeholder "${this.#name}", but got none. ` +
         "Pass it to the prepared set's execute call; use null for SQL NULL.",

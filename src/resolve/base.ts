@@ -11,9 +11,10 @@ import {
   unaliased,
 } from "../kysely/inspect.ts";
 import { aliased, allColumns, column, list, modifier, raw, selection } from "../kysely/nodes.ts";
-import { hasOwnLimit, isLocked, sqlText, sqlWords } from "../kysely/raw-sql.ts";
+import { hasOwnLimit, isLocked, sqlText, sqlWords, unknownFunctions } from "../kysely/raw-sql.ts";
 import { liftOrder } from "./base-order.ts";
 import type { ResolvedBase, SelectedColumn } from "./level.ts";
+import { referencedNames } from "./references.ts";
 import { nameOfSelection } from "./selections.ts";
 
 export interface BaseOptions {
@@ -57,7 +58,7 @@ export function resolveBase(query: SelectQueryNode, options: BaseOptions): Resol
     starAt,
     computed: namesOf(computed),
     volatile,
-    unstable: !locked && (hasVolatileRows || picksAmongTies(dialect, select, computed.length > 0)),
+    unstable: !locked && (hasVolatileRows || picksAmongTies(dialect, select, computed)),
     locked,
     lateral,
     orders:
@@ -71,18 +72,22 @@ function isVolatile(node: OperationNode): boolean {
 
 /**
  * A limit or a `distinct on` may break its ties another way in each place that it is planned for.
- * MySQL plans such a subquery on its own, so there only an expression in its order could differ.
+ * MySQL plans such a subquery on its own, so there only a function in its order could differ.
  */
 function picksAmongTies(
   dialect: Dialect,
   select: SelectQueryNode,
-  hasExpressions: boolean,
+  computed: readonly OperationNode[],
 ): boolean {
   if (!hasOwnLimit(select) && !select.distinctOn) return false;
+  if (dialect.cteHints) return true;
   const items = select.orderBy?.items ?? [];
-  return (
-    dialect.cteHints ||
-    items.some(({ orderBy }) => hasExpressions || columnName(orderBy) === undefined)
+  const named = items.flatMap(referencedNames).map((name) => name.toLowerCase());
+  const isSortedBy = (node: OperationNode): boolean =>
+    named.includes(exposedName(node)!.toLowerCase()) ||
+    items.some(({ orderBy }) => columnName(orderBy) === undefined);
+  return [...items, ...computed.filter(isSortedBy)].some(
+    (node) => unknownFunctions(node).length > 0,
   );
 }
 

@@ -179,9 +179,9 @@ export function loadedJoins<Join extends ResolvedJoin>({
 }
 
 /** A level and all that is loaded below it. */
-export function loadedLevels(level: ResolvedLevel): ResolvedLevel[] {
+export function loadedLevels<Level extends ResolvedLevel>(level: Level): Level[] {
   const levels = [level];
-  for (const { child } of loadedJoins(level)) levels.push(...loadedLevels(child));
+  for (const { child } of loadedJoins(level)) levels.push(...loadedLevels(child as Level));
   return levels;
 }
 

@@ -38,8 +38,6 @@ export interface ResolvedSet extends Tree, Omit<SplitBase, "select"> {
 
 interface Tree extends Pick<Readonly<Scope>, "hasRawSql" | "pure"> {
   readonly root: ResolvedLevel;
-  /** Whether an earlier execution had the same levels, so that a later one may well too. */
-  readonly recalled: boolean;
 }
 
 const trees: Memo<Tree> = new Memo();
@@ -94,14 +92,13 @@ export function resolve(level: RecordedLevel, execution: Execution): ResolvedSet
     pure: arePure(reading.met),
   };
   // The fields are listed, since V8 is slow to add properties to a spread object.
-  const { root, recalled, hasRawSql, pure } = recallTree(
+  const { root, hasRawSql, pure } = recallTree(
     scope,
     reading,
     pickedBase(locks ? { ...base, locked: true } : base, level, undefined, naming, level.alias),
   );
   return {
     root,
-    recalled,
     hasRawSql,
     pure,
     dialect,
@@ -164,7 +161,7 @@ function recallTree(scope: Scope, reading: Reading, given: ResolvedBase): Tree {
   ];
 
   const known = scope.pure && ctes.length === 0 ? trees.find(joins, inputs) : undefined;
-  if (known) return { ...known, recalled: true, root: { ...known.root, recorded: level, base } };
+  if (known) return { ...known, root: { ...known.root, recorded: level, base } };
 
   const root = resolveLevel(scope, level, reading, base, {
     path: level.alias,
@@ -177,7 +174,7 @@ function recallTree(scope: Scope, reading: Reading, given: ResolvedBase): Tree {
     route: undefined,
   });
   checkFlatNames(root, reading);
-  const tree = { root, recalled: false, hasRawSql: scope.hasRawSql, pure: scope.pure };
+  const tree = { root, hasRawSql: scope.hasRawSql, pure: scope.pure };
   if (scope.pure && ctes.length === 0) trees.add(joins, inputs, tree);
   return tree;
 }

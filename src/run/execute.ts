@@ -1,4 +1,4 @@
-import { NoResultError, type CompiledQuery, type QueryNode } from "kysely";
+import { NoResultError, type QueryNode } from "kysely";
 import { foldInput } from "../hydrator/fold.ts";
 import { sliceGroups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
@@ -8,10 +8,11 @@ import type { RecordedLevel } from "../record/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { checkFunction, checkObject } from "../shared/arguments.ts";
 import { countStatement, existsStatement } from "../sql/statements/totals.ts";
+import { Asking } from "./ask.ts";
 import { resolveNow, runContext, type RunContext } from "./context.ts";
 import { Read, type Values } from "./read.ts";
 import { rootsOf } from "./rows/hydration.ts";
-import { compile, fetchRows } from "./send.ts";
+import { fetchRows } from "./send.ts";
 
 export function readFirst(set: ResolvedSet): Read {
   const { limit, offset } = set.root.recorded;
@@ -56,20 +57,22 @@ interface ErrorCreator {
 }
 
 export function fetchCount(set: ResolvedSet, context: RunContext): Promise<unknown> {
-  return fetchValue(compile(set, countStatement(set)), "count", context);
+  return fetchValue(set, countStatement, "count", context);
 }
 
 export async function fetchExists(set: ResolvedSet, context: RunContext): Promise<boolean> {
-  return Boolean(Number(await fetchValue(compile(set, existsStatement(set)), "exists", context)));
+  return Boolean(Number(await fetchValue(set, existsStatement, "exists", context)));
 }
 
 /** A plugin may have renamed the one column, and Kysely's `DummyDriver` gives no row at all. */
 async function fetchValue(
-  query: CompiledQuery,
+  set: ResolvedSet,
+  compose: typeof countStatement,
   name: string,
   context: RunContext,
 ): Promise<unknown> {
-  const [row = {}] = await fetchRows(query, context);
+  const asking = new Asking(set, (knowledge) => ({ node: compose(set, knowledge) }));
+  const [row = {}] = await asking.run(context, ({ query }, on) => fetchRows(query, on));
   return row[name] ?? Object.values(row)[0] ?? 0;
 }
 

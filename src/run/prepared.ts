@@ -75,7 +75,10 @@ function toValues(values: unknown = {}): Values {
 function compileReads(level: RecordedLevel): Reads | undefined {
   if (!usesOnlyPurePlugins(level)) return undefined;
   const set = resolveNow(level);
-  return { all: READS.all(set), first: READS.first(set) };
+  const reads = { all: READS.all(set), first: READS.first(set) };
+  // A set that cannot be compiled is refused now, and not at its first use.
+  void reads.all.query;
+  return reads;
 }
 
 function compilesAlike(a: Db, b: Db): boolean {

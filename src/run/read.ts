@@ -3,17 +3,21 @@ import { foldRoots } from "../hydrator/fold.ts";
 import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
-import { ownRange, type Request } from "../plan/request.ts";
+import { ownRange, sendsFlatQuery, type Request } from "../plan/request.ts";
 import { Placeholder } from "../record/placeholder.ts";
+import { loadedLevels } from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { isObject } from "../shared/arguments.ts";
 import { QueryTooComplexError } from "../shared/errors.ts";
-import { compileRows, type CompiledStatement } from "../sql/statements/compile.ts";
+import { positionNames, type RowFormat, type Statement } from "../sql/statements/columns.ts";
+import { rowsStatement } from "../sql/statements/rows.ts";
+import { Asking } from "./ask.ts";
 import { attachLoader } from "./attaches/load.ts";
 import type { RunContext } from "./context.ts";
 import { hydrationOf, rootsOf, type Hydration } from "./rows/hydration.ts";
 import { isPacked } from "./rows/unpack.ts";
 import { fetchRows, isTooLarge } from "./send.ts";
+import { cursorRows } from "./streams/driver-cursor.ts";
 
 /** The values of a prepared set. */
 export type Values = Readonly<Record<string, unknown>>;
@@ -23,18 +27,17 @@ export interface Fetched extends Hydration {
   readonly rows: readonly Row[];
 }
 
-const MYSQL_RECURSED_TOO_DEEP = 3636;
-
-/** One statement, compiled. It can be run many times. */
+/** One statement. It can be run many times. */
 export class Read {
   readonly set: ResolvedSet;
-  readonly statement: CompiledStatement;
   readonly #request: Request;
+  readonly #asking: Asking<Statement>;
 
   constructor(set: ResolvedSet, request: Request) {
     this.set = set;
     this.#request = request;
-    this.statement = compileRows(set, request);
+    const mayAsk = !sendsFlatQuery(set, request);
+    this.#asking = new Asking(set, (knowledge) => rowsStatement(set, request, knowledge), mayAsk);
   }
 
   /** The entities that the set's own limit and offset leave. */
@@ -42,8 +45,9 @@ export class Read {
     return new Read(set, ownRange(set, form));
   }
 
+  /** The statement that was last sent, or that would be. */
   get query(): CompiledQuery {
-    return this.statement.query;
+    return this.#asking.latest.query;
   }
 
   async execute(context: RunContext, values?: Values): Promise<unknown[]> {
@@ -53,27 +57,44 @@ export class Read {
 
   /** Sends the statement. It gives nothing where there are no rows. */
   async fetch(context: RunContext, values?: Values): Promise<Fetched | undefined> {
+    const { set } = this;
+    let format: RowFormat | undefined;
     let rows: Row[];
     try {
-      const query = values ? bind(this.query, values) : this.query;
-      rows = await fetchRows(query, context, this.set.pure ? [] : this.statement.position);
+      rows = await this.#asking.run(context, ({ statement, query }, on) => {
+        format = statement;
+        return fetchRows(values ? bind(query, values) : query, on, set.pure ? [] : format.position);
+      });
     } catch (error) {
       // A packed list can pass the limit on one value's size, where flat rows have none.
-      if (this.statement.packed && isTooLarge(error)) {
-        return new Read(this.set, { ...this.#request, form: "flat" }).fetch(context, values);
+      if (format?.packed && isTooLarge(set.dialect, error)) {
+        return new Read(set, { ...this.#request, form: "flat" }).fetch(context, values);
       }
       throw this.#explained(error);
     }
-    return this.receive(rows);
+    // A test double may answer a packed statement with flat rows.
+    return this.receive(rows, rows[0] && isPacked(rows[0]) ? format!.packed : undefined);
+  }
+
+  /** Opens the driver's cursor. The first chunk is awaited here, since it may bring an answer. */
+  async *stream(context: RunContext, size: number): AsyncGenerator<Row[]> {
+    const { chunks, first } = await this.#asking.run(context, async ({ query }, on) => {
+      const opened = cursorRows(query, size, on);
+      return { chunks: opened, first: await opened.next() };
+    });
+    try {
+      if (!first.done) yield first.value;
+      yield* chunks;
+    } finally {
+      await chunks.return(undefined);
+    }
   }
 
   /** Takes rows as if the statement had given them. */
-  async receive(rows: readonly Row[]): Promise<Fetched | undefined> {
+  async receive(rows: readonly Row[], packed?: RowFormat["packed"]): Promise<Fetched | undefined> {
     if (rows.length === 0) return undefined;
-    // A test double may answer a packed statement with flat rows.
-    const packed = this.statement.packed && isPacked(rows[0]!);
-    const format = { position: this.statement.position, packed };
-    const { shape, rename } = await hydrationOf(this.set, format, rows);
+    const position = positionNames(this.set.root, this.#request);
+    const { shape, rename } = await hydrationOf(this.set, { position, packed }, rows);
     return { shape, rename, rows };
   }
 
@@ -91,11 +112,12 @@ export class Read {
   }
 
   #explained(error: unknown): unknown {
-    const isOurs = this.query.sql.includes("$$reached");
-    if (!isOurs || !isObject(error) || error["errno"] !== MYSQL_RECURSED_TOO_DEEP) return error;
+    const { root, dialect } = this.set;
+    const hasTree = loadedLevels(root).some(({ joins }) => joins.some((j) => j.recorded.recursion));
+    if (!hasTree || !isObject(error) || !dialect.errors.recursedTooDeep?.(error)) return error;
     return new QueryTooComplexError(
-      `Expected the trees under ${this.set.root.path} to be at most 500 levels deep, but one ` +
-        "goes on. Give the recursive join a maxDepth.",
+      `Expected all of the trees under ${root.path}, but the server refuses to go so deep. Raise ` +
+        "its cte_max_recursion_depth, or give the recursive join a smaller maxDepth.",
       { cause: error },
     );
   }

@@ -1,7 +1,9 @@
 import type { CompiledQuery, KyselyPlugin, RootOperationNode } from "kysely";
+import type { Dialect } from "../dialects/dialect.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import { compileNode, executeCompiled } from "../kysely/internals.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
+import { isObject } from "../shared/arguments.ts";
 import type { RunContext } from "./context.ts";
 
 export function compile({ root, queryId }: ResolvedSet, node: RootOperationNode): CompiledQuery {
@@ -30,8 +32,7 @@ export async function fetchRows(
   ) as Row[];
 }
 
-/** Whether SQLite refused a statement for its size, so that a smaller one may do. */
-export function isTooLarge(error: unknown): boolean {
-  const limits = /too ?big|too many (sql variables|arguments)|stack overflow|tree is too large/i;
-  return error instanceof Error && limits.test(error.message);
+/** Whether a statement was refused for its size, so that a smaller one may do. */
+export function isTooLarge({ errors }: Dialect, error: unknown): boolean {
+  return isObject(error) && Boolean(errors.isTooLarge?.(error));
 }

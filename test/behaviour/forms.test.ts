@@ -14,6 +14,8 @@ const from = (handle: Kysely<any>, table: string, columns: any[]): any =>
   querySet(handle).selectAs("row", handle.selectFrom(table).select(columns), "id");
 
 test("the lean form is one statement with fewer rows, and flat() turns it off", async () => {
+  await siblings.execute();
+  sent.length = 0;
   const expected = await siblings.flat().execute();
   expect(await siblings.execute()).toStrictEqual(expected);
   expect(sent).toEqual([textOf(siblings.toQuery()), textOf(siblings.toExecutedQuery())]);
@@ -124,12 +126,22 @@ describe.runIf(database === "sqlite")("packed values", () => {
   const values = [...integers, ...reals, ...blobs, ...texts];
 
   test.each([false, true])("are the driver's own, with safe integers: %s", async (safe) => {
-    sqlite.exec(`drop table if exists cells; create table cells (id integer primary key, value)`);
-    sqlite.exec(`insert into cells (value) values ${values.map((each) => `(${each})`).join()}`);
-    const columns = ["id", "value", sql`json_object('a', id)`.as("json")];
+    // SQLite lets a column of any declared type hold other values.
+    const typed = ["integer", "bigint", "text", "real"];
+    const declared = typed.map((type) => `of${type} ${type}`);
+    sqlite.exec(
+      `drop table if exists cells; create table cells (id integer primary key, value, ${declared})`,
+    );
+    sqlite.exec(
+      `insert into cells values ${values.map((each) => `(null, ${Array(5).fill(each)})`)}`,
+    );
+    const computed = [sql`+value`.as("value"), sql`json_object('a', id)`.as("json")];
+    const columns = ["id", ...computed, ...typed.map((type) => `of${type}`)];
     const set = from(bare, "cells", ["id"])
       .limit(1)
       .crossJoinMany("cells", from(bare, "cells", columns));
+    await set.execute();
+    sent.length = 0;
     sqlite.defaultSafeIntegers(safe);
     try {
       const plain = await (bare as Kysely<any>)
@@ -145,6 +157,8 @@ describe.runIf(database === "sqlite")("packed values", () => {
 
   test("give way to flat rows when a list is too large for one value", async () => {
     // The real limit takes half a gigabyte to reach, so a function raises SQLite's own error.
+    await withPosts.execute();
+    sent.length = 0;
     let calls = 0;
     sqlite.function("size", () => (calls++ === 0 ? 2 ** 31 - 1 : 1));
     const heavy = posts.modify((qb) => qb.where(sql<boolean>`length(zeroblob(size())) > 0`));
@@ -163,8 +177,15 @@ test.runIf(dialect === "mysql")(
       .modify((qb: any) => qb.limit(5))
       .limit(2)
       .leftJoinMany("again", flags.limit(1), "again.id", "row.id");
+    const computed = flags.modify((qb: any) =>
+      qb
+        .select(sql`id + 1`.as("next"))
+        .orderBy("next")
+        .limit(5),
+    );
     for (const each of [
       set,
+      computed.leftJoinMany("again", flags.limit(1), "again.id", "row.id"),
       flags.limit(2).leftJoinMany("again", flags.limit(1), "again.id", "row.id"),
     ]) {
       const { sql: text, parameters } = each.compile();

@@ -13,6 +13,8 @@ const { db, bare, sent, users, posts, tags, withPosts } = await openBlog();
 const writers = withPosts.where("id", ">", 2);
 
 test("take-first fetches one whole entity", async () => {
+  await writers.executeTakeFirst();
+  sent.length = 0;
   expect(ids((await writers.executeTakeFirstOrThrow()).posts)).toEqual([1, 2, 3]);
   expect(sent).toEqual([writers.limit(1).toExecutedQuery().compile().sql]);
 });
@@ -40,6 +42,9 @@ test("count and exists ignore limit and offset", async () => {
 
 test("each to...Query is what the matching call runs", async () => {
   const set = writers.limit(1);
+  // The first read of a table also asks about it.
+  await set.limit(2).execute();
+  sent.length = 0;
   await set.execute();
   await set.flat().execute();
   await set.executeCount();

@@ -142,6 +142,8 @@ export async function openDatabase<DB = any>(kind = database) {
     busy: scratch.busy,
     createTable,
     forgetTables,
+    /** A dialect of its own for the same database. */
+    connect: scratch.connect,
     /** A handle on which a test is not skipped when it reaches what the driver lacks. */
     openUnguarded: () => configure(open(1, [], (given) => given)),
     openPool: (size: number) => configure(open(size, [])),

@@ -18,6 +18,8 @@ export const postgres: Dialect = {
   bindsBooleans: true,
   bindsReals: false,
   altersValues: false,
+  comparesTextAsNumber: false,
+  sortsTiesApart: true,
   nullsAreLargest: true,
   nullsKeyword: true,
   offsetNeedsLimit: false,

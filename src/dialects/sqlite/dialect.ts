@@ -18,6 +18,8 @@ export const sqlite: Dialect = {
   bindsBooleans: false,
   bindsReals: true,
   altersValues: false,
+  comparesTextAsNumber: false,
+  sortsTiesApart: true,
   nullsAreLargest: false,
   nullsKeyword: true,
   offsetNeedsLimit: true,

@@ -85,7 +85,7 @@ export async function loadSet(
       await loadBatch(batch);
       left = rest;
     } catch (error) {
-      if (size === 1 || ids.length > loaded || !isTooLarge(error)) throw error;
+      if (size === 1 || ids.length > loaded || !isTooLarge(dialect, error)) throw error;
       most = Math.min(FEW_VALUES, most / 2);
     }
   }

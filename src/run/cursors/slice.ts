@@ -7,7 +7,7 @@ import { totalOrder } from "../../resolve/orders.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { isObject } from "../../shared/arguments.ts";
 import { InvalidCursorError, UnsupportedOperationError } from "../../shared/errors.ts";
-import { TAKEN } from "../../sql/statements/columns.ts";
+import { positionNames, TAKEN } from "../../sql/statements/columns.ts";
 import type { RunContext } from "../context.ts";
 import { Read } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
@@ -51,7 +51,7 @@ export async function readSlice(
   });
   if (!fetched) return { items: [], first: undefined, last: undefined, more: false };
   const { shape, rename, rows } = fetched;
-  const position = read.statement.position.map(rename);
+  const position = positionNames(set.root, { limit, offset, seek }).map(rename);
 
   // Entities are counted by the key as the database wrote it. A driver may round two keys to one.
   const orders = totalOrder(set.root);

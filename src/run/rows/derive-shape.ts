@@ -19,7 +19,7 @@ import {
 import { checkPicked } from "../../resolve/picked.ts";
 import { RANK_COLUMNS } from "../../sql/pages/ranked.ts";
 import { TAKEN, type RowFormat } from "../../sql/statements/columns.ts";
-import { listName, SAMPLES } from "../../sql/statements/packed.ts";
+import { listName, SAMPLE_NAMES } from "../../sql/statements/packed.ts";
 import type { Names, Rename } from "./result-names.ts";
 import { listReader } from "./unpack.ts";
 
@@ -51,9 +51,7 @@ export function deriveShape(
   { position, packed }: RowFormat,
   { rename, present, sparse }: RowTraits,
 ): { shape: RecordedShape; layout: Layout } {
-  const packing = packed
-    ? [...Object.values(SAMPLES), ...loadedJoins(root).map((_, i) => listName(i))]
-    : [];
+  const packing = packed ? [...SAMPLE_NAMES, ...loadedJoins(root).map((_, i) => listName(i))] : [];
   const hidden = new Set([...position, ...helpersOf(root), ...packing].map(rename));
   const sources = new Map<string, Source>();
   const joins = new Map<string, readonly string[]>();
@@ -66,7 +64,7 @@ export function deriveShape(
     const inList = packed && level.nested;
     const nested = loadedJoins(level).map((join, i) => {
       const below = join.recorded.key + SEPARATOR;
-      if (packed) lists.set(prefix + below, listReader(level, i));
+      if (packed) lists.set(prefix + below, listReader(level, i, packed));
       return nestedField(join, below, derive(join.child, prefix + below));
     });
 

@@ -2,6 +2,7 @@ import { groupRoots } from "../../hydrator/fold.ts";
 import type { Groups } from "../../hydrator/groups.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { resolveShape, type ResolvedShape } from "../../hydrator/resolved-shape.ts";
+import type { PackedPlan } from "../../plan/plan.ts";
 import { arePure, handlePlugins, resultName } from "../../plugins/known.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { NullKeyError, quoteAll } from "../../shared/errors.ts";
@@ -46,11 +47,15 @@ export async function hydrationOf(
   if (root.base.starAt !== undefined)
     return create({ rename, present: Object.keys(rows[0]!), sparse: false });
 
-  const inputs = [root.recorded.shape, packed, position.length, ...plugins];
+  const inputs = [root.recorded.shape, packed && typesIn(packed), position.length, ...plugins];
   const known = hydrations.find(root.outputs, inputs);
   return (
     known ?? hydrations.add(root.outputs, inputs, create({ rename, present: [], sparse: false }))
   );
+}
+
+function typesIn({ lists }: Pick<PackedPlan, "lists">): string {
+  return lists.map((list) => `${list.types.join()} ${typesIn(list)}`).join();
 }
 
 /** Drops the `id:1` that SQLite makes of a column whose name a later one of the base query took. */

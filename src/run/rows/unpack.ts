@@ -3,15 +3,18 @@ import { readReal } from "../../dialects/sqlite/reals.ts";
 import type { ListReader } from "../../hydrator/columns.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import type { Decoder } from "../../resolve/conversions.ts";
-import { loadedJoins, loadedLevels, type ResolvedLevel } from "../../resolve/level.ts";
-import { listName, MAX_ARGUMENTS, SAMPLES } from "../../sql/statements/packed.ts";
+import type { ListPlan, PackedPlan } from "../../plan/plan.ts";
+import { loadedLevels, type ResolvedLevel } from "../../resolve/level.ts";
+import { listName, MAX_ARGUMENTS, sampleName } from "../../sql/statements/packed.ts";
 
 // Reads the lists of `sql/statements/packed.ts`, and gives each value the form that the driver
 // would.
 
-/** What the arrays of one list hold: so many values, and then a list for each join. */
+/** What the arrays of one list hold: the values, and then a list for each join. */
 interface Packing {
-  readonly values: number;
+  /** For each value, the sample that shows what an integer there becomes. */
+  readonly values: readonly string[];
+  readonly samples: readonly string[];
   readonly decoders: readonly { readonly index: number; readonly decoder: Decoder }[];
   readonly lists: readonly Packing[];
 }
@@ -24,13 +27,13 @@ export function isPacked(row: Row): boolean {
  * Reads a level's n-th list. A root's JSON is parsed only when its entity is built, so that the
  * arrays can be garbage-collected early. They are kept only if a callback or an attach needs them.
  */
-export function listReader(level: ResolvedLevel, index: number): ListReader {
+export function listReader(level: ResolvedLevel, index: number, plan: PackedPlan): ListReader {
   if (level.nested) {
     const position = level.outputs.length + index;
     return (row) => row[position] as Row[];
   }
   const name = listName(index);
-  const packing = packingOf(loadedJoins(level)[index]!.child);
+  const packing = packingOf(plan.lists[index]!);
   const isReadAgain = loadedLevels(level).some(({ recorded }) =>
     recorded.shape.fields.some(({ kind }) => kind !== "column" && kind !== "omitted"),
   );
@@ -40,46 +43,52 @@ export function listReader(level: ResolvedLevel, index: number): ListReader {
   return (row) => unpacked.get(row) ?? unpacked.set(row, read(row)).get(row)!;
 }
 
-function packingOf(level: ResolvedLevel): Packing {
-  return {
-    values: level.outputs.length,
-    decoders: level.outputs.flatMap(({ decoder }, index) => (decoder ? [{ index, decoder }] : [])),
-    lists: loadedJoins(level).map(({ child }) => packingOf(child)),
-  };
+function packingOf({ types, lists, join }: ListPlan): Packing {
+  const values = types.map((type) => sampleName(type === "text" ? "any" : type));
+  const decoders = join.child.outputs.flatMap(({ decoder }, index) =>
+    decoder ? [{ index, decoder }] : [],
+  );
+  return { values, decoders, samples: [...new Set(values)], lists: lists.map(packingOf) };
 }
 
-/** `samples` is the root's row. */
+/** `root` is the root's row, which has the samples. */
 function unpackList(
   given: unknown,
-  { values, decoders, lists }: Packing,
-  samples: Row,
+  { values, samples, decoders, lists }: Packing,
+  root: Row,
 ): unknown[][] {
   const rows = (typeof given === "string" ? JSON.parse(given) : given) as unknown[][];
-  const width = values + lists.length;
-  const integer = samples[SAMPLES.integer];
-  const keepsNumbers = typeof integer === "number";
+  const count = values.length;
+  const width = count + lists.length;
+  const keepsNumbers = samples.every((name) => typeof root[name] === "number");
 
   for (const row of rows) {
     if (width > MAX_ARGUMENTS) while (row.length < width) row.push(...(row.pop() as unknown[]));
-    for (let i = 0; i < values; i++) {
+    for (let i = 0; i < count; i++) {
       const value = row[i];
-      if (typeof value === "object" && value !== null) row[i] = decode(value, samples);
-      else if (!keepsNumbers && typeof value === "number") row[i] = integerLike(integer, value);
+      if (typeof value === "object" && value !== null)
+        row[i] = decode(value, root, root[values[i]!]);
+      else if (!keepsNumbers && typeof value === "number")
+        row[i] = integerLike(root[values[i]!], value);
     }
     for (const { index, decoder } of decoders) row[index] = decoder.decode(row[index]);
     for (let i = 0; i < lists.length; i++)
-      row[values + i] = unpackList(row[values + i], lists[i]!, samples);
+      row[count + i] = unpackList(row[count + i], lists[i]!, root);
   }
   return rows;
 }
 
-function decode(value: object, samples: Row): unknown {
-  if ("i" in value) return integerLike(samples[SAMPLES.large], value.i as string);
+/** `integer` is what the driver made of a small integer of the value's declared type. */
+function decode(value: object, root: Row, integer: unknown): unknown {
+  if ("i" in value) {
+    const goesByType = typeof integer !== typeof root[sampleName("any")];
+    return integerLike(goesByType ? integer : root[sampleName("large")], value.i as string);
+  }
   const [literal, check] = value as [string, string | null];
   if (!literal.startsWith("X'")) return readReal(literal, check);
 
   const bytes = fromHex(literal.slice(2, -1));
-  const sample = samples[SAMPLES.blob] as object;
+  const sample = root[sampleName("blob")] as object;
   // A `Buffer`, a `Uint8Array` and an `Array` all have `from`.
   return "from" in sample.constructor
     ? (sample.constructor as Uint8ArrayConstructor).from(bytes)

@@ -7,7 +7,6 @@ import { resolveRead, runContext, type RunContext } from "../context.ts";
 import { checkSteadyOrder, readSlice } from "../cursors/slice.ts";
 import { Read } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
-import { cursorRows } from "./driver-cursor.ts";
 
 /** Takes Kysely's arguments: a chunk size, or options that may hold one. */
 export async function* stream(
@@ -43,7 +42,7 @@ async function* chunksByDriver(
   let pending: Row[] = [];
   let entities = 0;
 
-  for await (const rows of cursorRows(read.query, size, context)) {
+  for await (const rows of read.stream(context, size)) {
     for (const row of rows) {
       keyOf ??= (await read.receive(rows))!.shape.keyOf;
       const id = keyOf(row);

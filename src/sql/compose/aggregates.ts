@@ -35,13 +35,18 @@ export function aggregateOf(
   parents?: Clauses,
 ): OperationNode {
   if (value === "exists") return existsIn(children);
-  if (value === "count") return context.dialect.integer(countOf(context, children));
+  if (value === "count") {
+    const count =
+      takes === "all" ? overChildren(children, [raw`count(*)`]) : countOf(context, children);
+    return context.dialect.integer(count);
+  }
+  if (takes === "all") return overChildren(children, [value]);
   if (takes === "numbered") return overNumberedRows(context, value, children, parents);
   const { child } = children.join;
   if (takes === "firstOfEach") {
     const nth = nthRow(context, child, children.keys);
     const rows = aliased(overChildren(children, [...children.columns, nth]), child.alias);
-    return select([value], { from: rows, where: [isFirstRow(child)] });
+    return select([value], { from: rows, where: [isFirstOfEntity(child)] });
   }
   const entities = context.dialect.oneRowEach!(
     overChildren(children, children.columns),
@@ -89,7 +94,7 @@ function overNumberedRows(
   const wanted = parents && raw`exists ${select([literal(1)], { ...parents, where: [join.on] })}`;
   const numbered = (...numbers: OperationNode[]): OperationNode =>
     aliased(select([...columns, ...numbers], { from, where: [...conditions, wanted] }), alias);
-  const where = [join.on, isFirstRow(join.child)];
+  const where = [join.on, isFirstOfEntity(join.child)];
   if (join.isEquiJoin) return select([value], { from: numbered(nth), where });
 
   // A condition such as `a = 1 or b = 2` can match rows of one entity that differ in those columns.
@@ -117,6 +122,6 @@ function nthRow(
   return aliased(raw`row_number() over (partition by ${list(entity)}${order})`, "$$nth");
 }
 
-function isFirstRow({ alias }: PlannedLevel): OperationNode {
+function isFirstOfEntity({ alias }: PlannedLevel): OperationNode {
   return raw`${column(alias, "$$nth")} = 1`;
 }

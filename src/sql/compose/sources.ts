@@ -16,6 +16,7 @@ import {
 } from "../../kysely/nodes.ts";
 import {
   addedColumns,
+  isWrapped,
   type PlannedJoin,
   type PlannedLevel,
   type PlannedLiftedColumn,
@@ -41,9 +42,9 @@ import { limited, orderItem, sortOf } from "./order.ts";
  *      from "posts" as "post" left join "users" as "author" on ...) as "post"
  */
 export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
-  const { alias, junction, liftedColumns } = level;
+  const { alias, junction, liftedColumns, merged } = level;
   const base = baseOf(context, level);
-  if (!junction && addedColumns(level).length === 0) return base;
+  if (!isWrapped(level)) return base;
 
   const columns = [
     ...baseColumns(level),
@@ -54,9 +55,16 @@ export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
         aliased(aggregateOf(context, each, childrenOf(context, each.join)), each.column),
       ),
   ];
-  const lenders = new Map(liftedColumns.map((each) => [each.join, each]));
-  const joins = Array.from(lenders.values(), (each) => joinForLifting(context, each));
-  if (!junction) return aliased(select(columns, { from: base, joins }), alias);
+  const lenders = new Map(liftedColumns.map((each) => [each.join.recorded, each]));
+  for (const { recorded } of merged) lenders.delete(recorded);
+  const joins = [
+    ...merged.map((each) =>
+      join("InnerJoin", sourceOf(context, each.child), matchesOf(context, each)),
+    ),
+    ...Array.from(lenders.values(), (each) => joinForLifting(context, each)),
+  ];
+  const where = [baseFilter(level)];
+  if (!junction) return aliased(select(columns, { from: base, joins, where }), alias);
 
   const pairs = "$$junction";
   const { to, childSides, parentSides } = junction;
@@ -65,11 +73,16 @@ export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
   const rows = select([...columns, ...through], {
     from: read(context, level.junctionSource!, junction.select, pairs),
     joins: [join("InnerJoin", base, paired), ...joins],
+    where,
   });
   return aliased(rows, alias);
 }
 
-function liftedValue({ join: { child }, source, needsGuard }: PlannedLiftedColumn): OperationNode {
+export function liftedValue({
+  join: { child },
+  source,
+  needsGuard,
+}: PlannedLiftedColumn): OperationNode {
   const value = column(child.alias, source);
   return needsGuard ? raw`case when ${isPresent(child)} then ${value} end` : value;
 }
@@ -98,13 +111,14 @@ export function isPresent(level: PlannedLevel): OperationNode {
  */
 export function filtersOf(
   context: Context,
-  { joins, filters }: PlannedLevel,
+  level: PlannedLevel,
   joined: readonly PlannedJoin[] = [],
 ): Conditions {
-  const required = joins.filter((each) => each.recorded.required && !joined.includes(each));
+  const tested = level.tested.filter((each) => !joined.includes(each));
   return [
-    ...required.flatMap((each) => keepsAChild(context, each)),
-    ...filters.map(({ condition, matches }) =>
+    isWrapped(level) ? undefined : baseFilter(level),
+    ...tested.flatMap((each) => keepsAChild(context, each)),
+    ...level.filters.map(({ condition, matches }) =>
       rewrite(condition, (node) => {
         const match = matches[markedMatch(node)];
         return match && existsIn(childrenOf(context, match));
@@ -121,9 +135,11 @@ export function matchesOf(context: Context, resolved: PlannedJoin): Conditions {
   return [resolved.on, hasKey(resolved), ...filtersOf(context, resolved.child)];
 }
 
-/** Tests that a child's key is not null, unless the join's equality already implies that. */
+/** Tests that a child's key is not null, unless its table or the join's condition implies that. */
 export function hasKey({ child, pairs }: PlannedJoin): OperationNode | undefined {
-  return pairs.some((pair) => child.keys.includes(pair.child)) ? undefined : isPresent(child);
+  const isSet = (key: string): boolean =>
+    child.notNull.includes(key) || pairs.some((pair) => pair.child === key);
+  return child.keys.some(isSet) ? undefined : isPresent(child);
 }
 
 export function childrenOf(context: Context, resolved: PlannedJoin): Children {
@@ -135,6 +151,11 @@ export function childrenOf(context: Context, resolved: PlannedJoin): Children {
     keys: keysOf(child),
     conditions: matchesOf(context, { ...resolved, on: undefined }),
   };
+}
+
+/** The `where` of a base query whose table stands in its place. */
+function baseFilter({ source }: PlannedLevel): OperationNode | undefined {
+  return source.kind === "table" ? source.where : undefined;
 }
 
 function baseOf(context: Context, { source, base, alias, path }: PlannedLevel): OperationNode {

@@ -2,7 +2,7 @@ import type { OperationNode } from "kysely";
 import type { Dialect } from "../../dialects/dialect.ts";
 import { and, or, raw, type Conditions } from "../../kysely/nodes.ts";
 import { walkedOrder, type Seek } from "../../plan/request.ts";
-import type { ResolvedLevel } from "../../resolve/level.ts";
+import type { PlannedLevel } from "../../plan/plan.ts";
 import { nullsComeFirst } from "../../resolve/orders.ts";
 import { collated, type ValueOf } from "../compose/order.ts";
 
@@ -13,7 +13,7 @@ import { collated, type ValueOf } from "../compose/order.ts";
  */
 export function rangesPast(
   dialect: Dialect,
-  level: ResolvedLevel,
+  level: PlannedLevel,
   seek: Seek | undefined,
   valueOf: ValueOf,
 ): Conditions[] {
@@ -39,7 +39,8 @@ export function rangesPast(
     // A null key must be found so that it can be reported, but its place in the order does not
     // matter. So its range is a bare `is null`, without the equalities on earlier columns.
     const isKey = level.keys.includes(order.column);
-    if (!nullsFirst) ranges.push([...(isKey ? [] : equal), isNull]);
+    if (!nullsFirst && !level.notNull.includes(order.column))
+      ranges.push([...(isKey ? [] : equal), isNull]);
     equal.push(raw`${left} = ${right}`);
   });
   if (inclusive) ranges.push(equal);

@@ -6,7 +6,7 @@ import type { Context } from "../compose/context.ts";
 import { fenced } from "../compose/order.ts";
 import { matchesOf } from "../compose/sources.ts";
 import { entitiesOf, withAggregates } from "../pages/page.ts";
-import { withinRange, withRank } from "../pages/ranked.ts";
+import { withinRange, withRank, withRowRank } from "../pages/ranked.ts";
 import { childrenOfParents, identityOf, reachThrough, type Reach } from "./reach.ts";
 
 // Children that a plain join cannot load, as when they have a limit for each parent.
@@ -38,7 +38,7 @@ export function declareChildren(
   context: Context,
   parent: PlannedLevel,
   reach: Reach,
-  { join, reach: reading }: JoinPlan,
+  { join, page, reach: reading }: JoinPlan,
 ): Declared {
   const { dialect } = context;
   const { child } = join;
@@ -48,7 +48,8 @@ export function declareChildren(
 
   let rows = childrenOfParents(context, parent, reach, join, held);
   if (isLimited(child.recorded)) {
-    rows = withinRange(child, withRank(context, child, rows, helpers), child.recorded);
+    const rank = page.method === "plain" ? withRowRank : withRank;
+    rows = withinRange(child, rank(context, child, rows, helpers), child.recorded);
   }
   const entities = fenced(dialect, withAggregates(context, child, rows));
   const once = reading === "once";

@@ -4,7 +4,6 @@ import {
   allColumns,
   and,
   column,
-  cte,
   equals,
   join,
   literal,
@@ -14,9 +13,6 @@ import {
   raw,
   select,
   selectAllFrom,
-  table,
-  union,
-  withNode,
   type Conditions,
 } from "../../kysely/nodes.ts";
 import type { PlannedLevel } from "../../plan/plan.ts";
@@ -25,11 +21,8 @@ import { nullsComeFirst, ordersBesideKey } from "../../resolve/orders.ts";
 import type { Context } from "../compose/context.ts";
 import { collated, columnsAt, fenced, limited, orderItems } from "../compose/order.ts";
 import { keysOf } from "../compose/sources.ts";
-import { inAnyRange, rangesPast } from "../cursors/seek.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
-
-/** Reads the candidate rows once more, under an alias. */
-type Rows = (alias: string) => OperationNode;
+import { cutPage, inWalkedOrder, overRanges, shareRows, type Rows } from "./ranges.ts";
 
 const KEYS = "$$keys";
 
@@ -51,11 +44,10 @@ export function distinctPage(
   const orders = walkedOrder(level, choice.seek);
   const values = orders.map((order) => collated(valueOf(order), order));
   const sorted = (node: SelectQueryNode): SelectQueryNode =>
-    ordered(node, orderItems(dialect, orders, valueOf));
-  const cut = (node: SelectQueryNode): SelectQueryNode => limited(dialect, sorted(node), choice);
+    inWalkedOrder(context, level, choice, node);
+  const cut = (node: SelectQueryNode): SelectQueryNode => cutPage(context, level, choice, node);
 
   const candidates = candidatesOf(context, level, choice);
-  const ranges = rangesPast(dialect, level, choice.seek, valueOf);
   const mayDisagree = ordersBesideKey(level).length > 0;
   const isWhole = choice.method === "distinctRows";
 
@@ -67,12 +59,7 @@ export function distinctPage(
   };
   if (isWhole && !mayDisagree && !choice.seek?.from) return cut(oneRowEach(candidates));
 
-  // As a CTE, the candidates' parameters are sent once. PostgreSQL also
-  // knows if they are volatile, and then runs them once despite the hint.
-  const name = context.name("rows");
-  const declared = dialect.cteHints ? withNode([cte(name, candidates, false)]) : undefined;
-  const rows: Rows = (as) => aliased(declared ? table(name) : candidates, as);
-
+  const { rows, declared } = shareRows(context, candidates);
   const isFirst = mayDisagree ? sortsFirstOfItsKey(context, level, rows) : undefined;
   const sortColumns = Array.from(new Set(orders.map((o) => o.column)), (n) => column(alias, n));
   const distinct = (where: Conditions): SelectQueryNode => {
@@ -90,10 +77,7 @@ export function distinctPage(
     return limited(dialect, select([allColumns(alias)], { from, where: [isFirst] }), choice);
   };
 
-  // Each range reads its own page from the index, and the real page is the start of their union.
-  const pages = (dialect.seeksThroughOr ? [[inAnyRange(ranges)]] : ranges).map(within);
-  const arms = pages.map((page) => selectAllFrom(page, alias));
-  const chosen = pages.length > 1 ? cut(selectAllFrom(union(arms, true), alias)) : pages[0]!;
+  const chosen = overRanges(context, level, choice, within);
   if (isWhole) return { ...chosen, with: declared };
   // MariaDB may run this page again, and has to choose the same keys even if a view hides
   // `random()`.

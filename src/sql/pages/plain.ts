@@ -1,20 +1,85 @@
-import type { SelectQueryNode } from "kysely";
-import { ordered } from "../../kysely/nodes.ts";
+import type { OperationNode, SelectQueryNode } from "kysely";
+import {
+  aliased,
+  allColumns,
+  column,
+  join,
+  ordered,
+  select,
+  selectAllFrom,
+  union,
+} from "../../kysely/nodes.ts";
 import type { PlannedLevel } from "../../plan/plan.ts";
+import { walkedOrder } from "../../plan/request.ts";
+import { endOf } from "../../record/amount.ts";
+import type { ResolvedOrder } from "../../resolve/level.ts";
 import type { Context } from "../compose/context.ts";
-import { limited, sortOf } from "../compose/order.ts";
+import { columnsAt, limited, orderItems } from "../compose/order.ts";
+import { columnsOf, keysOf, sourceOf } from "../compose/sources.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
+import { cutPage, isPastCursor, overRanges, shareRows } from "./ranges.ts";
 
-/** Chooses entities where each row is one: `order by ... limit`. */
+// Pages of a level in which each row is an entity.
+
+/** `order by ... limit`. */
 export function plainPage(
   context: Context,
   level: PlannedLevel,
   page: PageRequest,
 ): SelectQueryNode {
-  const { dialect } = context;
-  return limited(
-    dialect,
-    ordered(candidatesOf(context, level, page), sortOf(dialect, level)),
-    page,
+  if (page.ranges === "or") {
+    const where = [...page.where, isPastCursor(context, level, page)];
+    return cutPage(context, level, page, candidatesOf(context, level, { ...page, where }));
+  }
+  const { alias } = level;
+  const { rows, declared } = shareRows(context, candidatesOf(context, level, page));
+  const chosen = overRanges(context, level, page, (where) =>
+    cutPage(context, level, page, select([allColumns(alias)], { from: rows(alias), where })),
   );
+  return { ...chosen, with: declared };
+}
+
+/**
+ * MySQL cannot read `order by created desc, id` from an index on `created`. But the first 20 rows by
+ * `created` alone are the right ones, except for those that tie with the 20th. So the page is among:
+ *
+ *     (select id ... order by created desc limit 20) union
+ *     (select id ... where created <=> (the 20th created) order by id limit 20)
+ *
+ * Only keys go through the union, since it would change the types of the other columns.
+ */
+export function lastTiesPage(
+  context: Context,
+  level: PlannedLevel,
+  page: PageRequest,
+): SelectQueryNode {
+  const { dialect } = context;
+  const { alias } = level;
+  const [first, ...rest] = walkedOrder(level, page.seek);
+  const value = column(alias, first!.column);
+  const keys = keysOf(level);
+  const sorted = (
+    columns: OperationNode[],
+    orders: ResolvedOrder[],
+    only?: OperationNode,
+  ): SelectQueryNode => {
+    const where = [...page.where, isPastCursor(context, level, page), only];
+    const rows = select(columns, { from: sourceOf(context, level), where });
+    return ordered(rows, orderItems(dialect, orders, columnsAt(alias)));
+  };
+
+  const all = { limit: endOf(page, 0), offset: undefined };
+  const last = limited(dialect, sorted([value], [first!]), { limit: 1, offset: endOf(page, -1) });
+  const arms = [sorted(keys, [first!]), sorted(keys, rest, dialect.sameAs(value, last))];
+  const chosen = union(
+    arms.map((arm) => selectAllFrom(limited(dialect, arm, all), alias)),
+    false,
+  );
+  const on = level.keys.map((key, i) => dialect.sameAs(keys[i]!, column("$$keys", key)));
+  const rows = select(columnsOf(level), {
+    from: aliased(chosen, "$$keys"),
+    joins: [join("InnerJoin", sourceOf(context, level), on)],
+    where: page.where,
+  });
+  return cutPage(context, level, page, rows);
 }

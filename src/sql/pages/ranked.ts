@@ -14,6 +14,7 @@ import {
 } from "../../kysely/nodes.ts";
 import type { PlannedLevel } from "../../plan/plan.ts";
 import { walkedOrder, type Seek } from "../../plan/request.ts";
+import { sortsByExpression } from "../../plan/volatility.ts";
 import type { Range } from "../../record/amount.ts";
 import { ordersBesideKey } from "../../resolve/orders.ts";
 import type { Context } from "../compose/context.ts";
@@ -103,6 +104,22 @@ export function withRank(
   }
   const ranks = [rank([orderItem(own(FIRST), seek?.backward)])];
   return adding(adding(numbered, columns), ranks, [past && raw`${own(PAST)} = 1`]);
+}
+
+/** Adds `RANK` where each row is an entity, which takes a single window. */
+export function withRowRank(
+  { dialect }: Context,
+  level: PlannedLevel,
+  rows: SelectQueryNode,
+  partition: readonly string[],
+): SelectQueryNode {
+  const { alias } = level;
+  const window = over(
+    partition.map((name) => column(alias, name)),
+    sortOf(dialect, level),
+  );
+  const from = aliased(sortsByExpression(level) ? fenced(dialect, rows) : rows, alias);
+  return select([allColumns(alias), aliased(raw`row_number() ${window}`, RANK)], { from });
 }
 
 /** Keeps the ranked rows that a limit and an offset leave. */

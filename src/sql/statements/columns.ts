@@ -1,5 +1,6 @@
 import type { OperationNode, RootOperationNode, SelectQueryNode } from "kysely";
 import { aliased, allColumns, column, raw, select } from "../../kysely/nodes.ts";
+import type { PackedPlan, PlannedLevel } from "../../plan/plan.ts";
 import type { Wanted } from "../../plan/pages.ts";
 import { isLimited } from "../../record/amount.ts";
 import type { ResolvedLevel } from "../../resolve/level.ts";
@@ -16,8 +17,8 @@ export interface Statement extends RowFormat {
 export interface RowFormat {
   /** The result columns that hold a root's position, one for each column of its order. */
   readonly position: readonly string[];
-  /** Whether collections come as JSON lists, in place of further rows. */
-  readonly packed: boolean;
+  /** Given where collections come as JSON lists, in place of further rows. */
+  readonly packed: PackedPlan | undefined;
 }
 
 /** How many base rows a cursor page of a locked set took. */
@@ -68,13 +69,17 @@ export function selectAhead({ dialect }: Context, root: ResolvedLevel): Operatio
 
 /** A level's own columns under their flat names. `valueOf` may wrap each. */
 export function selectOwn(
-  { alias, base, outputs }: ResolvedLevel,
+  { alias, base, outputs, selfNamed }: PlannedLevel,
   valueOf: (value: OperationNode, name: string) => OperationNode = (value) => value,
 ): OperationNode[] {
   const { starAt } = base;
-  const named = outputs.map((each) =>
-    aliased(valueOf(column(alias, each.column), each.column), each.flat),
-  );
+  const named = outputs.map(({ column: name, flat }) => {
+    const stored = column(alias, name);
+    const value = valueOf(stored, name);
+    return value === stored && flat === name && selfNamed.includes(name)
+      ? value
+      : aliased(value, flat);
+  });
   return starAt === undefined
     ? named
     : [...named.slice(0, starAt), allColumns(alias), ...named.slice(starAt)];

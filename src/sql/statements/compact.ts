@@ -6,8 +6,8 @@ import {
   isList,
   loadedJoins,
   loadedLevels,
-  type ResolvedLevel,
 } from "../../resolve/level.ts";
+import type { PlannedLevel } from "../../plan/plan.ts";
 import { keysOf } from "../compose/sources.ts";
 import { over } from "../pages/ranked.ts";
 import { selectOwn } from "./columns.ts";
@@ -21,14 +21,14 @@ import { selectOwn } from "./columns.ts";
  * `isDistinct` says that SQL finds no two root keys equal, so that they need no cast to text.
  */
 export function selectCompact(
-  root: ResolvedLevel,
+  root: PlannedLevel,
   order: readonly OrderByItemNode[],
   row: OperationNode | undefined,
   isDistinct: boolean,
 ): OperationNode[] {
   const window = over([], order);
   const visit = (
-    level: ResolvedLevel,
+    level: PlannedLevel,
     above: OperationNode[],
     repeats: boolean,
   ): OperationNode[] => {
@@ -36,7 +36,11 @@ export function selectCompact(
 
     // As text, keys differ exactly when they do in JavaScript: SQL finds 1.0 and 1.00 equal.
     const changes = keysOf(level)
-      .map((key) => (isDistinct && level === root ? key : raw`${key}::text collate "C"`))
+      .map((key, i) =>
+        (isDistinct && level === root) || level.integers.includes(level.keys[i]!)
+          ? key
+          : raw`${key}::text collate "C"`,
+      )
       .map((key) => raw`lag(${key}) ${window} is distinct from ${key}`);
     const isFirst = row ? [raw`coalesce(${row}, 1) = 1`] : [...changes, ...above];
     const whole = level.outputs

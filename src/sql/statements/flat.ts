@@ -1,13 +1,16 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import { aliased, column, ordered, select } from "../../kysely/nodes.ts";
-import type { FlatPlan, RowsPlan } from "../../plan/plan.ts";
+import { columnName, is, rewrite, tableName } from "../../kysely/inspect.ts";
+import { aliased, column, modified, ordered, select } from "../../kysely/nodes.ts";
+import type { FlatPlan, PlannedLiftedColumn, RowsPlan } from "../../plan/plan.ts";
+import { isLimited } from "../../record/amount.ts";
 import { loadedLevels } from "../../resolve/level.ts";
 import { ordersBesideKey } from "../../resolve/orders.ts";
 import type { Context } from "../compose/context.ts";
-import { columnsAt, fenced, orderItem, orderItems } from "../compose/order.ts";
-import { filtersOf, sourceOf } from "../compose/sources.ts";
+import { columnsAt, fenced, limited, orderItem, orderItems } from "../compose/order.ts";
+import { filtersOf, liftedValue, sourceOf } from "../compose/sources.ts";
 import { chainOf, innerJoins } from "../joins/chain.ts";
 import { entitiesOf, pageOf, withAggregates } from "../pages/page.ts";
+import { isPastCursor } from "../pages/ranges.ts";
 import { RANK } from "../pages/ranked.ts";
 import { selectAhead, selectOwn, selectPosition, withTaken } from "./columns.ts";
 import { selectCompact } from "./compact.ts";
@@ -49,9 +52,30 @@ export function flatSelect(context: Context, plan: RowsPlan, flat: FlatPlan): Se
 
   const { joins } = chain;
   if (!shared && flat.roots === "direct") {
-    const where = filtersOf(context, root, innerJoins(flat));
-    return ordered(select(columns, { from: sourceOf(context, root), joins, where }), order);
+    const where = [
+      ...filtersOf(context, root, innerJoins(flat)),
+      isPastCursor(context, root, plan.page),
+    ];
+    const rows = ordered(select(columns, { from: sourceOf(context, root), joins, where }), order);
+    const hints = flat.keepsJoinOrder ? [dialect.keepJoinOrder!] : [];
+    const cut = isLimited(plan.page) ? limited(dialect, rows, plan.page) : rows;
+    return withInlinedColumns(modified(cut, hints, []), alias, flat.inlined);
   }
   const from = shared ?? aliased(flat.roots === "fenced" ? fenced(dialect, page()) : page(), alias);
   return ordered(select(columns, { from, joins }), order);
+}
+
+/** Points each reference to a lifted column at the join that it comes from. */
+function withInlinedColumns(
+  query: SelectQueryNode,
+  alias: string,
+  inlined: readonly PlannedLiftedColumn[],
+): SelectQueryNode {
+  if (inlined.length === 0) return query;
+  return rewrite(query, (node) => {
+    if (!is(node, "ReferenceNode") || !node.table || tableName(node.table) !== alias)
+      return undefined;
+    const lifted = inlined.find((each) => each.column === columnName(node));
+    return lifted && liftedValue(lifted);
+  });
 }

@@ -13,8 +13,16 @@ import {
   raw,
   select,
   selectAllFrom,
+  table,
 } from "../../kysely/nodes.ts";
-import type { ListPlan, PackedPlan, PlannedLevel, RowsPlan } from "../../plan/plan.ts";
+import {
+  PACKED_TYPES,
+  type ListPlan,
+  type PackedPlan,
+  type PackedType,
+  type PlannedLevel,
+  type RowsPlan,
+} from "../../plan/plan.ts";
 import { isLimited } from "../../record/amount.ts";
 import { askedOrder } from "../../resolve/orders.ts";
 import type { Context } from "../compose/context.ts";
@@ -26,8 +34,16 @@ import { selectAhead, selectOwn, selectPosition } from "./columns.ts";
 // SQLite's drivers spend their time making row objects, so here each root is one row, and each
 // of its collections a JSON list with an array for each entity. `run/rows/unpack.ts` reads them.
 
-/** Values that show what the driver makes of an integer, a large one and a blob. */
-export const SAMPLES = { integer: "$$integer", large: "$$large", blob: "$$blob" } as const;
+/** The result column that shows what the driver makes of one kind of value. */
+export function sampleName(kind: PackedType | "large" | "blob"): string {
+  return `$$sample${kind}`;
+}
+
+export const SAMPLE_NAMES: readonly string[] = [
+  ...PACKED_TYPES,
+  "large" as const,
+  "blob" as const,
+].map(sampleName);
 
 /** Cloudflare D1 allows a function no more arguments. Further values go in a last, nested array. */
 export const MAX_ARGUMENTS = 32;
@@ -65,13 +81,20 @@ export function packedSelect(
   // Some drivers refuse an integer past 2^53, and all are slow to make a blob.
   // So they are shown one only where a list has one.
   const ifAny = (pattern: OperationNode, sample: OperationNode): OperationNode => {
-    const tests = lists.map((_, i) => raw`${column(alias, listName(i))} glob ${pattern}`);
+    const tests = lists.map((_, i) => raw`instr(${column(alias, listName(i))}, ${pattern})`);
     return raw`case when ${or(tests)} then ${sample} end`;
   };
   const samples = [
-    aliased(literal(1), SAMPLES.integer),
-    aliased(ifAny(raw`'*{"i"*'`, raw`9007199254740993`), SAMPLES.large),
-    aliased(ifAny(raw`'*X''*'`, raw`x'00'`), SAMPLES.blob),
+    aliased(literal(1), sampleName("any")),
+    aliased(ifAny(raw`'{"i"'`, raw`9007199254740993`), sampleName("large")),
+    aliased(ifAny(raw`'"X'''`, raw`x'00'`), sampleName("blob")),
+    // The second select has no rows. It gives the value the column's declared type.
+    ...packed.samples.map(({ type, name, table: { name: of, schema } }) =>
+      aliased(
+        raw`(select 1 union all select ${column(of, name)} from ${table(of, schema)} where 0)`,
+        sampleName(type),
+      ),
+    ),
   ];
   return select([...outer, ...samples], { from: aliased(fenced(dialect, rows), alias) });
 }
@@ -93,7 +116,7 @@ function listOf(context: Context, plan: ListPlan): OperationNode {
   const page = entitiesOf(context, child, { ...plan.page, outerTable, sorted: true, where });
   const rows = plan.isSorted ? sortedPage(context, child, page) : page;
   const values = [
-    ...child.outputs.map((output) => encoded(identifier(output.column))),
+    ...child.outputs.map((output, i) => encoded(identifier(output.column), plan.types[i]!)),
     ...plan.lists.map((below) => listOf(context, below)),
   ];
   return select([raw`json_group_array(${arrayOf(values)})`], { from: aliased(rows, alias) });
@@ -141,6 +164,8 @@ function arrayOf(values: readonly OperationNode[]): OperationNode {
  * integer becomes `{"i": digits}`, and a real or a blob `[its SQL literal, a check]`. Adding `''` makes
  * text that came from `json()` plain text again.
  */
-function encoded(value: OperationNode): OperationNode {
+function encoded(value: OperationNode, type: PackedType): OperationNode {
+  // A text column holds text, null or a blob, and blobs sort after the others.
+  if (type === "text") return raw`iif(${value} >= x'', json_array(quote(${value})), ${value})`;
   return raw`case typeof(${value}) when 'text' then ${value} || '' when 'integer' then iif(${value} / 9007199254740992, json_object('i', ${value} || ''), ${value}) when 'null' then null else json_array(quote(${value}), ${realCheck(value)} || '') end`;
 }

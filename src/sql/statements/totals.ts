@@ -1,34 +1,57 @@
 import type { OperationNode, RootOperationNode, SelectQueryNode } from "kysely";
+import type { Knowledge } from "../../catalog/knowledge.ts";
 import { aliased, literal, raw, select } from "../../kysely/nodes.ts";
-import { planTotal } from "../../plan/statements.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { whatIsKnown } from "../../plan/planner.ts";
+import { planCount, planTotal } from "../../plan/statements.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { refuseOnPlainWrite } from "../../resolve/writes.ts";
 import { Context } from "../compose/context.ts";
 import { filtersOf, keysOf, sourceOf } from "../compose/sources.ts";
+import { withQuestion } from "./question.ts";
 
-export function countStatement(set: ResolvedSet): RootOperationNode {
+export function countStatement(
+  set: ResolvedSet,
+  knowledge: Knowledge = whatIsKnown(set),
+): RootOperationNode {
+  checkSelects(set, "count");
+  const plan = planCount(set, knowledge);
+  const { root, question } = plan;
   const context = new Context(set);
-  const keys = overRoots(context, set, "count", keysOf(set.root), true);
-  const count = aliased(raw`count(*)`, "count");
-  return context.finish(select([count], { from: aliased(keys, set.root.alias) }));
+  const count = [aliased(raw`count(*)`, "count")];
+  const counted =
+    plan.counts === "rows"
+      ? overRoots(context, plan, count)
+      : select(count, { from: aliased(overRoots(context, plan, keysOf(root), true), root.alias) });
+  // SQLite counts a table without reading its rows only where the count is all that is selected.
+  const query = question ? select([aliased(counted, "count")]) : counted;
+  return context.finish(withQuestion(set.dialect, query, question, "everyRow"));
 }
 
-export function existsStatement(set: ResolvedSet): RootOperationNode {
+export function existsStatement(
+  set: ResolvedSet,
+  knowledge: Knowledge = whatIsKnown(set),
+): RootOperationNode {
+  checkSelects(set, "test for rows of");
+  const plan = planTotal(set, knowledge);
   const context = new Context(set);
-  const any = overRoots(context, set, "test for rows of", [literal(1)], false);
-  return context.finish(select([aliased(raw`exists ${any}`, "exists")]));
+  const query = select([aliased(raw`exists ${overRoots(context, plan, [literal(1)])}`, "exists")]);
+  return context.finish(withQuestion(set.dialect, query, plan.question, "everyRow"));
 }
 
-/** Selects over every root entity. It takes no locks: those are for the page. */
+function checkSelects({ plainWrite, dialect, root }: ResolvedSet, action: string): void {
+  if (plainWrite) throw refuseOnPlainWrite(dialect, root.recorded, action);
+}
+
 function overRoots(
   context: Context,
-  set: ResolvedSet,
-  action: string,
+  { root }: Plan,
   columns: OperationNode[],
-  distinct: boolean,
+  distinct: boolean = false,
 ): SelectQueryNode {
-  if (set.plainWrite) throw refuseOnPlainWrite(set.dialect, set.root.recorded, action);
-  const { root } = planTotal(set);
-  const from = sourceOf(context, root);
-  return select(columns, { from, where: filtersOf(context, root), distinct });
+  return select(columns, {
+    from: sourceOf(context, root),
+    where: filtersOf(context, root),
+    distinct,
+  });
 }

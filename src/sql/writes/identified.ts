@@ -37,7 +37,7 @@ export function withColumns(set: ResolvedSet, added: readonly OperationNode[]): 
     selections: [...base.select.selections!, ...added.map(selection)],
   };
   const columns = [...base.columns, ...added.map((node) => exposedName(node)!)];
-  return { ...set, recalled: false, root: { ...root, base: { ...base, select, columns } } };
+  return { ...set, root: { ...root, base: { ...base, select, columns } } };
 }
 
 /** Keeps only some rows of the table. */
