@@ -7,6 +7,7 @@ interface Row {
   id: number;
   parentId: number;
   name: string;
+  body: string;
   isOn: boolean;
   createdAt: Date;
   settings: { theme: string; size: number };
@@ -20,7 +21,7 @@ const SIZES = { users: USERS, posts: USERS * 10, comments: USERS * 40 } as const
 const columns = { isOn: codecs.boolean, createdAt: codecs.isoDate, settings: codecs.json };
 const plugin = new HydratePlugin<Tables>({ users: columns, posts: columns, comments: columns });
 
-/** Three levels, each with a boolean, a date and JSON among its six columns. */
+/** The deep read's levels and lengths of text, with a boolean, a date and JSON at each level. */
 export async function converting(database: DatabaseName): Promise<void> {
   const { db, scratch } = await openEmpty<Tables>(database);
   try {
@@ -55,7 +56,9 @@ function define(db: Kysely<Tables>) {
   const level = (table: keyof Tables) =>
     querySet(db).selectAs(
       "row",
-      db.selectFrom(table).select(["id", "parentId", "name", "isOn", "createdAt", "settings"]),
+      db
+        .selectFrom(table)
+        .select(["id", "parentId", "name", "body", "isOn", "createdAt", "settings"]),
     );
   const posts = level("posts").leftJoinMany(
     "comments",
@@ -82,6 +85,7 @@ async function seed(db: Kysely<Tables>, database: DatabaseName): Promise<void> {
       .addColumn("id", "integer", (column) => column.primaryKey())
       .addColumn("parentId", "integer")
       .addColumn("name", "varchar(60)")
+      .addColumn("body", "text")
       .addColumn("isOn", "integer")
       .addColumn("createdAt", "varchar(30)")
       .addColumn("settings", "varchar(60)")
@@ -91,6 +95,7 @@ async function seed(db: Kysely<Tables>, database: DatabaseName): Promise<void> {
         id,
         parentId: (id % parents) + 1,
         name: `The name of row ${id} in ${table}`,
+        body: `${id} `.padEnd(table === "comments" ? 40 : 200, "row join key page "),
         isOn: id % 2 === 0,
         createdAt: new Date(1_700_000_000_000 + id * 1234),
         settings: { theme: "dark", size: id % 20 },

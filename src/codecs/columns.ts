@@ -16,8 +16,15 @@ export interface Column {
   readonly conversion: Conversion | undefined;
   /** Whether the name is from the plugin's declarations, and not from the query. */
   readonly isDeclared?: boolean;
-  /** In a set's flat rows, the keys of a nested entity. If all are null, there is none. */
-  readonly keys?: readonly string[] | undefined;
+  readonly entity?: Entity | undefined;
+}
+
+/** The entity that a column of a set's flat rows belongs to. */
+export interface Entity {
+  /** Its key columns. Where all are null, the row has no such entity. */
+  readonly keys: readonly string[];
+  /** Those of its ancestors, and then its own. */
+  readonly path: readonly string[];
 }
 
 export const UNKNOWN: Columns = { known: [], isOpen: true };
@@ -86,20 +93,11 @@ function toColumns(table: string, given: unknown): Columns {
 
 export function renameTables(tables: Tables, rename: (name: string) => string): Tables {
   return new Map(
-    Array.from(tables, ([table, columns]) => [
+    Array.from(tables, ([table, { known }]) => [
       table.split(".").map(rename).join("."),
-      renameColumns(columns, rename),
+      { known: known.map((each) => ({ ...each, name: rename(each.name) })), isOpen: true },
     ]),
   );
-}
-
-export function renameColumns(columns: Columns, rename: (name: string) => string): Columns {
-  const known = columns.known.map((each) => ({
-    ...each,
-    name: rename(each.name),
-    keys: each.keys?.map(rename),
-  }));
-  return { known, isOpen: columns.isOpen };
 }
 
 /** A table declared with no schema is that table in any, since `withSchema` may have moved it. */

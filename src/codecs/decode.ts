@@ -1,68 +1,89 @@
 import type { Row } from "../hydrator/recorded-shape.ts";
-import { findNamed, type Column, type Columns } from "./columns.ts";
+import { areRespelled, findNamed, type Column, type Columns, type Entity } from "./columns.ts";
 import { decode, takesNull, type Conversion } from "./conversion.ts";
 import type { Paired } from "./pairing.ts";
 
-/** One property of the rows, and how to convert it. */
+/** The converted properties of one entity in a set's flat rows, or all those of a plain query. */
+interface Group {
+  readonly entity: Entity | undefined;
+  readonly steps: Step[];
+}
+
 interface Step {
   readonly property: string;
   readonly conversion: Conversion;
-  /** Whether a null is converted too: where any of these is not null, or always if there are none. */
-  readonly nullsWith: readonly string[] | undefined;
+  readonly takesNull: boolean;
 }
 
 /** Gives the same rows if there is nothing to do. A driver may keep its own, so none is changed. */
 export function decodeRows(rows: Row[], { columns, label }: Paired): Row[] {
-  const steps = stepsFor(columns, rows[0]!);
-  if (steps.length === 0 && label === undefined) return rows;
-  return rows.map((row) => {
+  const groups = groupsIn(columns, rows[0]!);
+  if (groups.length === 0 && label === undefined) return rows;
+  let last: Row | undefined;
+  return rows.map((row, i) => {
     const decoded = { ...row };
-    for (const { property, conversion, nullsWith } of steps) {
-      const stored = row[property];
-      if (stored === undefined || (stored === null && !convertsNull(row, nullsWith))) continue;
-      decoded[property] = decode(conversion, stored);
+    const above = rows[i - 1];
+    for (const { entity, steps } of groups) {
+      // A parent stands on a row for each of its children, and is decoded on the first.
+      const repeats = above !== undefined && entity !== undefined && isSame(entity, row, above);
+      for (const step of steps) {
+        const { property } = step;
+        const stored = row[property];
+        if (stored === undefined) continue;
+        if (stored === null && !(step.takesNull && isPresent(entity, row))) continue;
+        decoded[property] =
+          repeats && stored === above[property] ? last![property] : decode(step.conversion, stored);
+      }
     }
     if (label !== undefined) delete decoded[label];
-    return decoded;
+    return (last = decoded);
   });
 }
 
-function convertsNull(row: Row, keys: Step["nullsWith"]): boolean {
-  return (
-    keys !== undefined && (keys.length === 0 || keys.some((key) => (row[key] ?? null) !== null))
-  );
+/** The entity's own key comes last, and is the likeliest to differ. */
+function isSame({ path }: Entity, row: Row, other: Row): boolean {
+  for (let i = path.length - 1; i >= 0; i--) if (row[path[i]!] !== other[path[i]!]) return false;
+  return true;
 }
 
-function stepsFor(columns: Columns, row: Row): Step[] {
+function isPresent(entity: Entity | undefined, row: Row): boolean {
+  return !entity || entity.keys.some((key) => (row[key] ?? null) !== null);
+}
+
+function groupsIn(columns: Columns, row: Row): Group[] {
   if (!columns.known.some(({ conversion }) => conversion)) return [];
   const found = columnsByProperty(columns, Object.keys(row));
   const propertyOf = (name: string): string =>
-    found.find(([, column]) => column.name === name)?.[0] ?? name;
-  return found.flatMap(([property, { conversion, keys = [] }]): Step[] =>
-    conversion
-      ? [
-          {
-            property,
-            conversion,
-            nullsWith: takesNull(conversion) ? keys.map(propertyOf) : undefined,
-          },
-        ]
-      : [],
-  );
+    name in row ? name : (Object.keys(row).find((each) => areRespelled(each, name)) ?? name);
+  const groups = new Map<Entity | undefined, Group>();
+  for (const [property, { conversion, entity }] of found) {
+    if (!conversion) continue;
+    let group = groups.get(entity);
+    if (!group) {
+      const spelled = entity && {
+        keys: entity.keys.map(propertyOf),
+        path: entity.path.map(propertyOf),
+      };
+      groups.set(entity, (group = { entity: spelled, steps: [] }));
+    }
+    group.steps.push({ property, conversion, takesNull: takesNull(conversion) });
+  }
+  return [...groups.values()];
 }
 
 /**
  * Plugins see results in the same order as queries. So on either side of `CamelCasePlugin`, a row
  * spells its names otherwise than the query did.
  */
-function columnsByProperty(columns: Columns, properties: readonly string[]): [string, Column][] {
+function columnsByProperty(columns: Columns, properties: readonly string[]): Map<string, Column> {
   const { known, isOpen } = columns;
-  return properties.flatMap((property, i): [string, Column][] => {
-    const column = findNamed(columns, property, true);
-    if (column && (column.name === property || !properties.includes(column.name)))
-      return [[property, column]];
+  const found = new Map<string, Column>();
+  properties.forEach((property, i) => {
     // A subclass of that plugin may change any letter, but keeps the columns in order.
-    const placed = !isOpen && properties.length === known.length ? known[i] : undefined;
-    return placed && !properties.includes(placed.name) ? [[property, placed]] : [];
+    const isPlaced = !isOpen && properties.length === known.length;
+    const column = findNamed(columns, property, true) ?? (isPlaced ? known[i] : undefined);
+    if (column && (column.name === property || !properties.includes(column.name)))
+      found.set(property, column);
   });
+  return found;
 }

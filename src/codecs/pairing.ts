@@ -71,6 +71,7 @@ export function expectedColumns(queryId: QueryId, row: Row): Paired | undefined 
 }
 
 function areSame(a: Columns, b: Columns): boolean {
+  if (a === b) return true;
   return (
     a.isOpen === b.isOpen &&
     a.known.length === b.known.length &&

@@ -3,14 +3,15 @@ import { forEachNode, rewriteChildren, someNode } from "../kysely/inspect.ts";
 import { resultName, traitsOf } from "../plugins/known.ts";
 import { databaseName } from "../plugins/translate.ts";
 import type { Conversions, ConvertedLevel, Decoder, Setting } from "../resolve/conversions.ts";
-import { loadedLevels, type ResolvedBase, type ResolvedLevel } from "../resolve/level.ts";
+import { loadedJoins, type ResolvedBase, type ResolvedLevel } from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
+import { Memo } from "../shared/memo.ts";
 import {
   findNamed,
-  renameColumns,
   renameTables,
   type Column,
   type Columns,
+  type Entity,
   type Tables,
 } from "./columns.ts";
 import { codecOf, decode, encode, orNull, takesNull, type Conversion } from "./conversion.ts";
@@ -66,11 +67,12 @@ export class SetConversions implements Conversions {
   }
 
   identify(base: ResolvedBase): unknown[] {
-    return this.#bases
-      .get(base)!
-      .known.flatMap(({ name, conversion }) =>
-        conversion ? [name, conversion.declared, ...conversion.maps.flatMap(Object.values)] : [],
-      );
+    const items: unknown[] = [];
+    for (const { name, conversion } of this.#bases.get(base)!.known) {
+      if (conversion) items.push(name, conversion.declared);
+      for (const each of conversion?.maps ?? []) items.push(each.convert, each.takesNull);
+    }
+    return items;
   }
 
   encode<Node extends OperationNode>(node: Node, levels: readonly ConvertedLevel[]): Node {
@@ -99,7 +101,7 @@ export class SetConversions implements Conversions {
   }
 
   expect({ root, queryId }: ResolvedSet): void {
-    expectColumns(queryId, this.#rowColumns(root, []));
+    expectColumns(queryId, this.#rowColumns(root));
   }
 
   extend(set: ResolvedSet, finished: OperationNode, given: RootOperationNode): RootOperationNode {
@@ -120,23 +122,54 @@ export class SetConversions implements Conversions {
     const selections = encoded.selections?.filter((each) => !isOurs(each));
     if (!selections?.length) return encoded;
     const added = columnsOf({ ...encoded, selections } as SelectQueryNode, this.#scope);
-    const label = expectColumns(set.queryId, this.#rowColumns(set.root, added.known));
+    const known = [
+      ...this.#rowColumns(set.root).known,
+      ...added.known.map((each) => ({ ...each, name: this.#inRows(each.name) })),
+    ];
+    const label = expectColumns(set.queryId, { known, isOpen: true });
     return label === undefined ? encoded : withLabel(encoded, label);
   }
 
-  /** The columns of the flat rows, as they are named when the plugin gets them. */
-  #rowColumns(root: ResolvedLevel, added: readonly Column[]): Columns {
-    const { starAt } = root.base;
-    const known = loadedLevels(root).flatMap(flatColumns);
-    if (starAt !== undefined) {
-      const listed = new Set(root.base.columns);
-      const others = this.#bases.get(root.base)!.known.filter(({ name }) => !listed.has(name));
-      known.splice(starAt, 0, ...others);
-      // An aggregate replaces a column of the `*` wherever it stands.
-      known.push(...known.filter(({ name }) => root.aggregates.some((a) => a.output === name)));
+  /** What a name of the statement is by the time that the plugin gets the rows. */
+  #inRows(name: string): string {
+    return resultName(this.#before, name);
+  }
+
+  #rowColumns(root: ResolvedLevel): Columns {
+    const { starAt, columns: listed } = root.base;
+    if (starAt === undefined) {
+      return (
+        flatRows.find(root.outputs, []) ??
+        flatRows.add(root.outputs, [], { known: this.#flatColumns(root, []), isOpen: true })
+      );
     }
-    const columns = { known: [...known, ...added], isOpen: true };
-    return renameColumns(columns, (name) => resultName(this.#before, name));
+    const known = this.#flatColumns(root, []);
+    const entity = this.#entityOf(root, []);
+    const others = this.#bases
+      .get(root.base)!
+      .known.filter(({ name }) => !listed.includes(name))
+      // An aggregate replaces a column of the `*` wherever it stands.
+      .filter(({ name }) => !root.aggregates.some(({ output }) => output === name))
+      .map((each) => ({ ...each, name: this.#inRows(each.name), entity }));
+    return { known: known.toSpliced(starAt, 0, ...others), isOpen: true };
+  }
+
+  #flatColumns(level: ResolvedLevel, above: readonly string[]): Column[] {
+    const entity = this.#entityOf(level, above);
+    const own = level.outputs.map(({ flat, decoder }) => ({
+      name: this.#inRows(flat),
+      conversion: (decoder as TracedDecoder | undefined)?.conversion,
+      entity,
+    }));
+    const below = loadedJoins(level).flatMap(({ child }) => this.#flatColumns(child, entity.path));
+    return [...own, ...below];
+  }
+
+  #entityOf({ outputs, keys: columns }: ResolvedLevel, above: readonly string[]): Entity {
+    const keys = columns.map((key) =>
+      this.#inRows(outputs.find(({ column }) => column === key)?.flat ?? key),
+    );
+    return { keys, path: [...above, ...keys] };
   }
 
   #sourceOf(level: ConvertedLevel): Source {
@@ -164,14 +197,8 @@ interface TracedDecoder extends Decoder {
   readonly conversion: Conversion;
 }
 
-function flatColumns({ outputs, keys, nested }: ResolvedLevel): Column[] {
-  const flatKeys = outputs.filter(({ column }) => keys.includes(column)).map(({ flat }) => flat);
-  return outputs.map(({ flat, decoder }) => ({
-    name: flat,
-    conversion: (decoder as TracedDecoder | undefined)?.conversion,
-    keys: nested ? flatKeys : undefined,
-  }));
-}
+/** Levels are remembered along with their plugins and conversions, so their outputs say it all. */
+const flatRows: Memo<Columns> = /* @__PURE__ */ new Memo();
 
 const renamed: WeakMap<Tables, WeakMap<KyselyPlugin, Tables>> = new WeakMap();
 

@@ -225,7 +225,8 @@ export function conversionOf(given: OperationNode, scope: Scope): Conversion | u
 }
 
 function lookUp(table: TableNode | undefined, name: string, scope: Scope): Column | undefined {
-  const sources = table ? [findSource(scope.sources, table, scope) ?? []].flat() : scope.sources;
+  const source = table && findSource(scope.sources, table, scope);
+  const sources = table ? (source ? [source] : []) : scope.sources;
   // The database refuses a name that two tables have, so any table that has it is the one.
   for (const { columns } of sources) {
     const found = findNamed(columns, name, scope.isRenamed);
