@@ -203,3 +203,20 @@ test("a write returns the picked fields, and may set the others", async () => {
     await reset();
   }
 });
+
+test("a picked set can be attached by a column that it leaves out", async () => {
+  const titles = posts.pick({ title: true });
+  const set = users.where("id", "=", 3).attachMany("posts", titles, { matchChild: "userId" });
+  expect(await set.pick({ posts: true }).execute()).toStrictEqual([
+    { posts: [{ title: "b" }, { title: "C" }, { title: "a" }] },
+  ]);
+});
+
+test("a write that takes the place of the base does not widen a pick", async () => {
+  try {
+    const all = db.deleteFrom("users").where("id", "=", 1).returningAll();
+    expect(await users.pick({ name: true }).delete(all).execute()).toStrictEqual([{ name: "Al" }]);
+  } finally {
+    await reset();
+  }
+});
