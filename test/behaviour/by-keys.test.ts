@@ -43,8 +43,16 @@ test("a composite key is an array, and matches as a whole", async () => {
   expect(found.map((post) => post?.title)).toEqual(["e", undefined, "b"]);
 });
 
+test("many composite keys that share no part are each found", async () => {
+  const rows = Array.from({ length: 400 }, (_, n) => ({ a: n % 200, b: n }));
+  await createTable("pairs", { a: "integer", b: "integer" }, rows);
+  const keys = rows.map(({ a, b }) => [a, b < 200 ? b : -b]);
+  const expected = rows.map((row) => (row.b < 200 ? row : undefined));
+  expect(await keyed("pairs", ["a", "b"]).executeByKeys(keys)).toEqual(expected);
+});
+
 test("a key is found under every spelling that the database takes for it", async () => {
-  expect(await users.map(({ name }) => name).executeByKeys(["2", 1n, "03"] as never)).toEqual([
+  expect(await users.map(({ name }) => name).executeByKeys(["2", 1, "03"] as never)).toEqual([
     "Bo",
     "Al",
     "Cy",

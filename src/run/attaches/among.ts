@@ -16,6 +16,9 @@ const DAY = 86_400_000;
 /** Past this many groups, a row is first tested against them all at once, which is quicker. */
 const FEW_GROUPS = 8;
 
+/** That sends each value twice, which a statement has room for only up to a point. */
+const FEW_PARENTS = 2000;
+
 /**
  * The `where` that finds the children of some parents, in the groups that `batches.ts` made.
  *     ("locale" in ($1) and "postId" in ($2, $3)) or ("locale" in ($4) and "postId" in ($5))
@@ -26,8 +29,9 @@ export function among(
   dialect: Dialect,
 ): OperationNode {
   const each = or(groups.map((parents) => byColumn(match, parents, dialect)));
-  if (groups.length <= FEW_GROUPS) return each;
-  return and([byColumn(match, groups.flat(), dialect), each])!;
+  const all = groups.flat();
+  if (groups.length <= FEW_GROUPS || all.length > FEW_PARENTS) return each;
+  return and([byColumn(match, all, dialect), each])!;
 }
 
 /** Whether a value has lost digits on its way here, and so is looked for in a range. */

@@ -16,8 +16,9 @@ export interface Wanted {
 /** Those that share a condition. */
 export type Group = readonly Wanted[];
 
-/** A database's planner takes longer over each further condition. */
+/** Each further condition slows the planner, and the test of every row that no index finds. */
 const MAX_GROUPS = 250;
+const MAX_LISTS = 50;
 
 export function toGroups(
   parents: readonly Row[],
@@ -43,11 +44,20 @@ export function toGroups(
     columns.filter((name) => name !== listed),
     identify,
   );
-  // In order, each batch covers a short stretch of the ranged column.
+  const grouped = (): Group[] => [...groupBy(all, (each) => groupOf(each.parents[0]!)).values()];
   const [first] = ranged;
-  if (first !== undefined)
-    all.sort((a, b) => Number(valueOf(a, first)) - Number(valueOf(b, first)));
-  return [...groupBy(all, (each) => groupOf(each.parents[0]!)).values()];
+  if (first === undefined) return merged(grouped());
+  // In order, each batch covers a short stretch of the ranged column.
+  all.sort((a, b) => Number(valueOf(a, first)) - Number(valueOf(b, first)));
+  return grouped();
+}
+
+/** Lists can be joined at the price of a few stray rows, which is less than that of more statements. */
+function merged(groups: readonly Group[]): Group[] {
+  const size = Math.ceil(groups.length / MAX_LISTS);
+  return Array.from({ length: Math.ceil(groups.length / size) }, (_, i) =>
+    groups.slice(i * size, (i + 1) * size).flat(),
+  );
 }
 
 /** Takes up to `size` of the wanted values for one statement, and gives what is left. */
