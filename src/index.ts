@@ -1,6 +1,7 @@
 export {
   AmbiguousNameError,
   CardinalityViolationError,
+  CommittedWriteError,
   CycleError,
   ExpectedOneItemError,
   InvalidArgumentError,
@@ -12,6 +13,7 @@ export {
   MissingParameterError,
   NullKeyError,
   QueryTooComplexError,
+  RowNotFoundError,
   UnconfirmedWriteError,
   UnexpectedComplexAliasError,
   UnexpectedSelectAllError,

@@ -3,6 +3,7 @@ import type { Questions } from "../catalog/questions.ts";
 import type { DialectName } from "../record/level.ts";
 import type { ErrorKinds } from "./errors.ts";
 import type { ExactCodec } from "./exact-values.ts";
+import type { Writes } from "./writes.ts";
 
 /** Everything the compiler needs to know about how the databases differ. */
 export interface Dialect {
@@ -95,6 +96,7 @@ export interface Dialect {
   readonly exact: ExactCodec;
   readonly catalog: Questions;
   readonly errors: ErrorKinds;
+  readonly writes: Writes;
   /** A number that rises with each row read from a subquery. */
   readonly ordinal: OperationNode;
   /**

@@ -23,28 +23,21 @@ export function dialectIdentity(db: Db): object {
   return db.getExecutor().adapter;
 }
 
-type Method<This> = (this: This, ...args: unknown[]) => unknown;
 type AnyExecutor = ReturnType<Db["getExecutor"]>;
 
-/** Where the methods of all the handles and executors of one copy of Kysely are. */
-interface Prototypes {
-  readonly handle: Record<"transaction" | "startTransaction" | "connection", Method<Db>>;
-  readonly executor: Transforming & Record<"executeQuery" | "stream", Method<AnyExecutor>>;
-}
+const executorPrototypes: WeakMap<object, Transforming> = new WeakMap();
 
-const prototypes: WeakMap<object, Prototypes> = new WeakMap();
-
-/** They are reached through `db`, since an application may have loaded Kysely twice. */
-function prototypesOf(db: Db): Prototypes {
+/** Where the executors' methods are. It is reached through `db`, since Kysely may be loaded twice. */
+function executorPrototypeOf(db: Db): Transforming {
   const handle = definerOf(db, "getExecutor");
-  let known = prototypes.get(handle);
+  let known = executorPrototypes.get(handle);
   if (!known) {
     // A transaction hides its executor in a wrapper, so we ask a handle that never connects.
     const none = (): object => ({});
     const dialect = { createDriver: none, createQueryCompiler: none, createAdapter: none };
     const blank = new (handle.constructor as new (config: object) => Db)({ dialect });
-    known = { handle, executor: definerOf(blank.getExecutor(), "executeQuery") } as Prototypes;
-    prototypes.set(handle, known);
+    known = definerOf(blank.getExecutor(), "transformQuery") as Transforming;
+    executorPrototypes.set(handle, known);
   }
   return known;
 }
@@ -59,10 +52,10 @@ function definerOf(object: object, method: string): object {
 export interface QueryWithPlugins {
   readonly node: QueryNode;
   readonly plugins: readonly KyselyPlugin[];
+  readonly executor: AnyExecutor | undefined;
 }
 
 interface Transforming {
-  readonly plugins: readonly KyselyPlugin[];
   transformQuery(node: RootOperationNode): RootOperationNode;
 }
 
@@ -77,15 +70,17 @@ export function readWithoutPlugins(query: BaseQuery, db: Db): QueryWithPlugins {
   const known = alreadyRead.get(query);
   if (known) return known;
 
-  const owner = prototypesOf(db).executor;
+  const owner = executorPrototypeOf(db);
   const { transformQuery } = owner;
-  let plugins: readonly KyselyPlugin[] = [];
-  owner.transformQuery = function (node) {
-    plugins = this.plugins;
+  const executors: AnyExecutor[] = [];
+  owner.transformQuery = function (this: AnyExecutor, node) {
+    executors.push(this);
     return node;
   };
   try {
-    const result = { node: query.toOperationNode() as QueryNode, plugins };
+    const node = query.toOperationNode() as QueryNode;
+    const executor = executors.at(-1);
+    const result = { node, plugins: executor?.plugins ?? [], executor };
     alreadyRead.set(query, result);
     return result;
   } finally {
@@ -115,6 +110,35 @@ export function executeCompiled(
 ): Promise<QueryResult<unknown>> {
   const executor = first ? db.getExecutor().withPluginAtFront(first) : db.getExecutor();
   return withQueryId(executor, query).executeQuery(query, signal && { signal });
+}
+
+export function executeWithoutPlugins(
+  db: Db,
+  query: CompiledQuery,
+  signal: AbortSignal | undefined,
+): Promise<QueryResult<unknown>> {
+  const own = db.getExecutor();
+  const executor: Executor = own.plugins.length > 0 ? own.withoutPlugins() : own;
+  return executor.executeQuery(query, signal && { signal });
+}
+
+/**
+ * Runs a Kysely query, with its own plugins, on the connection of `trx`. It gives nothing for any
+ * other object, or for a query of another database.
+ */
+export function executeInstead(
+  trx: Db,
+  query: object,
+  signal: AbortSignal | undefined,
+): Promise<unknown[]> | undefined {
+  if (!("toOperationNode" in query && "compile" in query)) return undefined;
+  const builder = query as BaseQuery & { compile(): CompiledQuery };
+  const { executor } = readWithoutPlugins(builder, trx);
+  if (executor?.adapter !== dialectIdentity(trx)) return undefined;
+  const compiled = builder.compile();
+  return withQueryId(executor.withConnectionProvider(trx.getExecutor()), compiled)
+    .executeQuery(compiled, signal && { signal })
+    .then(({ rows }) => rows);
 }
 
 /**
@@ -153,36 +177,6 @@ export async function isPinned(db: Db): Promise<boolean> {
     await second;
   }
   return pinned.get(executor)!;
-}
-
-const intercepted: WeakSet<Prototypes> = new WeakSet();
-
-/**
- * From now on, a query goes through the transaction that `lent` gives for its `dialectIdentity`,
- * and a call that would take another connection throws. Where `lent` gives none, nothing changes.
- */
-export function interceptQueries(
-  db: Db,
-  lent: (database: object) => Db | undefined,
-  refusal: (method: string) => Error,
-): void {
-  const owners = prototypesOf(db);
-  if (intercepted.has(owners)) return;
-  intercepted.add(owners);
-  for (const name of ["executeQuery", "stream"] as const) {
-    const original = owners.executor[name];
-    owners.executor[name] = function (...args) {
-      const trx = lent(this.adapter);
-      return original.apply(trx ? this.withConnectionProvider(trx.getExecutor()) : this, args);
-    };
-  }
-  for (const name of ["transaction", "startTransaction", "connection"] as const) {
-    const original = owners.handle[name];
-    owners.handle[name] = function (...args) {
-      if (lent(dialectIdentity(this))) throw refusal(name);
-      return original.apply(this, args);
-    };
-  }
 }
 
 /** One connection, out of its pool until it is released. */

@@ -17,16 +17,15 @@ import { createParams, PreparedImpl } from "../run/prepared.ts";
 import { Read } from "../run/read.ts";
 import { compile } from "../run/send.ts";
 import { stream } from "../run/streams/stream.ts";
-import { executeDelete, executeUpdate } from "../run/writes/change.ts";
-import { executeInsert } from "../run/writes/insert.ts";
 import { checkFunction, invalidArgument } from "../shared/arguments.ts";
 import { pluginsOf, toBuilder } from "../kysely/internals.ts";
 import { renameAddedClauses } from "../plugins/added-clauses.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { standaloneBase } from "../resolve/standalone-base.ts";
-import { ownRange } from "../sql/statements/request.ts";
+import { ownRange } from "../plan/request.ts";
 import { rowsStatement } from "../sql/statements/rows.ts";
 import { countStatement, existsStatement } from "../sql/statements/totals.ts";
+import { executeDelete, executeInsert, executeUpdate, executeUpsert } from "../write/calls.ts";
 
 const { read } = RecordHolder;
 
@@ -74,6 +73,10 @@ export class RunnableImpl extends RecordHolder {
 
   executeInsert(values: unknown, options?: unknown): Promise<unknown> {
     return executeInsert(read(this), values, options);
+  }
+
+  executeUpsert(values: unknown, options?: unknown): Promise<unknown> {
+    return executeUpsert(read(this), values, options);
   }
 
   executeUpdate(changes: unknown, options?: unknown): Promise<unknown[]> {

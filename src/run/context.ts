@@ -1,4 +1,5 @@
 import { createQueryId } from "kysely";
+import type { Children } from "../hydrator/attach.ts";
 import type { Execution } from "../plugins/translate.ts";
 import type { Db, RecordedLevel } from "../record/level.ts";
 import { resolve, type ResolvedSet } from "../resolve/resolve.ts";
@@ -9,8 +10,10 @@ import { UnsupportedOperationError } from "../shared/errors.ts";
 export interface RunContext {
   readonly db: Db;
   readonly signal: AbortSignal | undefined;
-  /** Wraps the loading of each attach, where `db` is the transaction of a write. */
-  readonly around?: (<T>(start: () => Promise<T>) => Promise<T>) | undefined;
+  /** Given by a write. It wraps the loading of each attach. */
+  readonly around?: (field: object, start: () => Promise<Children>) => Promise<Children>;
+  /** Given by a write in the caller's transaction. It lets the writes of a `fetch` in. */
+  readonly whileFolding?: <T>(fold: () => Promise<T>) => Promise<T>;
 }
 
 export function runContext({ db }: Pick<RecordedLevel, "db">, options: unknown = {}): RunContext {

@@ -34,6 +34,15 @@ export function isObject(value: unknown): value is Record<PropertyKey, unknown> 
   return typeof value === "object" && value !== null;
 }
 
+/** Whether a value is a set of named values, and not a date, bytes, a list or an expression. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === "[object Object]" && !isExpression(value);
+}
+
+export function isExpression(value: unknown): value is { toOperationNode(): unknown } {
+  return isObject(value) && typeof value["toOperationNode"] === "function";
+}
+
 export function isIterable(value: unknown): value is Iterable<unknown> {
   return isObject(value) && Symbol.iterator in value;
 }

@@ -95,6 +95,19 @@ export class UnconfirmedWriteError extends KyselyHydrateError {
   override readonly name: string = "UnconfirmedWriteError";
 }
 
+/**
+ * A write was committed, and then an attach's `fetch`, or a callback that waits for it, threw. The
+ * `cause` is that error.
+ */
+export class CommittedWriteError extends KyselyHydrateError {
+  override readonly name: string = "CommittedWriteError";
+}
+
+/** A value names a row that is absent, or that the set's filters hide. Nothing was written. */
+export class RowNotFoundError extends KyselyHydrateError {
+  override readonly name: string = "RowNotFoundError";
+}
+
 export function missingColumn(
   role: string,
   column: string,

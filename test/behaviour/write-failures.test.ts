@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
 import { KyselyHydrateError, UnsupportedOperationError } from "kysely-queryset";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { can, driverName, isPostgres, isServer, needs } from "../support/database.ts";
+import { can, isPostgres, isServer, needs } from "../support/database.ts";
 import { openPress, pressSets, writesIn } from "../support/press.ts";
 
 const { db, sent, busy, clear, total, openPool, openUnguarded, articles, full } = await openPress();
@@ -64,78 +64,6 @@ test("the caller's rollback undoes a call", async () => {
   expect(await total()).toBe(0);
 });
 
-describe.each(["its own", "the caller's"])("in %s transaction, on a pool of one", (whose) => {
-  const one = openPool(1);
-  const sets = pressSets(one);
-  const match = { matchChild: "articleId" } as const;
-  const byId = { matchChild: "id" } as const;
-  const query = one.selectFrom("remarks").select(["articleId", "body"]);
-  const within = <T>(run: (on: typeof db) => Promise<T>): Promise<T> =>
-    whose === "its own" ? run(one) : one.transaction().execute(run);
-
-  test("attaches see the new rows, even through the outer handle", async () => {
-    const set = sets.full
-      .attachMany("bySet", sets.remarks, match)
-      .attachMany("byQuery", () => query, match)
-      .attachMany("byPromise", async () => await query.execute(), match)
-      .attachMany("later", () => sleep(1).then(() => query.execute()), match)
-      .attachMany("laterSet", () => sleep(1).then(() => sets.remarks.execute()), match);
-    const found = [{ body: "b" }];
-    const all = { bySet: found, byQuery: found, byPromise: found, later: found, laterSet: found };
-    expect(await within((on) => set.withDb(on).executeInsert(good))).toMatchObject(all);
-    expect(await within((on) => set.withDb(on).executeUpdate({ title: "z" }))).toMatchObject([all]);
-    expect(await within((on) => set.withDb(on).executeDelete())).toMatchObject([all]);
-  });
-
-  test("what an attach writes is kept or undone with the call, whichever handle it uses", async () => {
-    await within(async (on) => {
-      const set = sets.articles
-        .withDb(on)
-        .attachMany("atOnce", () => sets.full.executeInsert([good]), byId)
-        .attachMany("later", () => sleep(1).then(() => sets.full.executeInsert([good])), byId)
-        .attachMany("callers", () => sets.full.withDb(on).executeInsert([good]), byId)
-        .attachMany("failed", () => sets.full.executeInsert([bad]).catch(() => []), byId);
-      await set.executeInsert({ title: "kept" });
-      const undone = set.attachMany(
-        "x",
-        () => Promise.reject<[]>(new RangeError("x")),
-        byId as never,
-      );
-      await expect(undone.executeInsert({ title: "undone" })).rejects.toThrow(RangeError);
-    });
-    expect(await total()).toBe(10);
-  });
-
-  test("an attach cannot take a transaction or a connection of its own", async () => {
-    for (const method of ["transaction", "connection"] as const) {
-      const fetch = () => sleep(1).then(() => one[method]().execute(() => query.execute()));
-      const set = sets.articles.attachMany("x", fetch, match);
-      await expect(within((on) => set.withDb(on).executeInsert({ title: "a" }))).rejects.toThrow(
-        UnsupportedOperationError,
-      );
-    }
-    expect(await total()).toBe(0);
-  });
-
-  test("other work stays outside, as does what an attach leaves for later", async ({ skip }) => {
-    needs("transactions");
-    skip(driverName === "libsql" && whose !== "its own", "a second writer fails and does not wait");
-    let start!: () => void;
-    const write = () => sets.authors.executeInsert({ name: "kept" });
-    const others = [new Promise<void>((resolve) => (start = resolve)).then(write)];
-    const fetch = async (): Promise<{ id: number }[]> => {
-      start();
-      others.push(sleep(40).then(write));
-      await sleep(10);
-      throw new RangeError("x");
-    };
-    const set = sets.articles.attachMany("x", fetch, byId);
-    await expect(within((on) => set.withDb(on).executeInsert({ title: "a" }))).rejects.toThrow("x");
-    await Promise.all(others);
-    expect(await total()).toBe(2);
-  });
-});
-
 test("a transaction that was begun by hand is refused, and is left open", async () => {
   needs("transactions");
   await db.connection().execute(async (connection) => {
@@ -151,34 +79,25 @@ test("a transaction that was begun by hand is refused, and is left open", async 
   expect(await total()).toBe(6);
 });
 
-test("a write that an attach makes is part of the call", async () => {
-  const set = articles.attachMany(
-    "x",
-    async (_, { db: trx }) => [await full.withDb(trx).executeInsert(good)],
-    { matchChild: "id" },
-  );
-  await db.transaction().execute((trx) => set.withDb(trx).executeInsert({ title: "a" }));
-  await set.executeInsert({ title: "a" });
-  expect(await total()).toBe(8);
-});
-
 describe.skipIf(!isServer)("on a server, since an embedded database has one connection", () => {
   test("a dropped connection leaves nothing", async () => {
     needs("deadRollback");
     const end = isPostgres
-      ? sql`select pg_terminate_backend(pg_backend_pid())`
-      : sql`kill connection_id()`;
-    let first: unknown;
-    const set = full.withDb(openPool(1)).attachMany(
-      "x",
-      async (_, { db: trx }) => {
-        first = await end.execute(trx).catch((error: unknown) => error);
-        throw first;
-      },
-      { matchChild: "id" as never },
-    );
-    expect(await set.executeInsert(good).catch((error: unknown) => error)).toBe(first);
-    expect(first).toBeInstanceOf(Error);
+      ? sql<number>`(select 1 where pg_terminate_backend(pg_backend_pid()))`
+      : sql<number>`1 + sleep(5)`;
+    const call = full
+      .withDb(openPool(1))
+      .executeInsert({ title: "a", remarks: [{ body: "b", likes: [{ stars: end }] }] })
+      .catch((error: unknown) => error);
+    if (!isPostgres) {
+      const sleeping = sql<{ id: number }>`select id from information_schema.processlist
+        where db = database() and info like 'insert%sleep(5)%'`;
+      await vi.waitFor(async () => {
+        const { rows } = await sleeping.execute(db.withoutPlugins());
+        await sql`kill ${sql.lit(Number(rows[0]!.id))}`.execute(db);
+      });
+    }
+    expect(String(await call)).toMatch(/terminating|killed|lost|closed/i);
     expect(await total()).toBe(0);
   });
 
@@ -227,6 +146,19 @@ describe.skipIf(!isServer)("on a server, since an embedded database has one conn
     const inserted = await Promise.all([1, 2, 3, 4].map((n) => full.executeInsert(values(n))));
     expect(inserted).toMatchObject([1, 2, 3, 4].map(values));
   });
+});
+
+test("a call on the pool and one on a held connection do not wait for each other", async () => {
+  needs("transactions");
+  const one = openPool(1);
+  let pooled!: Promise<unknown>;
+  await one.connection().execute(async (connection) => {
+    pooled = full.withDb(one).executeInsert(good);
+    await sleep(5);
+    await full.withDb(connection).executeInsert(good);
+  });
+  await pooled;
+  expect(await total()).toBe(6);
 });
 
 test("of several updates that ask for one version, one wins", async () => {

@@ -204,8 +204,13 @@ describe.runIf(isPostgres)("on PostgreSQL", () => {
       const outcome = await set
         .update(bump)
         [call]()
-        .catch((error: Error) => error.message);
-      expect(outcome === "no result").toBe(shape === "empty" && call.endsWith("OrThrow"));
+        .then(
+          () => "returned",
+          (error: Error) => error.message,
+        );
+      expect(outcome).toBe(
+        shape === "empty" && call.endsWith("OrThrow") ? "no result" : "returned",
+      );
       expect(sent).toHaveLength(1);
       expect(await scores()).toEqual([10, 11, 10, 11]);
 

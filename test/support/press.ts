@@ -88,6 +88,6 @@ export async function openPress() {
   };
 }
 
-/** The statements that write. */
+/** The statements that write. An update of no rows only takes SQLite's lock. */
 export const writesIn = (sent: readonly string[]) =>
-  sent.filter((text) => /^(insert|update|delete|with "\$\$insert)/.test(text));
+  sent.filter((text) => /^(insert|update|delete)/.test(text) && !text.endsWith("where false"));

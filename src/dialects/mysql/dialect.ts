@@ -3,6 +3,7 @@ import type { Dialect } from "../dialect.ts";
 import { mysqlQuestions } from "./catalog.ts";
 import { mysqlErrors } from "./errors.ts";
 import { mysqlCodec } from "./exact-values.ts";
+import { mysqlWrites } from "./writes.ts";
 
 export const mysql: Dialect = {
   name: "mysql",
@@ -43,6 +44,7 @@ export const mysql: Dialect = {
   exact: mysqlCodec,
   catalog: mysqlQuestions,
   errors: mysqlErrors,
+  writes: mysqlWrites,
   // MariaDB sorts a window that has no order by its first column.
   ordinal: raw`uuid_short()`,
   rare: (condition) => condition,

@@ -1,9 +1,23 @@
-import type { OperationNode, RawNode, TableNode } from "kysely";
+import type { OperationNode } from "kysely";
+import { parseAnswer } from "../../catalog/questions.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { tableName } from "../../kysely/inspect.ts";
-import { list, parameter, raw } from "../../kysely/nodes.ts";
-import type { Engine } from "../../sql/writes/engine.ts";
-import type { Column } from "../../sql/writes/table.ts";
+import { selectionsOf } from "../../kysely/inspect.ts";
+import { aliased, and, list, or, parameter, raw, selection } from "../../kysely/nodes.ts";
+import {
+  foreignKeysOf,
+  safeInteger,
+  uniqueKeysOf,
+  type Column,
+  type ForeignKeyPart,
+  type Writes,
+} from "../writes.ts";
+
+type Answer = [
+  hasReturning: number,
+  views: number,
+  triggerEvents: string[] | null,
+  ForeignKeyPart[] | null,
+];
 
 const KINDS: readonly (readonly [RegExp, Column["kind"]])[] = [
   [/^((tiny|small|medium|big)?int|bit)\b/, "integer"],
@@ -15,32 +29,54 @@ const KINDS: readonly (readonly [RegExp, Column["kind"]])[] = [
 const BYTES = /^((var)?binary|(tiny|medium|long)?blob)\b/;
 const FLOATS = /^(float|double)\b/;
 
-export const mysqlWrites: Engine = {
+/** Each row that is read is tested against every term of an `or`, so only so many are written out. */
+const MAX_TERMS = 200;
+
+export const mysqlWrites: Writes = {
+  concurrency: "snapshot",
+  updateLock: raw`for update`,
+  returnsByAlias: false,
+  onConflict: false,
   // At four bytes a character, this fits the 16 MB packet that MariaDB allows by default.
   maxSize: 2_000_000,
-  defaultKeyword: true,
-  oneWriter: false,
-  readsSnapshot: true,
-  changesReturn: false,
-  updateLock: raw`for update`,
-  risesByOne: false,
-  integerMark: "s",
+  lastNumber: raw`last_insert_id()`,
 
-  async describe(table, ask) {
-    const rows = await ask(raw`show columns from ${table}`);
-    const [server] = await ask(serverQuery(table));
+  // Only MariaDB runs a comment that starts with `M!`, and only from 10.5, which brought `returning`.
+  // A trigger that runs after a write may not change its own table.
+  question({ schema, name }) {
+    const place = schema === undefined ? raw`database()` : parameter(schema);
+    const own = raw`table_schema = ${place} and table_name = ${parameter(name)}`;
+    return raw`concat('v', json_array(0 /*M!100500 + 1 */,
+  (select count(*) from information_schema.tables where ${own} and table_type = 'VIEW'),
+  (select json_arrayagg(event_manipulation) from information_schema.triggers where event_object_schema = ${place} and event_object_table = ${parameter(name)} and action_timing = 'BEFORE'),
+  (select json_arrayagg(json_array(constraint_name, column_name, referenced_table_name)) from information_schema.key_column_usage where ${own} and referenced_table_name is not null)))`;
+  },
+
+  // Unlike `information_schema`, `show` knows temporary tables.
+  async describe(answer, facts, table, ask) {
+    const [hasReturning, views, events, references] = parseAnswer(answer) as Answer;
+    const rows = await ask(raw`show full columns from ${table}`);
     const columns = rows.map(toColumn);
+    const having = (field: string, text: string): Column[] =>
+      columns.filter((_, i) => textOf(rows[i]![field]).includes(text));
+    // Column grants can hide a part of this key, so it is trusted only for a temporary table.
+    const primary = facts.columns.length === 0 && !views ? having("Key", "PRI") : [];
     return {
-      name: tableName(table),
       columns,
-      primary: columns.filter((_, i) => textOf(rows[i]!["Key"]) === "PRI"),
-      rising: columns.find((_, i) => textOf(rows[i]!["Extra"]).includes("auto_increment")),
-      plain: Number(server?.["triggers"]) === 0,
-      returns: Number(server?.["returns"]) === 1,
-      caseSensitive: false,
+      uniqueKeys: primary.length > 0 ? [primary] : uniqueKeysOf(facts, columns),
+      foreignKeys: foreignKeysOf(references ?? []),
+      rising: having("Extra", "auto_increment")[0],
+      isView: views > 0,
+      isLockable: true,
+      isPlain: !views && !events?.includes("INSERT"),
+      returns: hasReturning ? ["insert", "delete"] : [],
+      changesAfter: events?.includes("UPDATE") ? ["update"] : [],
       maxParameters: 65_535,
     };
   },
+
+  // A deadlock, or a row that is newer than the snapshot under `innodb_snapshot_isolation`.
+  lostRace: ({ errno }) => errno === 1213 || errno === 1020,
 
   // Knowing the column's type spares the probing that a cursor needs, whose warnings would fail a write.
   select(value, { kind, type }) {
@@ -51,16 +87,37 @@ export const mysqlWrites: Engine = {
   },
   read: (text) => text,
   bind,
+  cast(value, { type }) {
+    const target = /^(date|time|datetime|timestamp|decimal)\b(\([\d,]+\))?/.exec(type)?.[0];
+    if (target === undefined) return value;
+    return raw`cast(${value} as ${raw([target.replace("timestamp", "datetime")])})`;
+  },
+  json: (value) => parameter(JSON.stringify(value)),
 
+  // An update or a delete uses no index for `(a, b) in (...)`, and would lock every row.
   among(values, columns, rows) {
-    const tuples = rows.map((row) => tuple(row.map((value, i) => bind(value, columns[i]!))));
-    return raw`${tuple(values)} in (${list(tuples)})`;
+    const bound = rows.map((row) => row.map((value, i) => bind(value, columns[i]!)));
+    if (values.length > 1 && rows.length <= MAX_TERMS) {
+      return or(bound.map((row) => and(row.map((each, i) => raw`${values[i]!} = ${each}`))!));
+    }
+    const each = values.map((value, i) => {
+      const distinct = new Map(rows.map((row, j) => [row[i], bound[j]![i]!]));
+      return raw`${value} in (${list([...distinct.values()])})`;
+    });
+    if (values.length === 1) return each[0]!;
+    const tuples = bound.map((row) => raw`(${list(row)})`);
+    return and([...each, raw`(${list(values)}) in (${list(tuples)})`])!;
   },
 
   // As hex, the values compare byte by byte, whatever their collation.
   fingerprint: (values) =>
     raw`concat_ws(',', ${list(values.map((value) => raw`ifnull(hex(cast(${value} as binary)), '-')`))})`,
-  json: (value) => parameter(JSON.stringify(value)),
+
+  values(names, like, rows) {
+    const selections = selectionsOf(like).map((each, i) => selection(aliased(each, names[i]!)));
+    const arms = rows.map((row) => raw`select ${list(row)}`);
+    return raw`(${list([{ ...like, selections } as OperationNode, ...arms], " union all ")})`;
+  },
 };
 
 /** MySQL may compare a number with text as doubles, which cannot tell long numbers apart. */
@@ -70,33 +127,25 @@ function bind(value: string, { kind, type }: Column): OperationNode {
   if (BYTES.test(type)) return raw`unhex(${parameter(text)})`;
   if (FLOATS.test(type)) return parameter(Number(text));
   if (kind !== "integer") return parameter(text);
-  return Number.isSafeInteger(Number(text))
-    ? parameter(Number(text))
-    : raw`cast(${parameter(text)} as decimal(20))`;
-}
-
-function tuple(values: readonly OperationNode[]): OperationNode {
-  return values.length === 1 ? values[0]! : raw`(${list(values)})`;
+  const number = safeInteger(value);
+  return number === undefined ? raw`cast(${parameter(text)} as decimal(20))` : parameter(number);
 }
 
 function toColumn(row: Row): Column {
   const type = textOf(row["Type"]);
-  const isExpression = textOf(row["Extra"]).includes("DEFAULT_GENERATED");
+  const extra = textOf(row["Extra"]);
   return {
     name: textOf(row["Field"]),
     kind: KINDS.find(([pattern]) => pattern.test(type))?.[1] ?? "other",
     type,
+    nullable: textOf(row["Null"]) === "YES",
+    readable: textOf(row["Privileges"]).includes("select"),
+    hasDefault: row["Default"] !== null || /auto_increment|generated/i.test(extra),
     // MySQL shows an expression with one more layer of escapes than it was written with.
-    generator: isExpression ? textOf(row["Default"]).replaceAll(/\\(.)/g, "$1") : undefined,
+    generator: extra.includes("DEFAULT_GENERATED")
+      ? textOf(row["Default"]).replaceAll(/\\(.)/g, "$1")
+      : undefined,
   };
-}
-
-/** Only MariaDB runs a comment that starts with `M!`, and only from 10.5, which brought `returning`. */
-function serverQuery(table: TableNode): RawNode {
-  const schema = table.table.schema ? parameter(table.table.schema.name) : raw`database()`;
-  return raw`select 0 /*M!100500 + 1 */ as ${raw(["`returns`"])}, count(*) as triggers from information_schema.triggers
-where event_object_schema = ${schema} and event_object_table = ${parameter(tableName(table))}
-  and event_manipulation = 'INSERT' and action_timing = 'BEFORE'`;
 }
 
 /** Some servers send the columns of `show` as bytes. */

@@ -48,7 +48,7 @@ export const postgresQuestions: Questions = {
     raw`(select 'v' || coalesce(cast(json_agg(proname) as text), '[]') from pg_proc where proretset and proname in (${list(names.map(parameter))}))`,
 };
 
-function quoted({ schema, name }: TableName): string {
+export function quoted({ schema, name }: TableName): string {
   const parts = schema === undefined ? [name] : [schema, name];
   return parts.map((part) => `"${part.replaceAll('"', '""')}"`).join(".");
 }

@@ -3,6 +3,7 @@ import type { Dialect } from "../dialect.ts";
 import { postgresQuestions } from "./catalog.ts";
 import { postgresErrors } from "./errors.ts";
 import { postgresCodec } from "./exact-values.ts";
+import { postgresWrites } from "./writes.ts";
 
 export const postgres: Dialect = {
   name: "postgres",
@@ -40,6 +41,7 @@ export const postgres: Dialect = {
   exact: postgresCodec,
   catalog: postgresQuestions,
   errors: postgresErrors,
+  writes: postgresWrites,
   ordinal: raw`row_number() over ()`,
   rare: (condition) => condition,
   sameAs: (left, right) => raw`${left} is not distinct from ${right}`,

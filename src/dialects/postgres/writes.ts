@@ -1,8 +1,35 @@
-import type { OperationNode, RawNode, TableNode } from "kysely";
-import { tableName } from "../../kysely/inspect.ts";
-import { list, literal, parameter, raw } from "../../kysely/nodes.ts";
-import type { Engine } from "../../sql/writes/engine.ts";
-import type { Column } from "../../sql/writes/table.ts";
+import type { OperationNode } from "kysely";
+import { parseAnswer } from "../../catalog/questions.ts";
+import { selectionsOf } from "../../kysely/inspect.ts";
+import { identifier, list, literal, parameter, raw, selection } from "../../kysely/nodes.ts";
+import {
+  foreignKeysOf,
+  safeInteger,
+  uniqueKeysOf,
+  type Column,
+  type ForeignKeyPart,
+  type WriteKind,
+  type Writes,
+} from "../writes.ts";
+import { quoted } from "./catalog.ts";
+
+type Attribute = [
+  name: string,
+  baseType: string,
+  type: string,
+  isReadable: boolean,
+  isGenerated: boolean,
+  defaultSql: string | null,
+];
+type Answer = [
+  relkind: string,
+  isLockable: boolean,
+  isEmbedded: boolean,
+  Attribute[] | null,
+  triggerTypes: number[] | null,
+  rules: [event: string, isInstead: boolean][] | null,
+  ForeignKeyPart[] | null,
+];
 
 const KINDS: Readonly<Record<string, Column["kind"]>> = {
   int2: "integer",
@@ -11,93 +38,115 @@ const KINDS: Readonly<Record<string, Column["kind"]>> = {
   text: "text",
   varchar: "text",
   uuid: "uuid",
+  json: "json",
+  jsonb: "json",
 };
 
-/** The defaults that read no table, and so give the same whether run before an insert or in it. */
-const GENERATORS =
-  /^(nextval\('([^']|'')+'::regclass\)|gen_random_uuid\(\)|uuid_generate_v4\(\)|uuidv[47]\(\))$/;
+/** For each write, its bit in `pg_trigger.tgtype` and its number in `pg_rewrite.ev_type`. */
+const EVENTS: readonly (readonly [WriteKind, number, string])[] = [
+  ["insert", 4, "3"],
+  ["update", 16, "2"],
+  ["delete", 8, "4"],
+];
+const BEFORE = 2;
 
-export const postgresWrites: Engine = {
-  maxSize: Infinity,
-  defaultKeyword: true,
-  oneWriter: false,
-  readsSnapshot: false,
-  changesReturn: "qualified",
+export const postgresWrites: Writes = {
+  concurrency: "retests",
   updateLock: raw`for no key update`,
-  risesByOne: false,
-  integerMark: "s",
+  returnsByAlias: true,
+  onConflict: true,
+  maxSize: Infinity,
+  lastNumber: undefined,
 
-  async describe(table, ask) {
-    const rows = await ask(columnsQuery(table));
-    const columns = rows.map((row): Column => {
-      const generator = String(row["generator"]);
-      return {
-        name: String(row["name"]),
-        kind: row["json"] ? "json" : (KINDS[String(row["kind"])] ?? "other"),
-        type: String(row["type"]),
-        generator: GENERATORS.test(generator) ? generator : undefined,
-      };
-    });
+  // `below` is the table, with its partitions and heirs, or the tables that a view reads.
+  question: (table) =>
+    raw`(with recursive below (id) as (select cast(to_regclass(${parameter(quoted(table))}) as oid) union select n.id from below, lateral (select inhrelid from pg_inherits where inhparent = below.id union all select d.refobjid from pg_rewrite r join pg_depend d on d.objid = r.oid and d.classid = cast('pg_rewrite' as regclass) and d.refclassid = cast('pg_class' as regclass) where r.ev_class = below.id and r.ev_type = '1') n (id))
+select 'v' || cast(json_build_array(c.relkind, case c.relkind when 'v' then pg_relation_is_updatable(c.oid, false) > 0 else true end, version() ~ 'emscripten|wasm',
+  (select json_agg(json_build_array(a.attname, b.typname, format_type(a.atttypid, -1), has_column_privilege(c.oid, a.attnum, 'SELECT'), a.attidentity <> '', pg_get_expr(d.adbin, d.adrelid)) order by a.attnum) from pg_attribute a join pg_type t on t.oid = a.atttypid join pg_type b on b.oid = coalesce(nullif(t.typbasetype, 0), t.oid) left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped),
+  (select json_agg(distinct tgtype) from pg_trigger where tgrelid = any(array(select id from below)) and not tgisinternal),
+  (select json_agg(json_build_array(ev_type, is_instead)) from pg_rewrite where ev_class = any(array(select id from below))),
+  (select json_agg(json_build_array(k.oid, a.attname, (select relname from pg_class where oid = k.confrelid))) from pg_constraint k join pg_attribute a on a.attrelid = c.oid and a.attnum = any(k.conkey) where k.conrelid = c.oid and k.contype = 'f')) as text)
+from pg_class c where c.oid = to_regclass(${parameter(quoted(table))}))`,
+
+  async describe(answer, facts) {
+    const [relkind, isLockable, isEmbedded, attributes, triggers, rules, references] = parseAnswer(
+      answer ?? "v[]",
+    ) as Answer;
+    const columns = (attributes ?? []).map(
+      ([name, baseType, type, readable, isGenerated, defaultSql]): Column => ({
+        name,
+        kind: KINDS[baseType] ?? "other",
+        type,
+        nullable: facts.columns.find((each) => each.name === name)?.nullable ?? true,
+        readable,
+        hasDefault: isGenerated || defaultSql !== null,
+        generator: defaultSql ?? undefined,
+      }),
+    );
+    const events = EVENTS.map(([kind, bit, number]) => ({
+      kind,
+      triggers: (triggers ?? []).filter((type) => type & bit),
+      rules: (rules ?? []).filter(([event]) => event === number),
+    }));
+    const [insert] = events;
     return {
-      name: tableName(table),
       columns,
-      primary: columns.filter((_, i) => rows[i]!["primary"]),
+      uniqueKeys: uniqueKeysOf(facts, columns),
+      foreignKeys: foreignKeysOf(references ?? []),
       rising: undefined,
-      plain: Boolean(rows[0]?.["plain"]),
-      returns: true,
-      caseSensitive: true,
+      isView: relkind === "v",
+      isLockable,
+      isPlain: relkind !== "v" && insert!.triggers.length + insert!.rules.length === 0,
+      returns: events
+        .filter((each) => !each.rules.some(([, isInstead]) => isInstead))
+        .map(({ kind }) => kind),
+      changesAfter: events
+        .filter((each) => each.rules.length > 0 || each.triggers.some((type) => !(type & BEFORE)))
+        .map(({ kind }) => kind),
       // The protocol allows 65,535, postgres.js two fewer, and PGlite half as many.
-      maxParameters: rows[0]?.["embedded"] ? 32_767 : 65_533,
+      maxParameters: isEmbedded ? 32_767 : 65_533,
     };
   },
 
+  // A lock takes the right to update, and passes over the rows that no update policy admits.
+  mayLock: (table) =>
+    raw`(select cast(has_any_column_privilege(id, 'UPDATE') and not row_security_active(id) as integer) from to_regclass(${parameter(quoted(table))}) as id)`,
+  lostRace: ({ code }) => code === "40001" || code === "40P01",
+
   select: (value) => raw`'s' || cast(${value} as text)`,
   read: (text) => text,
-  bind(value, column) {
-    const text = parameter(value.slice(1));
-    return column.kind === "other" || column.kind === "json" ? fromText(text, column) : text;
+  bind(value, _, to) {
+    if (to.kind === "text") return parameter(value.slice(1));
+    const number = to.kind === "integer" ? safeInteger(value) : undefined;
+    return number === undefined ? fromText(parameter(value.slice(1)), to.type) : parameter(number);
   },
+  cast: (value, { type }) => raw`cast(${value} as ${raw([type])})`,
+  json: (value, { kind, type }) =>
+    kind === "json" ? fromText(parameter(JSON.stringify(value)), type) : parameter(value),
 
-  // One parameter holds them all:
-  //   ("id") in (select cast("$$row" ->> 0 as integer) from jsonb_array_elements($1) as "$$row")
+  // One parameter holds them all. The planner can count the items of an array, but not of JSON.
   among(values, columns, rows) {
-    const json = parameter(JSON.stringify(rows.map((row) => row.map((value) => value.slice(1)))));
-    const parts = columns.map((column, i) => fromText(raw`"$$row" ->> ${literal(i)}`, column));
-    return raw`(${list(values)}) in (select ${list(parts)} from jsonb_array_elements(cast(cast(${json} as text) as jsonb)) as "$$row")`;
+    const texts = rows.map((row) => row.map((value) => value.slice(1)));
+    const [first] = columns;
+    if (columns.length === 1 && ["integer", "text", "uuid"].includes(first!.kind)) {
+      const items = texts.map(([text]) => `"${text!.replaceAll(/["\\]/g, "\\$&")}"`);
+      return raw`${values[0]!} = any(${fromText(parameter(`{${items.join()}}`), `${first!.type}[]`)})`;
+    }
+    const parts = columns.map(({ type }, i) => fromText(raw`"$$row" ->> ${literal(i)}`, type));
+    return raw`(${list(values)}) in (select ${list(parts)} from jsonb_array_elements(${fromText(parameter(JSON.stringify(texts)), "jsonb")}) as "$$row" limit ${literal(rows.length)})`;
   },
 
   fingerprint: (values) => raw`cast(row(${list(values)}) as text)`,
-  json: (value, column) =>
-    column.kind === "json" ? fromText(parameter(JSON.stringify(value)), column) : parameter(value),
+
+  // A parameter takes its type from the other rows of a `values`, so the first is one of nulls.
+  values(names, like, rows) {
+    const nulls = selectionsOf(like).map((each) => ({ ...like, selections: [selection(each)] }));
+    const tuples = [nulls, ...rows].map((row) => raw`(${list(row)})`);
+    return raw`(select * from (values ${list(tuples)}) as "$$values" (${list(names.map(identifier))}) offset 1)`;
+  },
 };
 
 /** The inner cast keeps a driver from converting the text to what it thinks the column needs. */
-function fromText(text: OperationNode, { type }: Column): OperationNode {
+function fromText(text: OperationNode, type: string): OperationNode {
   return raw`cast(cast(${text} as text) as ${raw([type])})`;
-}
-
-/**
- * A primary key does not count where tables inherit from this one, since it does not span them.
- * The bits 7 mark a trigger that runs before each row is inserted.
- * A sequence counts only if we may call it: an identity column needs no such right, but we do.
- */
-function columnsQuery(table: TableNode): RawNode {
-  const names = [table.table.schema?.name, tableName(table)].filter((name) => name !== undefined);
-  const quoted = names.map((name) => `"${name.replaceAll('"', '""')}"`).join(".");
-  return raw`select a.attname as "name", t.typname as "kind", format_type(a.atttypid, a.atttypmod) as "type",
-  coalesce(nullif(t.typbasetype, 0), t.oid) in (cast('json' as regtype), cast('jsonb' as regtype)) as "json",
-  (c.relkind = 'p' or not c.relhassubclass) and exists (select from pg_constraint k
-    where k.conrelid = c.oid and k.contype = 'p' and a.attnum = any(k.conkey)) as "primary",
-  c.relkind in ('r', 'p') and not c.relhasrules and not exists (select from pg_trigger g
-    where g.tgrelid = any(array(select cast(relid as oid) from pg_partition_tree(c.oid)) || c.oid)
-      and g.tgtype & 7 = 7) as "plain",
-  version() ~ 'emscripten|wasm' as "embedded",
-  case when not has_column_privilege(c.oid, a.attnum, 'INSERT') then null
-    when a.attidentity = '' then (select pg_get_expr(d.adbin, d.adrelid) from pg_attrdef d
-      where d.adrelid = c.oid and d.adnum = a.attnum)
-    else (select format('nextval(%L::regclass)', s)
-      from pg_get_serial_sequence(cast(cast(c.oid as regclass) as text), a.attname) s
-      where has_sequence_privilege(s, 'USAGE')) end as "generator"
-from pg_class c join pg_attribute a on a.attrelid = c.oid join pg_type t on t.oid = a.atttypid
-where c.oid = to_regclass(${parameter(quoted)}) and a.attnum > 0 and not a.attisdropped order by a.attnum`;
 }

@@ -3,6 +3,7 @@ import type { Dialect } from "../dialect.ts";
 import { sqliteQuestions } from "./catalog.ts";
 import { sqliteErrors } from "./errors.ts";
 import { sqliteCodec } from "./exact-values.ts";
+import { sqliteWrites } from "./writes.ts";
 
 export const sqlite: Dialect = {
   name: "sqlite",
@@ -42,6 +43,7 @@ export const sqlite: Dialect = {
   exact: sqliteCodec,
   catalog: sqliteQuestions,
   errors: sqliteErrors,
+  writes: sqliteWrites,
   ordinal: raw`row_number() over ()`,
   rare: (condition) => raw`likelihood(${condition}, 0.0001)`,
   sameAs: (left, right) => raw`${left} is ${right}`,

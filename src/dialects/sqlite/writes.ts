@@ -1,11 +1,30 @@
-import type { OperationNode, RawNode, TableNode } from "kysely";
-import { tableName } from "../../kysely/inspect.ts";
-import { list, parameter, raw } from "../../kysely/nodes.ts";
-import type { Engine } from "../../sql/writes/engine.ts";
-import type { Column } from "../../sql/writes/table.ts";
+import type { OperationNode } from "kysely";
+import type { TableName } from "../../catalog/facts.ts";
+import { parseAnswer } from "../../catalog/questions.ts";
+import { selectionsOf } from "../../kysely/inspect.ts";
+import { aliased, column, list, parameter, raw, selection, table } from "../../kysely/nodes.ts";
+import {
+  foreignKeysOf,
+  safeInteger,
+  uniqueKeysOf,
+  type Column,
+  type ForeignKeyPart,
+  type WriteKind,
+  type Writes,
+} from "../writes.ts";
+import { affinityOf } from "./catalog.ts";
 import { sqliteCodec } from "./exact-values.ts";
 
-const ROWID: Column = { name: "_rowid_", kind: "integer", type: "integer" };
+type Answer = [
+  sort: string,
+  lacksRowid: number,
+  hasKeyIndex: number,
+  triggers: number,
+  columns: [name: string, hasDefault: number, placeInKey: number][],
+  ForeignKeyPart[],
+];
+
+const ALL: readonly WriteKind[] = ["insert", "update", "delete"];
 
 /** How to get a value back from its exact text, by the letter that it starts with. */
 const DECODERS: Readonly<Record<string, (text: OperationNode) => OperationNode>> = {
@@ -16,41 +35,67 @@ const DECODERS: Readonly<Record<string, (text: OperationNode) => OperationNode>>
   t: (text) => raw`when 't' then cast(unhex(${text}) as text)`,
 };
 
-export const sqliteWrites: Engine = {
+export const sqliteWrites: Writes = {
+  concurrency: "one",
+  updateLock: undefined,
+  returnsByAlias: false,
+  onConflict: true,
   maxSize: Infinity,
-  defaultKeyword: false,
-  oneWriter: true,
-  readsSnapshot: false,
-  changesReturn: "bare",
-  updateLock: raw``,
-  risesByOne: true,
-  integerMark: "i",
+  lastNumber: raw`last_insert_rowid()`,
 
-  async describe(table, ask) {
-    const rows = await ask(columnsQuery(table));
-    const columns = rows.map((row): Column => {
-      const type = String(row["type"]);
-      const kind = /int/i.test(type) ? "integer" : /char|clob|text/i.test(type) ? "text" : "other";
-      return { name: String(row["name"]), kind, type };
+  question: (name) =>
+    raw`(select 'v' || json_array(t.type, t.wr,
+  exists (select 1 from pragma_index_list(t.name, t.schema) where origin = 'pk'),
+  t.schema <> ${parameter(name.schema ?? "main")} or exists (select 1 from ${table("sqlite_master", name.schema)} where type = 'trigger' and tbl_name = t.name collate nocase),
+  json((select json_group_array(json_array(name, dflt_value is not null or hidden > 1, pk)) from pragma_table_xinfo(t.name, t.schema))),
+  json((select json_group_array(json_array(id, "from", "table")) from pragma_foreign_key_list(t.name, t.schema))))
+from ${listed(name)} as t)`,
+
+  async describe(answer, facts) {
+    const [sort, lacksRowid, hasKeyIndex, triggers, details = [], references = []] = parseAnswer(
+      answer ?? "v[]",
+    ) as Answer;
+    const hasRowid = sort !== undefined && sort !== "view" && !lacksRowid;
+    // A primary key with no index of its own is the rowid under another name.
+    const alias = hasRowid && !hasKeyIndex ? details.find(([, , place]) => place)?.[0] : undefined;
+    const columns = facts.columns.map(({ name, type, nullable }): Column => {
+      const affinity = affinityOf(type);
+      const kind = affinity === "integer" || affinity === "text" ? affinity : "other";
+      const hasDefault = name === alias || details.some(([each, has]) => each === name && has);
+      return { name, kind, type, nullable, readable: true, hasDefault };
     });
-    const declared = columns.filter((_, i) => Number(rows[i]!["pk"]) > 0);
-    const isTable = rows[0]?.["sort"] === "table";
-    // A primary key with no index of its own is the rowid under another name. Any other
-    // may hold nulls, unless the table has no rowid.
-    const named = Number(rows[0]?.["indexed"]) ? undefined : declared[0];
-    const rowid = isTable && !Number(rows[0]!["wr"]) ? (named ?? ROWID) : undefined;
+    if (hasRowid) {
+      const name = columns.some((each) => /^rowid$/i.test(each.name)) ? "_rowid_" : "rowid";
+      const traits = { nullable: false, readable: true, hasDefault: true };
+      columns.push({ name, kind: "integer", type: "integer", ...traits });
+    }
+    const rising = hasRowid
+      ? (columns.find(({ name }) => name === alias) ?? columns.at(-1))
+      : undefined;
+    const others = uniqueKeysOf(facts, columns).filter(
+      (key) => key.length > 1 || key[0] !== rising,
+    );
     return {
-      name: tableName(table),
       columns,
-      primary: rowid ? [rowid] : declared,
-      rising: rowid,
-      plain: isTable,
-      cascadesToItself: Boolean(Number(rows[0]?.["cascades"])),
-      returns: true,
-      caseSensitive: false,
+      uniqueKeys: rising ? [[rising], ...others] : others,
+      foreignKeys: foreignKeysOf(references),
+      rising,
+      isView: sort === "view",
+      isLockable: false,
+      isPlain: sort === "table" && !triggers,
+      returns: sort === "virtual" ? [] : ALL,
+      changesAfter: triggers ? ALL : [],
       maxParameters: 32_766,
     };
   },
+
+  async defaults(name, ask) {
+    const rows = await ask(
+      raw`select c.name, c.dflt_value as "sql" from ${listed(name)} as t, pragma_table_info(t.name, t.schema) as c where c.dflt_value is not null`,
+    );
+    return new Map(rows.map((row) => [String(row["name"]), toDefault(String(row["sql"]))]));
+  },
+  lostRace: () => false,
 
   select: (value) => sqliteCodec.select(value),
   // Drivers bind 5 as 5.0. An integer column stores 5, but a write to a view returns it as bound.
@@ -58,13 +103,16 @@ export const sqliteWrites: Engine = {
     const value = sqliteCodec.read(text);
     return kind === "integer" && /^n-?\d{1,16}$/.test(value) ? `i${value.slice(1)}` : value;
   },
-  // A plain parameter lets SQLite take a long list of rows quickly. D1 has no bigints, but no links either.
-  bind: (value) =>
-    value.startsWith("i") ? parameter(BigInt(value.slice(1))) : sqliteCodec.bind(value),
+  bind,
+  cast: (value) => value,
+  json: (value) => parameter(JSON.stringify(value)),
 
   // One parameter holds them all:
   //   ("id") in (select case ... when 'i' then cast(... as integer) end from json_each(?))
   among(values, columns, rows) {
+    if (rows.length === 1 && columns.length === 1) {
+      return raw`${values[0]!} = ${bind(rows[0]![0]!, columns[0]!, columns[0]!)}`;
+    }
     const parts = columns.map((_, i) => {
       const exact = raw([`json_extract("value", '$[${i}]')`]);
       const marks = new Set(rows.map((row) => row[i]![0]!));
@@ -78,24 +126,37 @@ export const sqliteWrites: Engine = {
     const parts = values.map((value, i) => raw`quote(${asStored(value, columns[i]!)})`);
     return raw`(${list(parts, " || ',' || ")})`;
   },
-  json: (value) => parameter(JSON.stringify(value)),
+
+  // A `+` keeps a column's collation and drops its affinity, so that it compares as a parameter does.
+  values(names, like, rows) {
+    const selections = selectionsOf(like).map((each, i) => selection(aliased(each, names[i]!)));
+    const columns = names.map((name) => aliased(raw`+${column(undefined, name)}`, name));
+    const tuples = rows.map((row) => raw`(${list(row)})`);
+    return raw`(select ${list(columns)} from (select * from ${{ ...like, selections } as OperationNode} union all select * from (values ${list(tuples)})))`;
+  },
 };
+
+/** A plain parameter lets SQLite take a long list of rows quickly. */
+function bind(value: string, _: Column, to: Column): OperationNode {
+  const number = to.kind === "integer" && value.startsWith("i") ? safeInteger(value) : undefined;
+  return number === undefined ? sqliteCodec.bind(value) : parameter(number);
+}
+
+/** A name with no schema means a temporary table first, and then the first schema that has one. */
+function listed({ schema, name }: TableName): OperationNode {
+  return raw`(select * from pragma_table_list(${parameter(name)}) where schema = coalesce(${parameter(schema ?? null)}, schema) collate nocase order by schema <> 'temp' limit 1)`;
+}
+
+/** As a default, a bare or double-quoted word is text. Anywhere else it would name a column. */
+function toDefault(sql: string): OperationNode {
+  if (/^"([^"]|"")*"$/.test(sql)) return parameter(sql.slice(1, -1).replaceAll('""', '"'));
+  const isWord = /^(?!(null|true|false|current_(time|date|timestamp))$)[a-z_]\w*$/i.test(sql);
+  return isWord ? parameter(sql) : raw([`(${sql})`]);
+}
 
 /** Does in SQL what `read` does for a whole number that was bound as a real. */
 function asStored(value: OperationNode, { kind }: Column): OperationNode {
   if (kind !== "integer") return value;
   const whole = raw`cast(${value} as integer)`;
   return raw`iif(typeof(${value}) = 'real' and ${value} = ${whole}, ${whole}, ${value})`;
-}
-
-/** A name with no schema means a temporary table first, and then the first schema that has one. */
-function columnsQuery(table: TableNode): RawNode {
-  const schema = parameter(table.table.schema?.name ?? null);
-  return raw`select c.name, c.type, c.pk, t.type as sort, t.wr,
-  exists (select 1 from pragma_index_list(t.name, t.schema) where origin = 'pk') as "indexed",
-  exists (select 1 from pragma_foreign_key_list(t.name, t.schema)
-    where "table" = t.name collate nocase and on_delete = 'CASCADE') as "cascades"
-from (select * from pragma_table_list(${parameter(tableName(table))})
-  where schema = coalesce(${schema}, schema) collate nocase order by schema <> 'temp' limit 1) as t,
-  pragma_table_xinfo(t.name, t.schema) as c order by c.cid`;
 }

@@ -4,7 +4,7 @@ import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
 import type { Dialect } from "../../dialects/dialect.ts";
 import { and, column, isIn, list, or, parameter, raw } from "../../kysely/nodes.ts";
-import { isRecord } from "../../sql/writes/values.ts";
+import { isRecord } from "../../shared/arguments.ts";
 
 export interface Match extends Pick<ResolvedAttached, "matchChild" | "toParent" | "normalize"> {
   /** For each matched column that a `HydratePlugin` converts, what gives a value's stored form. */

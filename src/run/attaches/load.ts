@@ -1,4 +1,5 @@
 import { fetchChildren, type AttachOptions, type Executable } from "../../hydrator/attach.ts";
+import { executeInstead } from "../../kysely/internals.ts";
 import { RecordHolder } from "../../record/holder.ts";
 import type { Db, RecordedLevel } from "../../record/level.ts";
 import type { RunContext } from "../context.ts";
@@ -15,15 +16,17 @@ export function attachLoader(
   readAll: ReadAll,
   values: Values | undefined,
 ): Load {
-  const { db, signal, around = (start) => start() } = context;
+  const { db, signal, around, whileFolding } = context;
   const follow = (set: RecordedLevel): Db => handleFor(set, { ...root, db });
 
   const execute = (query: Executable): unknown => {
     const set = query instanceof RecordHolder ? RecordHolder.read(query) : undefined;
+    // On its own handle, a query would miss what the caller's transaction has just written.
+    const moved = whileFolding && !set && executeInstead(db, query, signal);
+    if (moved) return moved;
     const movable = query as Executable & { withDb(db: Db): Executable };
     const bound = set && belongsWith(set, root) ? movable.withDb(follow(set)) : query;
-    // Where the runtime cannot follow an `await`, the `around` of the whole load is lost by now.
-    return around(async () => (signal ? bound.execute({ signal }) : bound.execute()));
+    return signal ? bound.execute({ signal }) : bound.execute();
   };
 
   const load: Load = async (field, parents) => {
@@ -41,5 +44,5 @@ export function attachLoader(
       values,
     );
   };
-  return (field, parents) => around(async () => load(field, parents));
+  return around ? (field, parents) => around(field, () => load(field, parents)) : load;
 }

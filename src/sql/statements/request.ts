@@ -1,1 +1,0 @@
-export { ownRange } from "../../plan/request.ts";

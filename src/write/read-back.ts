@@ -1,0 +1,228 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import type { Groups } from "../hydrator/groups.ts";
+import type { Row } from "../hydrator/recorded-shape.ts";
+import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
+import { aliased, and, raw, select } from "../kysely/nodes.ts";
+import { handlePlugins } from "../plugins/known.ts";
+import type { ResolvedSet } from "../resolve/resolve.ts";
+import { Read } from "../run/read.ts";
+import { rootsOf } from "../run/rows/hydration.ts";
+import { UnconfirmedWriteError } from "../shared/errors.ts";
+import type { Plan } from "./plan/plan.ts";
+import type { Site } from "./plan/site.ts";
+import { transformResult } from "./plugins.ts";
+import type { Session } from "./session.ts";
+import { filterOf, readsTableAlone } from "./sql/filter.ts";
+import { idText, selectExact, valuesOf, type RowId } from "./sql/identity.ts";
+import { chosenRows, withSource, type Picker } from "./sql/narrow.ts";
+import { readingBack } from "./sql/read-back.ts";
+
+/** Root entities that are ready to be folded. */
+export interface Part {
+  readonly read: Read;
+  readonly shape: ResolvedShape;
+  readonly roots: Groups;
+}
+
+export interface Fetched extends Part {
+  /** Where among the roots the entity of a row is, by the `keyText` of its identity. */
+  readonly places: ReadonlyMap<string, number>;
+}
+
+/** What a call returns, once its parts have been folded. */
+export interface Outcome {
+  readonly parts: readonly Part[];
+  arrange(entities: readonly unknown[][]): unknown[];
+}
+
+export function entitiesOf(part: Part | undefined): Outcome {
+  return { parts: part ? [part] : [], arrange: ([entities = []]) => entities };
+}
+
+/** Takes what a write returned as the rows of a read. With `apart`, each row is an entity. */
+export async function receiveRows(
+  { set }: Plan,
+  returned: Row[],
+  apart: boolean,
+): Promise<Outcome> {
+  const plugins = handlePlugins(set.root.recorded.db);
+  set.conversions?.expect(set);
+  const { rows } = await transformResult(plugins, set.queryId, { rows: returned });
+  const read = Read.all(set, "flat");
+  const fetched = await read.receive(rows);
+  if (!fetched) return entitiesOf(undefined);
+  const merged = rootsOf(fetched);
+  const roots = apart ? { rows, bounds: rows.flatMap((_, i) => [i, i + 1]) } : merged;
+  return entitiesOf({ read, shape: fetched.shape, roots });
+}
+
+/** Gives each row's own entity, in order. Rows that share the set's key would merge, so are read apart. */
+export async function readEach(
+  session: Session,
+  plan: Plan,
+  written: readonly RowId[],
+): Promise<Outcome> {
+  const { site } = plan.root;
+  const { identity } = site;
+  const isAsWritten = !identity.hasFingerprint || (site.table.isPlain && plan.call === "insert");
+  const ids = isAsWritten
+    ? written
+    : await findAgain(session, site, written, filterOf(plan.set, site).own);
+  const all = (await readRows(session, plan, ids, plan.call !== "insert"))!;
+
+  const rounds: RowId[][] = [];
+  const roundOf = new Map<string, number>();
+  const counts: number[] = [];
+  for (const id of ids!) {
+    if (roundOf.has(idText(id))) continue;
+    const place = all.places.get(identity.keyText(id))!;
+    const round = (counts[place] = (counts[place] ?? -1) + 1);
+    roundOf.set(idText(id), round);
+    (rounds[round] ??= []).push(id);
+  }
+  const parts = rounds.length === 1 ? [all] : [];
+  for (const round of parts.length === 0 ? rounds : []) {
+    parts.push((await readRows(session, plan, round, false))!);
+  }
+  const arrange: Outcome["arrange"] = (entities) =>
+    ids!.map((id) => {
+      const round = roundOf.get(idText(id))!;
+      return entities[round]![parts[round]!.places.get(identity.keyText(id))!];
+    });
+  return { parts, arrange };
+}
+
+/** Reads the entities of some rows in the set's order. Unless `mayMiss`, every row must be there. */
+export async function readRows(
+  session: Session,
+  plan: Plan,
+  ids: readonly RowId[] | undefined,
+  mayBeOld: boolean,
+  mayMiss: boolean = false,
+): Promise<Fetched | undefined> {
+  if (ids?.length === 0) return undefined;
+  const { identity, target } = plan.root.site;
+  const pick: Picker = (values) => identity.among(values, ids!);
+  const fetched = ids && (await fetchPicked(session, plan, pick, { mayBeOld }));
+  if (ids && (mayMiss || ids.every((id) => fetched?.places.has(identity.keyText(id))))) {
+    return fetched;
+  }
+  throw new UnconfirmedWriteError(
+    `Expected to read back every written row of ${target.path}, but one was not found. A ` +
+      "trigger may have changed it. A policy may hide it, and so may a raw condition or one on " +
+      "another table, in a base query that joins. " +
+      "Write through a set that selects from that table alone, and give the table a primary key.",
+  );
+}
+
+/** With no `pick`, it reads all of `source`, which stands in for the set's table. */
+export async function fetchPicked(
+  session: Session,
+  plan: Plan,
+  pick: Picker = () => raw`true`,
+  { mayBeOld, source }: { mayBeOld?: boolean; source?: SelectQueryNode },
+): Promise<Fetched | undefined> {
+  const { site } = plan.root;
+  const { identity } = site;
+  const { set, filtered } = plan.readBack!;
+  // A row that we have locked and not changed is as old as the snapshot has it.
+  const latest =
+    mayBeOld && session.mayReadOldRows && !identity.hasFingerprint && readsTableAlone(set, site);
+  const narrowed = (given: ResolvedSet, keepsLimit: boolean): ResolvedSet =>
+    readingBack(source ? withSource(given, source) : given, site, pick, { latest, keepsLimit });
+  const open = narrowed(set, false);
+  // Without its filters, the set could show a joined row that they exclude, such as another tenant's.
+  const needsFilters = filtered && (await joinsSeveralRows(session, open, site));
+  const read = readOf(needsFilters ? narrowed(filtered, true) : open, site);
+  const fetched = await read.fetch(session.context);
+  if (!fetched) return undefined;
+
+  const roots = rootsOf(fetched);
+  const places = new Map<string, number>();
+  for (let i = 0; i < roots.bounds.length; i += 2) {
+    const start = roots.bounds[i]!;
+    const end = identity.isSetKeyUnique ? start + 1 : roots.bounds[i + 1]!;
+    for (let j = start; j < end; j++) {
+      places.set(identity.keyText(identity.read(roots.rows[j]!, fetched.rename)), i / 2);
+    }
+  }
+  return { read, shape: fetched.shape, roots, places };
+}
+
+/**
+ * The identities that written rows have now, in the same order. A fingerprint is out of date once
+ * the row has changed, so such a row is found by its key. Another tenant's row may share that: it
+ * is among the `bystanders`, or fails the conditions that `still` hold. It gives nothing if some
+ * row is gone.
+ */
+export async function findAgain(
+  session: Session,
+  { identity, qualifier, source, table }: Site,
+  ids: readonly RowId[],
+  still: readonly OperationNode[],
+  bystanders?: readonly RowId[],
+): Promise<readonly RowId[] | undefined> {
+  if (!identity.hasFingerprint || ids.length === 0) return ids;
+  const passes = aliased(raw`case when ${and(still) ?? raw`true`} then 1 else 0 end`, "$$passes");
+  const where = [identity.among(valuesOf(identity.keys, qualifier), ids)];
+  const rows = await session.rows(
+    select([...identity.select(qualifier), passes], { from: source, where }),
+  );
+  const written = new Set(ids.map(idText));
+  const others = new Set(bystanders?.map(idText));
+  const present = new Set<string>();
+  const changed = new Map<string, { id: RowId; passes: boolean }[]>();
+  for (const row of rows) {
+    const id = identity.read(row);
+    present.add(idText(id));
+    if (written.has(idText(id)) || others.has(idText(id))) continue;
+    const alike = changed.get(identity.keyText(id)) ?? [];
+    alike.push({ id, passes: Number(row["$$passes"]) === 1 });
+    changed.set(identity.keyText(id), alike);
+  }
+
+  const missing = new Map<string, number>();
+  for (const id of ids.filter((each) => !present.has(idText(each)))) {
+    missing.set(identity.keyText(id), (missing.get(identity.keyText(id)) ?? 0) + 1);
+  }
+  for (const [key, count] of missing) {
+    const all = changed.get(key) ?? [];
+    // A view may have hidden the row, so that the one with its key is another's.
+    const isSure = all.length <= count && (bystanders !== undefined || !table.isView);
+    const found = isSure ? all : all.filter((each) => each.passes);
+    if (found.length === 0 || found.length > count) return undefined;
+    changed.set(key, found);
+  }
+  return ids.map((id) => {
+    if (present.has(idText(id))) return id;
+    const found = changed.get(identity.keyText(id))!;
+    return (found.length > 1 ? found.shift()! : found[0]!).id;
+  });
+}
+
+/**
+ * With no transaction, a write cannot be undone if the database then refuses to read it back. So
+ * that statement is tried first, for no rows.
+ */
+export async function rehearseReadBack({ context }: Session, plan: Plan): Promise<void> {
+  const { site } = plan.root;
+  const set = readingBack(plan.readBack!.set, site, (values) => site.identity.among(values, []));
+  await readOf(set, site).fetch({ ...context, db: context.db.withoutPlugins() });
+}
+
+function readOf(set: ResolvedSet, { identity }: Site): Read {
+  // A lean statement may send only the first of the rows that share a key.
+  return Read.all(set, identity.isSetKeyUnique ? "lean" : "flat");
+}
+
+/** Whether a base query gives some row of its first table more than once. */
+async function joinsSeveralRows(
+  session: Session,
+  set: ResolvedSet,
+  { identity }: Site,
+): Promise<boolean> {
+  const rows = await session.rows(
+    chosenRows(set, identity, (values) => selectExact(session.writes, identity.columns, values)),
+  );
+  return new Set(rows.map((row) => idText(identity.read(row)))).size < rows.length;
+}

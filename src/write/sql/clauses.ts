@@ -1,0 +1,95 @@
+import type { ColumnNode, ColumnUpdateNode, OperationNode, SelectQueryNode } from "kysely";
+import { forEachNode, is, rewriteChildren, selectionsOf } from "../../kysely/inspect.ts";
+import type { WriteNode } from "../../kysely/inspect.ts";
+import { and, identifier, modified, raw, selection, type Conditions } from "../../kysely/nodes.ts";
+import type { Session } from "../session.ts";
+import type { Table } from "../../dialects/writes.ts";
+import { encode } from "../../hydrator/keys.ts";
+
+export const DEFAULT: OperationNode = { kind: "DefaultInsertValueNode" };
+
+export function columnNode(name: string): ColumnNode {
+  return { kind: "ColumnNode", column: identifier(name) };
+}
+
+export function assignment(name: string, value: OperationNode): ColumnUpdateNode {
+  return { kind: "ColumnUpdateNode", column: columnNode(name), value };
+}
+
+/** Replaces a query's `where`. */
+export function filtered<Node extends { readonly where?: unknown }>(
+  node: Node,
+  conditions: Conditions,
+): Node {
+  const where = and(conditions);
+  return { ...node, where: where && { kind: "WhereNode", where } };
+}
+
+/** Adds to what a write returns. A plugin may have asked for some columns itself. */
+export function returning<Node extends WriteNode>(
+  node: Node,
+  values: readonly OperationNode[],
+): Node {
+  if (values.length === 0) return node;
+  const selections = [...selectionsOf(node), ...values].map(selection);
+  return { ...node, returning: { kind: "ReturningNode", selections } };
+}
+
+/**
+ * Has a MySQL select read the latest rows, and not its snapshot. A lock does not reach into
+ * subqueries, so each gets its own, as in a write. The arms of a union cannot have one.
+ */
+export function readingLatest(query: SelectQueryNode): SelectQueryNode {
+  const visit = (node: OperationNode): OperationNode | undefined => {
+    if (is(node, "SelectQueryNode")) return readingLatest(node);
+    if (node.kind !== "SetOperationNode") return undefined;
+    return rewriteChildren(node, (arm) => rewriteChildren(arm, visit));
+  };
+  const inner = rewriteChildren(query, visit);
+  const canLock = inner.from && !inner.setOperations && !inner.endModifiers?.length;
+  return canLock ? modified(inner, [], [raw`lock in share mode`]) : inner;
+}
+
+/** Whether two pieces of SQL are the same, values included. */
+export function isSame(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (typeof a !== "object" || typeof b !== "object" || !a || !b) return false;
+  if (!Array.isArray(a) && !("kind" in a)) return encode(a) === encode(b);
+  const keys = new Set([...Object.keys(a), ...Object.keys(b)]) as Set<never>;
+  return [...keys].every((key) => isSame(a[key], b[key]));
+}
+
+/** Cuts rows into as few statements as the server takes. `rest` is what each holds besides them. */
+export function inStatements<Cells extends readonly (OperationNode | undefined)[]>(
+  { writes }: Session,
+  { maxParameters }: Table,
+  rows: readonly Cells[],
+  rest: OperationNode,
+): Cells[][] {
+  let parameters = 0;
+  let size = 0;
+  const spend = (value: unknown): void => {
+    parameters++;
+    size += typeof value === "string" || value instanceof Uint8Array ? value.length + 4 : 24;
+  };
+  const visit = (node: OperationNode): void => {
+    if (is(node, "ValueNode") && !node.immediate) spend(node.value);
+    else if (is(node, "PrimitiveValueListNode")) node.values.forEach(spend);
+  };
+  if (rows.length > 1) forEachNode(rest, visit);
+  const room = maxParameters - parameters;
+
+  const statements: Cells[][] = [];
+  for (const row of rows) {
+    const before = [parameters, size] as const;
+    for (const cell of row) if (cell) forEachNode(cell, visit);
+    if (statements.length > 0 && parameters <= room && size <= writes.maxSize) {
+      statements.at(-1)!.push(row);
+      continue;
+    }
+    statements.push([row]);
+    parameters -= before[0];
+    size -= before[1];
+  }
+  return statements;
+}

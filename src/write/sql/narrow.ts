@@ -1,0 +1,107 @@
+import type { OperationNode, SelectQueryNode } from "kysely";
+import { exposedName, selectionsOf, someNode, tableName } from "../../kysely/inspect.ts";
+import { is, rewrite } from "../../kysely/inspect.ts";
+import { aliased, column, enclosed, selection, table } from "../../kysely/nodes.ts";
+import { hasOwnLimit, sqlWords, withoutLocks } from "../../kysely/raw-sql.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
+import { selectRoots } from "../../sql/statements/roots.ts";
+import { filtered } from "./clauses.ts";
+import { valuesOf, type Identity } from "./identity.ts";
+
+// Changes to a resolved set that tie its entities to rows of its table.
+
+/** Gives the condition that picks some rows, from the values of their identity. */
+export type Picker = (values: OperationNode[]) => OperationNode;
+
+/** What the base query calls its first table. */
+export function qualifierOf(base: SelectQueryNode): string | undefined {
+  return exposedName(base.from!.froms[0]!);
+}
+
+/** Selects from each row that the set's entities are made of. `wrap` gets its identity's values. */
+export function chosenRows(
+  given: ResolvedSet,
+  identity: Identity,
+  wrap: (values: OperationNode[]) => OperationNode[],
+): SelectQueryNode {
+  const set = withIdentity(given, identity);
+  return selectRoots(set, wrap(identityAt(set, identity)), !identity.isSetKeyUnique);
+}
+
+/** Keeps only some rows of the table. */
+export function onlyRows(given: ResolvedSet, identity: Identity, pick: Picker): ResolvedSet {
+  const { select } = given.root.base;
+  if (!hasWindow(select) && !hasOwnLimit(select)) {
+    const condition = pick(valuesOf(identity.columns, qualifierOf(select)));
+    const own = select.where && enclosed(select.where.where);
+    return withSelect(given, filtered(select, [own, condition]));
+  }
+  // A window function or a limit has to see the other rows too, so they are dropped after it.
+  const set = withIdentity(given, identity);
+  const filter = { condition: pick(identityAt(set, identity)), matches: [] };
+  return { ...set, root: { ...set.root, filters: [...set.root.filters, filter] } };
+}
+
+/** A set with its filters, but none of the limits and locks that choose among what passes them. */
+export function withoutCuts(set: ResolvedSet): ResolvedSet {
+  const { root } = withSelect(set, uncut(set.root.base.select));
+  const recorded = { ...root.recorded, limit: undefined, offset: undefined };
+  return { ...set, root: { ...root, recorded, base: { ...root.base, locked: false } } };
+}
+
+export function uncut(select: SelectQueryNode): SelectQueryNode {
+  const cuts = { orderBy: undefined, limit: undefined, offset: undefined, fetch: undefined };
+  return { ...withoutLocks(select), ...cuts };
+}
+
+export function withSelect(set: ResolvedSet, select: SelectQueryNode): ResolvedSet {
+  return { ...set, root: { ...set.root, base: { ...set.root.base, select } } };
+}
+
+/** Has the base select more, as columns that never reach the output. */
+export function withColumns(set: ResolvedSet, added: readonly OperationNode[]): ResolvedSet {
+  const { base } = set.root;
+  const select = {
+    ...base.select,
+    selections: [...base.select.selections!, ...added.map(selection)],
+  };
+  const columns = [...base.columns, ...added.map((node) => exposedName(node)!)];
+  return { ...set, root: { ...set.root, base: { ...base, select, columns } } };
+}
+
+/** Has the base read a subquery in place of its first table. */
+export function withSource(set: ResolvedSet, rows: SelectQueryNode): ResolvedSet {
+  const name = qualifierOf(set.root.base.select)!;
+  // A subquery is in no schema.
+  const base = rewrite(set.root.base.select, (node) =>
+    is(node, "ReferenceNode") && node.table && tableName(node.table) === name
+      ? { ...node, table: table(name) }
+      : undefined,
+  );
+  const froms = [aliased(rows, name), ...base.from!.froms.slice(1)];
+  return withSelect(set, { ...base, from: { kind: "FromNode", froms } });
+}
+
+export function hasWindow(select: SelectQueryNode): boolean {
+  return selectionsOf(select).some(
+    (node) => someNode(node, ({ kind }) => kind === "OverNode") || /\bover\b/i.test(sqlWords(node)),
+  );
+}
+
+function withIdentity(set: ResolvedSet, identity: Identity): ResolvedSet {
+  const { base } = set.root;
+  if (base.columns.includes(idName(0))) return set;
+  const values = valuesOf(identity.columns, qualifierOf(base.select));
+  return withColumns(
+    set,
+    values.map((value, i) => aliased(value, idName(i))),
+  );
+}
+
+function identityAt({ root }: ResolvedSet, identity: Identity): OperationNode[] {
+  return identity.columns.map((_, i) => column(root.alias, idName(i)));
+}
+
+function idName(index: number): string {
+  return `$$id${index}`;
+}

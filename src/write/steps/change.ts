@@ -1,0 +1,281 @@
+import type { OperationNode, QueryResult, UpdateQueryNode } from "kysely";
+import type { Column } from "../../dialects/writes.ts";
+import type { Row } from "../../hydrator/recorded-shape.ts";
+import { aliased, and, column, select } from "../../kysely/nodes.ts";
+import { sqlWords } from "../../kysely/raw-sql.ts";
+import { askedOrder } from "../../resolve/orders.ts";
+import { UnconfirmedWriteError, UnsupportedOperationError } from "../../shared/errors.ts";
+import { foldNow } from "../fold.ts";
+import type { Plan } from "../plan/plan.ts";
+import type { Site } from "../plan/site.ts";
+import { entitiesOf, fetchPicked, findAgain, readRows, type Fetched } from "../read-back.ts";
+import type { Run } from "../run.ts";
+import type { Session } from "../session.ts";
+import { isCut, notingIdentity, statementOf, type ChangeNode } from "../sql/change.ts";
+import { returning } from "../sql/clauses.ts";
+import { filterOf, mayHaveSubquery, ownOrder, pinnedKey } from "../sql/filter.ts";
+import { idText, type RowId } from "../sql/identity.ts";
+import { hasWindow, withoutCuts } from "../sql/narrow.ts";
+import { among, choose, chooseIds, type Chosen } from "./choose.ts";
+
+// An update or a delete of the roots alone, with the set's filters in its own `where`.
+
+/** The entities that a delete is to return, and the rows that they were built from. */
+export interface Doomed {
+  readonly ids: readonly RowId[];
+  readonly entities: readonly unknown[];
+  readonly places: Fetched["places"];
+}
+
+const NOTHING: QueryResult<Row> = { rows: [], numAffectedRows: 0n };
+
+export async function changeRoots(run: Run): Promise<void> {
+  const { session, plan } = run;
+  const { filter, change } = plan as Required<Plan>;
+  const { site } = plan.root;
+  const { identity, table } = site;
+  if (plan.returned) return writeAndReturn(run);
+  const returns = table.returns.includes("update");
+  if (!returns && (await updatePinned(run))) return;
+
+  const wanted = returns ? undefined : identity.columns;
+  const { added, columns } = change!;
+  const chosen = await choose(session, { filter: filter!, added, isDelete: false, wanted });
+  if (!chosen) return void (await change!.report(NOTHING));
+  const predicted = table.isView ? await predict(run, chosen) : undefined;
+
+  let ids = chosen.rows as readonly RowId[];
+  let mayBeOld = false;
+  let bystanders: RowId[] | undefined;
+  const moved = columns.find((each) => identity.keys.includes(each));
+  if (returns) {
+    ids = await sendForIds(run, chosen);
+  } else if (moved && session.writes.concurrency === "snapshot") {
+    ids = await moveRows(run, ids, moved);
+  } else {
+    if (identity.hasFingerprint) bystanders = await othersWithKeys(session, site, ids);
+    mayBeOld = (await send(run, chosen, [])).numChangedRows !== BigInt(ids.length);
+  }
+  const still = filter!.own.filter((each) => !mentions(each, columns));
+  const now = await findAgain(session, site, ids, still, bystanders);
+  run.outcome = entitiesOf(
+    now || !predicted ? await readRows(session, plan, now, mayBeOld) : only(predicted, site, ids),
+  );
+}
+
+export async function deleteRoots(run: Run): Promise<void> {
+  const { session, plan, doomed: ahead } = run;
+  const { site } = plan.root;
+  const { identity, table } = site;
+  if (plan.returned) return writeAndReturn(run);
+
+  // Rows that were read ahead have been through the limits already.
+  const filter = ahead ? filterOf(withoutCuts(plan.set), site) : plan.filter!;
+  const within = ahead ? [among(site, ahead.ids, false)] : [];
+  const added = [...plan.change!.added, ...within];
+  const found = await choose(session, { filter, added, isDelete: true, wanted: identity.columns });
+  if (!found) return void (await plan.change!.report(NOTHING));
+  const claimed = found.rows as readonly RowId[];
+  const chosen = { ...found, where: [...found.where, ...within] };
+  const { entities, places } = ahead ?? (await readDoomed(session, plan, claimed));
+
+  let deleted = claimed;
+  if (table.returns.includes("delete") && session.writes.concurrency !== "snapshot") {
+    deleted = await withCascaded(session, site, claimed, await sendForIds(run, chosen));
+  } else await send(run, chosen, []);
+  // A plugin's condition, a policy or a trigger may have spared some rows.
+  const gone = new Set(deleted.map((id) => places.get(identity.keyText(id))));
+  run.outcome = { parts: [], arrange: () => entities.filter((_, i) => gone.has(i)) };
+}
+
+/** Builds a delete's entities while their rows are still there. */
+export async function readDoomed(
+  session: Session,
+  plan: Plan,
+  claimed?: readonly RowId[],
+): Promise<Doomed> {
+  const ids = claimed ?? (await chooseIds(session, plan.filter!));
+  const fetched = await readRows(session, plan, ids, claimed !== undefined, true);
+  const entities = fetched ? await foldNow(session.context, fetched) : [];
+  return { ids, entities, places: fetched?.places ?? new Map() };
+}
+
+/** The write returns the set's own columns, so nothing has to be read. */
+async function writeAndReturn(run: Run): Promise<void> {
+  const { session, plan } = run;
+  const { added } = plan.change!;
+  const isDelete = plan.call === "delete";
+  const chosen = await choose(session, {
+    filter: plan.filter!,
+    added,
+    isDelete,
+    wanted: undefined,
+  });
+  if (!chosen) return void (await plan.change!.report(NOTHING));
+  const { rows } = await send(run, chosen, plan.returned!);
+  if (rows.length > 1) {
+    const { root } = plan.set;
+    const orders = askedOrder(root, false).map(({ column: name, descending }) => ({
+      flat: root.outputs.find((each) => each.column === name)?.flat ?? name,
+      sign: descending ? -1 : 1,
+    }));
+    rows.sort((a, b) => {
+      for (const { flat, sign } of orders) {
+        const [x, y] = [asInteger(a[flat]), asInteger(b[flat])];
+        if (x !== y) return x < y ? -sign : sign;
+      }
+      return 0;
+    });
+  }
+  run.returned = rows;
+}
+
+/** A driver may give a long integer as text. */
+function asInteger(value: unknown): number | bigint {
+  return typeof value === "string" && /^-?\d+$/.test(value) ? BigInt(value) : (value as number);
+}
+
+/** Where the filter gives a unique key, that finds the row again, and no select has to come first. */
+async function updatePinned(run: Run): Promise<boolean> {
+  const { session, plan } = run;
+  const [filter, change] = [plan.filter!, plan.change!];
+  const { set, site } = filter;
+  const key = pinnedKey(filter);
+  if (!key || !filter.isWhole || isCut(set) || hasWindow(set.root.base.select)) return false;
+  if (session.writes.concurrency !== "snapshot" || key.some((c) => change.columns.includes(c))) {
+    return false;
+  }
+  if (key !== site.identity.keys && site.table.changesAfter.includes("update")) return false;
+
+  const result = await session.send(statementOf(session.dialect, change, filter.own));
+  // Some drivers do not count a row that already had the values, so 0 proves nothing.
+  if (!result.numAffectedRows) return false;
+  await change.report(result);
+  const pick = (): OperationNode => and(key.map((each) => filter.pins.get(each)))!;
+  const fetched = await fetchPicked(session, plan, pick, {
+    mayBeOld: result.numChangedRows !== 1n,
+  });
+  if (result.numAffectedRows !== 1n || fetched?.places.size !== 1) throw wroteOthers(site);
+  run.outcome = entitiesOf(fetched);
+  return true;
+}
+
+async function send(
+  { session, plan }: Run,
+  { where, rows }: Chosen,
+  returned: readonly OperationNode[],
+): Promise<QueryResult<Row>> {
+  const [filter, change] = [plan.filter!, plan.change!];
+  // MySQL checks each row's constraints as it writes that row, so there the order matters.
+  const isOrdered = session.writes.concurrency === "snapshot" && filter.set.root.orders.length > 0;
+  const order = isOrdered ? ownOrder(filter) : undefined;
+  const node: ChangeNode = statementOf(session.dialect, change, where, order);
+  const result = await session.send(returning(node, returned));
+  const count = returned.length > 0 ? result.rows.length : Number(result.numAffectedRows ?? 0);
+  if (rows && count > rows.length && session.scope !== "none") throw wroteOthers(change.site);
+  await change.report(result);
+  return result;
+}
+
+async function sendForIds(run: Run, chosen: Chosen): Promise<RowId[]> {
+  const { identity, qualifier } = run.plan.root.site;
+  const exact = identity.select(run.session.writes.returnsByAlias ? qualifier : undefined);
+  return (await send(run, chosen, exact)).rows.map((row) => identity.read(row));
+}
+
+/** Changes the key of one row after another, and gives their new identities. */
+async function moveRows(run: Run, ids: readonly RowId[], moved: Column): Promise<RowId[]> {
+  const { session, plan } = run;
+  const change = plan.change!;
+  const { site } = change;
+  const { updates } = change.node as UpdateQueryNode;
+  if (ids.length > 1 && updates!.some(({ value }) => mayHaveSubquery(value))) {
+    throw new UnsupportedOperationError(
+      `Expected no subquery in the changes to ${site.target.path}, but there is one. MariaDB and ` +
+        "MySQL take a statement for each row where the key changes, so it would see the rows " +
+        "before it as updated. Select its value first, or use Kysely's updateTable().",
+    );
+  }
+  const now: RowId[] = [];
+  for (const id of ids) {
+    const node = statementOf(session.dialect, change, [
+      among(site, [id], false),
+      ...plan.filter!.own,
+    ]);
+    const { update, variables } = notingIdentity(node as UpdateQueryNode, site, moved);
+    await change.report(await session.send(update));
+    now.push(site.identity.read((await session.rows(select(variables)))[0]!));
+  }
+  return now;
+}
+
+/** The rows that share a key with some of these, and are not among them. */
+async function othersWithKeys(
+  session: Session,
+  site: Site,
+  ids: readonly RowId[],
+): Promise<RowId[]> {
+  const ours = new Set(ids.map(idText));
+  return (await idsWhere(session, site, among(site, ids, true))).filter(
+    (id) => !ours.has(idText(id)),
+  );
+}
+
+/**
+ * SQLite does not return a row that a cascade from an earlier one reached first. Outside a
+ * transaction, another writer may have deleted it instead, unless the table has a foreign key.
+ */
+async function withCascaded(
+  session: Session,
+  site: Site,
+  claimed: readonly RowId[],
+  returned: readonly RowId[],
+): Promise<readonly RowId[]> {
+  if (session.writes.concurrency !== "one" || returned.length === claimed.length) return returned;
+  const mayHaveCascaded = site.table.foreignKeys.length > 0 && returned.length > 0;
+  if (session.scope === "none" && !mayHaveCascaded) return returned;
+  const spared = new Set((await idsWhere(session, site, among(site, claimed, false))).map(idText));
+  return [...returned, ...claimed.filter((id) => !spared.has(idText(id)))];
+}
+
+async function idsWhere(session: Session, site: Site, where: OperationNode): Promise<RowId[]> {
+  const { identity, qualifier, source } = site;
+  const query = select(identity.select(qualifier), { from: source, where: [where] });
+  return (await session.rows(query)).map((row) => identity.read(row));
+}
+
+/**
+ * A view may hide a row once it is updated, as after a soft delete. So the set is read first, with
+ * the new values laid over the old, and that serves if the row cannot be found again.
+ */
+function predict({ session, plan }: Run, { where }: Chosen): Promise<Fetched | undefined> {
+  const { site, node, columns, added } = plan.change!;
+  const values = site.table.columns
+    .filter(({ readable }) => readable)
+    .map((each) => {
+      const given = (node as UpdateQueryNode).updates![columns.indexOf(each)]?.value;
+      const isKnown = given && !/^\s*default\s*$/i.test(sqlWords(given));
+      const value = isKnown ? session.writes.cast(given, each) : column(site.qualifier, each.name);
+      return aliased(value, each.name);
+    });
+  const source = select(values, { from: site.source, where: [...added, ...where] });
+  return fetchPicked(session, plan, undefined, { source });
+}
+
+function only(fetched: Fetched, { identity }: Site, ids: readonly RowId[]): Fetched {
+  const written = new Set(ids.map((id) => fetched.places.get(identity.keyText(id))));
+  const bounds = fetched.roots.bounds.filter((_, i) => written.has(i >> 1));
+  return { ...fetched, roots: { ...fetched.roots, bounds } };
+}
+
+function mentions(condition: OperationNode, columns: readonly Column[]): boolean {
+  const text = JSON.stringify(condition, (key, value) => (/^values?$/.test(key) ? 0 : value));
+  return columns.some(({ name }) => text.toLowerCase().includes(name.toLowerCase()));
+}
+
+function wroteOthers({ target }: Site): UnconfirmedWriteError {
+  return new UnconfirmedWriteError(
+    `Expected a write to ${target.path} to reach only the rows that were chosen, but others ` +
+      "cannot be told from them. Give the table a primary key, and the role the right to read it.",
+  );
+}

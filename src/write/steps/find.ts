@@ -1,0 +1,243 @@
+import { InvalidArgumentError } from "../../shared/errors.ts";
+import type { Branch } from "../plan/branch.ts";
+import { isField, matchByOf } from "../plan/input.ts";
+import { agree, merge, notFound, type Cell, type PendingRow } from "../rows.ts";
+import type { Run } from "../run.ts";
+import { visibility } from "../sql/filter.ts";
+import { idText, type Stored } from "../sql/identity.ts";
+import { among, choose, lockRows } from "./choose.ts";
+import { comparedValues, lookUp, type Hits, type LookUp } from "./look-up.ts";
+
+// The steps that learn which rows a save is about.
+
+/** Locks the roots that pass the set's filters, so that two saves of one entity take turns. */
+export async function claimRoots({ session, plan, rows }: Run, branch: Branch): Promise<void> {
+  const { wanted, input } = branch;
+  const chosen = await choose(session, {
+    filter: plan.filter!,
+    added: [],
+    isDelete: false,
+    wanted,
+  });
+  const entry = input.entries[0]!;
+  rows.set(
+    branch,
+    (chosen?.rows ?? []).map((stored) => ({
+      branch,
+      parent: undefined,
+      entry,
+      state: "found",
+      stored,
+    })),
+  );
+}
+
+/** Locks the rows that an upsert matched. One that has gone or become hidden since is an error. */
+export async function lockFound({ session, rows }: Run, branch: Branch): Promise<void> {
+  const { site, filter, wanted } = branch;
+  const found = rows.of(branch).filter(({ state }) => state === "found");
+  if (found.length === 0 || !site.table.isLockable) return;
+  const where = [
+    among(
+      site,
+      found.map(({ stored }) => stored!),
+      true,
+    ),
+    ...visibility(filter!),
+  ];
+  const locked = await lockRows(session, filter!, wanted, where, session.writes.updateLock);
+  const byKey = new Map(locked.map((stored) => [keyOf(branch, stored), stored]));
+  for (const row of found) {
+    row.stored = byKey.get(keyOf(branch, row.stored!));
+    if (!row.stored) throw notFound(row);
+  }
+}
+
+/** Matches objects with rows that any parent may have. Keys under a junction wait for its links. */
+export async function findShared(run: Run, branch: Branch): Promise<void> {
+  const { link, site } = branch;
+  const all = run.rows.of(branch);
+  const objects = all.filter(({ entry }) => entry.role === "either");
+  const { keys } = site.target;
+  const matchBy = matchByOf(site.target);
+  // An upsert may bring a fresh key for the case that it inserts.
+  const missed = await findEach(run, objects, link ? [keys, matchBy] : [matchBy, keys], !link);
+  if (link?.holder === "parent") await findKeys(run, all, keys);
+
+  for (const row of all) {
+    if (!row.stored) continue;
+    const isLinkedNow = (): boolean =>
+      link!.holder === "parent" &&
+      row.parent!.state === "found" &&
+      link!.links.every(({ parent, child }) =>
+        agree(run.rows.valueIn(row.parent!, parent)!, run.rows.valueIn(row, child)!),
+      );
+    row.state = !link || isLinkedNow() ? "found" : "linked";
+  }
+  mergeTwins(all, (row) => (row.state === "found" ? idOf(branch, row.stored!) : undefined));
+  mergeTwins(missed, ({ foundBy, rank }) => foundBy && `${foundBy.join()} ${rank}`);
+}
+
+/** Finds the rows that bare keys name. One to link has to be there. */
+export async function findKeys(
+  run: Run,
+  all: readonly PendingRow[],
+  names: readonly string[],
+): Promise<void> {
+  const rows = all.filter(({ entry }) => entry.role === "key" || entry.role === "gone");
+  const absent = (await findEach(run, rows, [names])).find(({ entry }) => entry.role === "key");
+  if (absent) throw notFound(absent);
+}
+
+/** Matches values with the children that their parents have now, and notes those left over. */
+export async function matchChildren(run: Run, branch: Branch): Promise<void> {
+  const { session, rows } = run;
+  const { link, site, filter, wanted } = branch;
+  const { target } = site;
+  const isOne = link!.join.mode !== "many";
+  const all = rows.of(branch);
+  const sought = all.filter((row) => row.parent!.state === "found" && row.entry.role !== "new");
+  const finders = isOne ? [target.keys, []] : [target.keys, matchByOf(target)];
+  await findEach(run, sought, finders, isOne);
+
+  const leftOver = new Map<string, [Stored, string]>();
+  for (const row of all) {
+    const { stored, entry } = row;
+    if (entry.role === "known" && !stored) throw notFound(row);
+    if (entry.role === "gone" && stored) leftOver.set(idOf(branch, stored), [stored, entry.place]);
+    row.state = entry.role === "gone" ? "linked" : stored ? "found" : "new";
+  }
+  const found = all.filter(({ state }) => state === "found");
+  const removed = found.find(({ stored }) => leftOver.has(idOf(branch, stored!)));
+  if (removed) throw notFound(removed);
+  mergeTwins(found, ({ stored }) => idOf(branch, stored!));
+
+  const kept = new Set(found.map(({ stored }) => idOf(branch, stored!)));
+  const parents = rows
+    .parentsOf(branch)
+    .filter(([{ state }, { replaces }]) => state === "found" && replaces);
+  const names = [...link!.links.map(({ child }) => child), ...link!.constants.child.keys()];
+  const cells = parents.map(([parent]) => [
+    ...link!.links.map((each) => rows.valueIn(parent, each.parent)!),
+    ...link!.constants.child.values(),
+  ]);
+  const where = visibility(filter!);
+  const hits = await lookUpBy(run, branch, names, cells, {
+    where,
+    latest: session.mayReadOldRows,
+    wanted,
+  });
+  for (const [i, [parent, { entries }]] of parents.entries()) {
+    for (const { stored } of hits[i]!.rows) {
+      if (kept.has(idOf(branch, stored))) continue;
+      // An object for a to-one names another row than the child that is there.
+      if (isOne && entries.length > 0) throw notFound(all.find((row) => row.parent === parent)!);
+      leftOver.set(idOf(branch, stored), [stored, `${parent.entry.place}.${link!.join.key}`]);
+    }
+  }
+
+  const [first] = leftOver.values();
+  if (first && !target.level.writable!.onRemove) {
+    throw new InvalidArgumentError(
+      `Expected ${first[1]} to remove no row, since its set does not say how, but it would. List ` +
+        'every row, or give writable() an onRemove of "delete" or "unlink".',
+    );
+  }
+  rows.leftOver.set(
+    branch,
+    Array.from(leftOver.values(), ([stored]) => stored),
+  );
+}
+
+/** Looks for a branch's rows by some of its columns, in the user's names. */
+export function lookUpBy(
+  { session }: Run,
+  { site, wanted }: Branch,
+  names: readonly string[],
+  cells: readonly (readonly Cell[])[],
+  options: Partial<LookUp>,
+): Promise<Hits[]> {
+  const columns = names.map((name) => site.columns.get(name)!);
+  const values = comparedValues(session, site, names, cells);
+  return lookUp(session, { site, columns, values, wanted, ...options });
+}
+
+export function idOf({ site }: Branch, stored: Stored): string {
+  return idText(site.identity.of(stored));
+}
+
+/**
+ * Looks for each row by the first of `finders` that it has values for, and unless `once`, by the
+ * next if that finds nothing. What its parent fills in has to match too. It gives those not found.
+ */
+async function findEach(
+  run: Run,
+  rows: readonly PendingRow[],
+  finders: readonly (readonly string[])[],
+  once: boolean = false,
+): Promise<PendingRow[]> {
+  if (rows.length === 0) return [];
+  const { branch } = rows[0]!;
+  const { link, site, filter } = branch;
+  const isChild = link?.holder === "child";
+  const fixed = [
+    ...(link?.inherited.map(({ child }) => child) ?? []),
+    ...(link?.constants.child.keys() ?? []),
+  ];
+  // A value that may not be written has to be the row's own.
+  const compared = link ? matchByOf(site.target).filter((name) => !isField(site.target, name)) : [];
+  const cells = new Map(rows.map((row) => [row, run.rows.cellsOf(row)]));
+  const where = visibility(filter!);
+  // A lock on a shared row that is absent would cover the gap that two calls both want to fill.
+  const options = { where, ranks: !isChild, latest: isChild && run.session.mayReadOldRows };
+
+  for (const finder of new Map(finders.map((names) => [names.join("\0"), names])).values()) {
+    const groups = new Map<string, { names: string[]; members: PendingRow[] }>();
+    for (const [row, own] of cells) {
+      if (row.stored || (once && row.foundBy) || !finder.every((name) => own.has(name))) continue;
+      const names = [...new Set([...finder, ...fixed, ...(isChild ? compared : [])])].filter(
+        (name) => own.has(name),
+      );
+      const group = groups.get(names.join("\0")) ?? { names, members: [] };
+      groups.set(names.join("\0"), group);
+      group.members.push(row);
+    }
+    for (const { names, members } of groups.values()) {
+      const values = members.map((row) => names.map((name) => cells.get(row)!.get(name)!));
+      const hits = await lookUpBy(run, branch, names, values, options);
+      for (const [i, row] of members.entries()) {
+        const { rows: found, rank } = hits[i]!;
+        // A null matches nothing, not even another null.
+        if (values[i]!.some((cell) => agree(cell, NULL))) continue;
+        const [first] = found.map(({ stored }) => stored).toSorted(byIdentity);
+        Object.assign(row, { stored: first, foundBy: names, rank });
+      }
+    }
+  }
+  return rows.filter(({ stored }) => !stored);
+}
+
+const NULL: Cell = { kind: "ValueNode", value: null } as Cell;
+
+/** Of several rows that match, the one with the lowest number is taken each time. */
+function byIdentity(a: Stored, b: Stored): number {
+  const [x, y] = [idText(a), idText(b)];
+  return String(a[0]).length - String(b[0]).length || (x < y ? -1 : 1);
+}
+
+function mergeTwins(
+  rows: readonly PendingRow[],
+  sameness: (row: PendingRow) => string | undefined,
+): void {
+  const firsts = new Map<string, PendingRow>();
+  for (const row of rows) {
+    const id = sameness(row);
+    if (id === undefined) continue;
+    if (firsts.has(id)) merge(firsts.get(id)!, row);
+    else firsts.set(id, row);
+  }
+}
+
+function keyOf({ site: { identity } }: Branch, stored: Stored): string {
+  return identity.keyText(identity.of(stored));
+}

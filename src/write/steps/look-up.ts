@@ -1,0 +1,172 @@
+import type { OperationNode, SelectQueryNode, ValueListNode } from "kysely";
+import type { Column } from "../../dialects/writes.ts";
+import { forEachNode, is } from "../../kysely/inspect.ts";
+import {
+  aliased,
+  and,
+  column,
+  equals,
+  join,
+  list,
+  literal,
+  modified,
+  raw,
+  select,
+} from "../../kysely/nodes.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
+import type { Site } from "../plan/site.ts";
+import { show } from "../plugins.ts";
+import { toNode, type Cell } from "../rows.ts";
+import type { Session } from "../session.ts";
+import { inStatements } from "../sql/clauses.ts";
+import { readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
+import { asOneValue } from "../values.ts";
+import { reserve } from "./choose.ts";
+
+// Finds rows for many values in one statement. The database does the comparing, so that its
+// collations and types count:
+//
+//     select ... from (values (0, $1), (1, $2)) as "$$given" left join "tags" on "name" = "$$given"."$$1"
+
+export interface LookUp {
+  readonly site: Site;
+  /** The columns that each row of `values` has to equal. */
+  readonly columns: readonly Column[];
+  readonly values: readonly (readonly OperationNode[])[];
+  readonly wanted: readonly Column[];
+  readonly where?: readonly OperationNode[];
+  /** Conditions that are reported, and keep no row out. */
+  readonly test?: readonly OperationNode[];
+  readonly ranks?: boolean;
+  /** Reads what others have committed since the transaction's snapshot, which takes a lock. */
+  readonly latest?: boolean;
+  /** Compares the values with a junction's first sides, and finds the rows that its others equal. */
+  readonly through?: {
+    readonly site: Site;
+    readonly select: SelectQueryNode;
+    readonly to: readonly Column[];
+  };
+}
+
+/** What one row of values found. */
+export interface Hits {
+  readonly rows: { readonly stored: Stored; readonly passes: boolean }[];
+  /** The same for values that the database finds equal, and rising as it sorts them. */
+  rank: number;
+}
+
+export const GIVEN = "$$given";
+
+export async function lookUp(session: Session, request: LookUp): Promise<Hits[]> {
+  const { site, columns, values, wanted, through, where = [], test, ranks, latest } = request;
+  const { writes } = session;
+  const hits = values.map((): Hits => ({ rows: [], rank: 0 }));
+  if (values.length === 0) return hits;
+  await reserve(session, site);
+
+  const given = columns.map((_, i) => givenColumn(i + 1));
+  const side = (i: number): OperationNode => column("$$junction", `$$side${i}`);
+  const own = valuesOf(through?.to ?? columns, site.qualifier);
+  const on = own.map((each, i) => equals(each, through ? side(own.length + i) : given[i]!));
+  const pairs = through && aliased(through.select, "$$junction");
+  const joins = [
+    ...(pairs
+      ? [
+          join(
+            "InnerJoin",
+            pairs,
+            given.map((each, i) => equals(side(i), each)),
+          ),
+        ]
+      : []),
+    join("LeftJoin", site.source, [...on, ...where]),
+  ];
+  const flag = (conditions: readonly OperationNode[]): OperationNode =>
+    raw`case when ${and(conditions) ?? raw`true`} then 1 else 0 end`;
+  const selections = [
+    aliased(givenColumn(0), "$$index"),
+    aliased(flag([raw`${own[0]!} is not null`]), "$$found"),
+    ...(test ? [aliased(flag(test), "$$passes")] : []),
+    ...(ranks ? [aliased(raw`dense_rank() over (order by ${list(given)})`, "$$rank")] : []),
+    ...selectExact(writes, wanted, valuesOf(wanted, site.qualifier)),
+  ];
+
+  const numbered = values.map((row, i) => [literal(i), ...row]);
+  let ranked = 0;
+  for (const rows of inStatements(session, site.table, numbered, select(selections, { joins }))) {
+    const from = givenTable(session, through?.site ?? site, [undefined, ...columns], rows);
+    const query = select(selections, { from, joins });
+    for (const row of await session.rows(
+      modified(query, [], latest ? [raw`lock in share mode`] : []),
+    )) {
+      const hit = hits[Number(row["$$index"])]!;
+      hit.rank = ranked + Number(row["$$rank"] ?? 0);
+      if (!Number(row["$$found"])) continue;
+      const passes = Number(row["$$passes"]) === 1;
+      hit.rows.push({ stored: readExact(writes, wanted, row), passes });
+    }
+    ranked += rows.length + 1;
+  }
+  return hits;
+}
+
+export function givenColumn(index: number): OperationNode {
+  return column(GIVEN, `$$${index}`);
+}
+
+/** Rows of values as a table, each column typed like one of the site's or else a whole number. */
+export function givenTable(
+  { writes }: Session,
+  { source, qualifier }: Site,
+  like: readonly (Column | undefined)[],
+  rows: readonly (readonly OperationNode[])[],
+): OperationNode {
+  const typed = like.map((each) => {
+    if (!each) return raw`0`;
+    return each.readable ? valuesOf([each], qualifier)[0]! : writes.cast(raw`null`, each);
+  });
+  const names = like.map((_, i) => `$$${i}`);
+  const nothing = select(typed, { from: source, where: [raw`false`] });
+  return aliased(writes.values(names, nothing, rows), GIVEN);
+}
+
+/**
+ * The cells that rows are looked for by, as they are to be sent. Plugins may convert or rename
+ * them, so they are shown a select that compares each column with its values.
+ */
+export function comparedValues(
+  { writes }: Session,
+  site: Site,
+  names: readonly string[],
+  rows: readonly (readonly Cell[])[],
+): OperationNode[][] {
+  const { target } = site;
+  const columns = names.map((name) => site.columns.get(name)!);
+  let lists = columns.map((each, i) => rows.map((row) => toNode(writes, row[i]!, each)));
+  if (target.met.length > 0 && rows.length > 0) {
+    const conditions = names.map((name, i): OperationNode => {
+      const rightOperand = { kind: "ValueListNode", values: [...lists[i]!, raw([MARKER + i])] };
+      const operator = { kind: "OperatorNode", operator: "in" };
+      const leftOperand = column(undefined, name);
+      return { kind: "BinaryOperationNode", leftOperand, operator, rightOperand } as OperationNode;
+    });
+    const where = conditions.reduce((left, right) => ({ kind: "AndNode", left, right }));
+    const query = select([column(undefined, names[0]!)], { from: target.table, where: [where] });
+    lists = [];
+    forEachNode(show(target, query).node, (node) => {
+      const items = node.kind === "ValueListNode" ? (node as ValueListNode).values : [];
+      const last = items.at(-1);
+      const text = is(last, "RawNode") ? last.sqlFragments[0] : undefined;
+      if (text?.startsWith(MARKER)) lists[Number(text.slice(MARKER.length))] = items.slice(0, -1);
+    });
+    if (!names.every((_, i) => lists[i]?.length === rows.length)) {
+      throw new UnsupportedOperationError(
+        `Expected plugins to keep the list of values that ${target.path} is matched by, but one ` +
+          "changed its length.",
+      );
+    }
+  }
+  return rows.map((_, row) => columns.map((each, i) => asOneValue(writes, lists[i]![row]!, each)));
+}
+
+const MARKER = "$$compared";

@@ -1,0 +1,199 @@
+import type { OperationNode, UpdateQueryNode } from "kysely";
+import type { Column } from "../../dialects/writes.ts";
+import { is } from "../../kysely/inspect.ts";
+import { column, equals, list, literal, parameter, raw } from "../../kysely/nodes.ts";
+import { RowNotFoundError, UnsupportedOperationError } from "../../shared/errors.ts";
+import { clearedColumns, type Branch } from "../plan/branch.ts";
+import { isField } from "../plan/input.ts";
+import { CHOSEN_ROWS } from "../plugins.ts";
+import { agree, Copied, toNode, type Cell, type PendingRow } from "../rows.ts";
+import type { Run } from "../run.ts";
+import type { Session } from "../session.ts";
+import { showChange, statementOf, type Change } from "../sql/change.ts";
+import { assignment, inStatements } from "../sql/clauses.ts";
+import { idText, valuesOf, type Stored } from "../sql/identity.ts";
+import { among } from "./choose.ts";
+import { givenColumn, givenTable } from "./look-up.ts";
+
+/** Deletes or unlinks the children that the values leave out. */
+export async function removeChildren({ session, rows }: Run, branch: Branch): Promise<void> {
+  const stored = rows.leftOver.get(branch)!;
+  if (stored.length === 0) return;
+  const { site } = branch;
+  const cleared =
+    site.target.level.writable!.onRemove === "unlink"
+      ? clearedColumns(branch).map((name) => [name, parameter(null)] as const)
+      : undefined;
+  const change = showChange(session.dialect, site, cleared, CHOSEN_ROWS);
+  const where = [among(site, stored, false), ...stillOurs(session, branch, stored)];
+  await change.report(await session.send(statementOf(session.dialect, change, where)));
+}
+
+/** Updates the rows that were found, each with its own values, in one statement. */
+export async function updateFound(run: Run, branch: Branch): Promise<void> {
+  const { session } = run;
+  const { dialect, writes } = session;
+  const { site } = branch;
+  const rows = run.rows
+    .of(branch)
+    .filter(({ state }) => state === "found")
+    .map((row) => ({ row, stored: row.stored!, cells: changesOf(run, row) }))
+    .filter(({ cells }) => cells.size > 0);
+  if (rows.length === 0) return;
+
+  // Plugins see every value as an assignment to its column. One that all rows share is shown once.
+  const names = [...new Set(rows.flatMap(({ cells }) => [...cells.keys()]))];
+  const given = names.map((name) => rows.map(({ cells }) => cells.get(name)));
+  const shown = given.map((all) => (all.every((cell) => cell === all[0]) ? all.slice(0, 1) : all));
+  const assignments = names.flatMap((name, i) =>
+    shown[i]!.flatMap((cell) =>
+      cell ? [[name, toNode(writes, cell, site.columns.get(name)!)] as const] : [],
+    ),
+  );
+  const change = showChange(dialect, site, assignments, CHOSEN_ROWS);
+  const cellsOf = new Map(names.map((name, i) => [site.columns.get(name)!, shown[i]!]));
+  const stored = rows.map((each) => each.stored);
+
+  let count = 0;
+  for (const node of batchUpdates(
+    session,
+    change,
+    cellsOf,
+    stored,
+    stillOurs(session, branch, stored),
+  )) {
+    const result = await session.send(node);
+    await change.report(result);
+    count += Number(result.numAffectedRows ?? Infinity);
+  }
+  // MySQL may not count a row that already had the values, and a view's trigger counts nothing.
+  const isCounted =
+    writes.concurrency !== "snapshot" &&
+    site.table.returns.includes("update") &&
+    !site.table.isView;
+  if (isCounted && count < rows.length) {
+    throw new RowNotFoundError(
+      `Expected to update ${rows.length} rows at ${site.target.path}, but only ${count} could be. ` +
+        "Another writer may have taken one, or a policy or a plugin keeps it from being written.",
+    );
+  }
+  // A link that is part of the row's identity has moved it.
+  for (const { row, cells } of rows) {
+    row.stored = branch.wanted.map((own, i) => {
+      const cell = cells.get(names.find((name) => site.columns.get(name) === own)!);
+      return cell instanceof Copied ? cell.text : row.stored![i]!;
+    });
+  }
+}
+
+/** What to write to a row that exists. It keeps the values that it was found by. */
+function changesOf({ rows, plan }: Run, row: PendingRow): Map<string, Cell> {
+  const { branch, entry, foundBy = [] } = row;
+  const { site, link, below, wanted } = branch;
+  const { target } = site;
+  const keepsKey = link !== undefined || plan.call !== "update";
+  const fixed = [
+    ...foundBy,
+    ...(link?.inherited.map(({ child }) => child) ?? []),
+    ...(link?.constants.child.keys() ?? []),
+  ];
+  const changes = new Map<string, Cell>();
+
+  for (const [name, cell] of rows.cellsOf(row)) {
+    const own = site.columns.get(name)!;
+    const isGiven = cell === entry.values.get(name);
+    if (isGiven && ((keepsKey && target.keys.includes(name)) || !isField(target, name))) continue;
+    if (fixed.includes(name) || (isGiven && !rows.mayWrite(row, name))) continue;
+    if (wanted.includes(own) && agree(cell, rows.valueIn(row, name)!)) continue;
+    const isCopied = below.some(
+      (child) =>
+        child.link!.holder !== "parent" &&
+        entry.related?.has(child.input) &&
+        child.link!.links.some(({ parent }) => parent === name),
+    );
+    if (isGiven && (isCopied || (!link && site.identity.keys.includes(own)))) {
+      throw new UnsupportedOperationError(
+        `Expected ${entry.place}.${name} to keep its value, since the save finds or links rows ` +
+          "by it, but it is given another. Change it by a call of its own.",
+      );
+    }
+    changes.set(name, cell);
+  }
+  return changes;
+}
+
+/** Children are not locked, so a write makes sure that another has not moved or hidden them. */
+function stillOurs({ writes }: Session, branch: Branch, rows: readonly Stored[]): OperationNode[] {
+  const { link, site, wanted, filter } = branch;
+  if (!link) return [];
+  const columns = link.links.map(({ child }) => site.columns.get(child)!);
+  const links = rows.map((stored) => columns.map((each) => stored[wanted.indexOf(each)]!));
+  const distinct = [...new Map(links.map((each) => [idText(each), each])).values()];
+  return [writes.among(valuesOf(columns, site.qualifier), columns, distinct), ...filter!.own];
+}
+
+/**
+ * Values that differ from row to row come from a joined table. Where some rows leave a column
+ * alone, or give it an expression, another column of that table says which:
+ *
+ *     update "lines" set "qty" = case "$$given"."$$2" when 0 then "qty" else "$$given"."$$1" end
+ *     from (values ...) as "$$given" where "lines"."id" = "$$given"."$$0"
+ */
+function batchUpdates(
+  session: Session,
+  change: Change,
+  cellsOf: ReadonlyMap<Column, readonly (Cell | undefined)[]>,
+  stored: readonly Stored[],
+  guards: readonly OperationNode[],
+): UpdateQueryNode[] {
+  const { dialect, writes } = session;
+  const { site } = change;
+  const { identity, qualifier } = site;
+  const node = change.node as UpdateQueryNode;
+  const like: (Column | undefined)[] = [...identity.columns];
+  const table = stored.map((row) =>
+    identity.of(row).map((text, i) => writes.bind(text, like[i]!, like[i]!)),
+  );
+
+  const updates = [...new Set(change.columns)].map((own) => {
+    const values = node
+      .updates!.filter((_, i) => change.columns[i] === own)
+      .map(({ value }) => value);
+    const cells = cellsOf.get(own) ?? [];
+    // A plugin may have added the column, or put one value in place of ours.
+    if (cells.length < 2 || values.length !== cells.filter(Boolean).length) {
+      return assignment(own.name, values.at(-1)!);
+    }
+    const cases = [raw`when 0 then ${column(qualifier, own.name)}`];
+    let next = 0;
+    const choices = cells.map((cell, row) => {
+      const value = cell && values[next++]!;
+      const isData = cell instanceof Copied || is(cell, "ValueNode");
+      table[row]!.push(isData ? value! : raw`null`);
+      if (!value || isData) return value ? 1 : 0;
+      return cases.push(raw`when ${literal(cases.length + 1)} then ${value}`);
+    });
+    const data = givenColumn(like.push(own) - 1);
+    if (choices.every((each) => each === 1)) return assignment(own.name, data);
+    choices.forEach((each, row) => table[row]!.push(literal(each)));
+    const choice = givenColumn(like.push(undefined) - 1);
+    return assignment(own.name, raw`case ${choice} ${list(cases, " ")} else ${data} end`);
+  });
+
+  const statement = (where: readonly OperationNode[]): UpdateQueryNode =>
+    statementOf(dialect, { ...change, node: { ...node, updates } }, [
+      ...where,
+      ...guards,
+    ]) as UpdateQueryNode;
+  if (like.length === identity.columns.length) return [statement([among(site, stored, false)])];
+  const joined = statement(
+    valuesOf(identity.columns, qualifier).map((each, i) => equals(each, givenColumn(i))),
+  );
+  return inStatements(session, site.table, table, joined).map((rows) => {
+    const given = givenTable(session, site, like, rows);
+    // MySQL would lock every row that it read if it began with the table.
+    return writes.concurrency === "snapshot"
+      ? { ...joined, table: raw`${given} straight_join ${joined.table!}` }
+      : { ...joined, from: { kind: "FromNode", froms: [given] } };
+  });
+}

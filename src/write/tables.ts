@@ -1,0 +1,54 @@
+import type { TableNode } from "kysely";
+import { catalogOf, idOf, TABLE, type Catalog, type Topic } from "../catalog/catalog.ts";
+import { nameOfTable } from "../catalog/facts.ts";
+import type { Table } from "../dialects/writes.ts";
+import { aliased, select } from "../kysely/nodes.ts";
+import type { Session } from "./session.ts";
+
+const WRITTEN_TABLE: Topic<Table> = { name: "written table" };
+
+/** What one call knows of the tables that it writes. It asks where the catalog has no fresh answer. */
+export class Tables {
+  readonly session: Session;
+  readonly #catalog: Catalog;
+  readonly #recalled = new Map<string, readonly [TableNode, Table]>();
+
+  constructor(session: Session) {
+    this.session = session;
+    this.#catalog = catalogOf(session.context.db);
+  }
+
+  async describe(node: TableNode): Promise<Table> {
+    const name = nameOfTable(node);
+    const known = this.#catalog.find(WRITTEN_TABLE, name);
+    if (!known?.isFresh) return this.#ask(node);
+    this.#recalled.set(idOf(name), [node, known.facts]);
+    return known.facts;
+  }
+
+  /** Asks again about each table that was taken from the catalog. A migration may have run since. */
+  async haveChanged(): Promise<boolean> {
+    let changed = false;
+    for (const [node, table] of this.#recalled.values()) {
+      if (JSON.stringify(await this.#ask(node)) !== JSON.stringify(table)) changed = true;
+    }
+    this.#recalled.clear();
+    return changed;
+  }
+
+  async #ask(node: TableNode): Promise<Table> {
+    const { session } = this;
+    const { catalog, writes } = session.dialect;
+    const name = nameOfTable(node);
+    const [row = {}] = await session.rows(
+      select([aliased(catalog.question([name]), "facts"), aliased(writes.question(name), "more")]),
+    );
+    const facts = catalog.read(row["facts"])[0]!;
+    const table = await writes.describe(row["more"], facts, node, (query) => session.rows(query));
+    this.#catalog.forget(name);
+    if (table.columns.length === 0) return table;
+    this.#catalog.keep(TABLE, name, facts);
+    this.#catalog.keep(WRITTEN_TABLE, name, table);
+    return table;
+  }
+}
