@@ -55,7 +55,7 @@ function pickAt(level: RecordedLevel, fields: Row, path: string, above: Spared):
     if (choice === true) continue;
     const isToOne = join.mode !== "many" && !join.recursion;
     if (!choice && spared !== "all" && !(spared === "toOne" && isToOne)) {
-      result = unload(result, key);
+      result = unload(result, key, true);
       dropped.push(key + SEPARATOR);
       continue;
     }

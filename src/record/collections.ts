@@ -46,10 +46,14 @@ export function replaceFetch(
   return { ...level, shape: define(level.shape, [{ ...attached, fetch }]) };
 }
 
-export function unload(level: RecordedLevel, key: string): RecordedLevel {
+export function unload(
+  level: RecordedLevel,
+  key: string,
+  isUnpicked: boolean = false,
+): RecordedLevel {
   if (findAttached(level, key)) return forget(level, key);
   const join = findJoin(level, key, "without");
-  return replaceJoin(level, join, { ...join, loaded: false });
+  return replaceJoin(level, join, { ...join, loaded: false, isUnpicked });
 }
 
 /** `method` is the user's call, for errors. */

@@ -97,8 +97,10 @@ export interface RecordedJoin extends JoinKind {
   readonly junction?: SelectQueryNode;
   /** Joins the child to itself as well, to any depth or to the one given. */
   readonly recursion?: { readonly maxDepth: number | undefined };
-  /** False after `without`. */
+  /** False after `without`, or a `pick` that leaves it out. */
   readonly loaded: boolean;
+  /** A `pick` narrows only what is returned, so a write still takes values under the join. */
+  readonly isUnpicked?: boolean;
   /** The number of joins on the longest path down from the parent through this one. */
   readonly depth: number;
 }

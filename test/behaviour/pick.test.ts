@@ -198,6 +198,12 @@ test("a write returns the picked fields, and may set the others", async () => {
     expect(created).toStrictEqual({ score: null, posts: [{ title: "x" }] });
     const ed = users.where("name", "=", "Ed").pick({ score: true });
     expect(await ed.executeUpdate({ score: 2 })).toStrictEqual([{ score: 2 }]);
+    const saving = withPosts.where("name", "=", "Ed").modify("posts", (own) => own.writable());
+    const added = { posts: { add: [{ title: "y" }] } };
+    expect(await saving.pick({ name: true }).executeUpdate(added)).toStrictEqual([{ name: "Ed" }]);
+    expect((await saving.execute())[0]!.posts.map(({ title }) => title)).toEqual(["x", "y"]);
+    const without = saving.without("posts").pick({ name: true });
+    await expect(without.executeUpdate(added)).rejects.toThrow("without()");
     expect(await ed.executeDelete()).toStrictEqual([{ score: 2 }]);
   } finally {
     await reset();

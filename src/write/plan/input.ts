@@ -201,7 +201,7 @@ function addKey(input: Input, given: unknown, place: string, role: Entry["role"]
 function inputUnder({ root }: Reading, parent: Input, join: RecordedJoin): Input {
   const known = parent.below.get(join);
   if (known) return known;
-  if (!join.loaded) {
+  if (!join.loaded && !join.isUnpicked) {
     throw new InvalidArgumentError(
       `Expected no values under ${parent.target.path}.${join.key}, since without() took that ` +
         "join out, but there are some. Leave them out, or write through a set that loads it.",
