@@ -18,7 +18,8 @@ export function sqlText(root: OperationNode): string {
 
 /** `sqlText` without its comments, strings and quoted names. */
 export function sqlWords(root: OperationNode): string {
-  return sqlText(root).replaceAll(/\/\*[^]*?\*\/|--.*|'[^']*'|"[^"]*"|`[^`]*`/g, " ");
+  const text = sqlText(root);
+  return text && text.replaceAll(/\/\*[^]*?\*\/|--.*|'[^']*'|"[^"]*"|`[^`]*`/g, " ");
 }
 
 const LOCK = /\bfor\s+(update|share|no\s+key|key\s+share)\b|\block\s+in\s+share\b/i;

@@ -27,7 +27,13 @@ export function planLevel(planner: Planner, level: ResolvedLevel, isLoaded: bool
     if (!result) {
       const loads = isLoaded && join.recorded.loaded && level.joins.includes(join);
       const child = planLevel(planner, join.child, loads);
-      result = { ...join, parent: level, child, test: testFor(set, join) };
+      const { recorded, key, on, reads, childReads, hasRawSql, isEquiJoin, pairs, links } = join;
+      const test = testFor(set, join);
+      // oxfmt-ignore
+      result = {
+        recorded, key, on, reads, childReads, hasRawSql, isEquiJoin, pairs, links,
+        parent: level, child, test,
+      };
       planned.set(join, result);
     }
     return result;
@@ -39,9 +45,24 @@ export function planLevel(planner: Planner, level: ResolvedLevel, isLoaded: bool
   const needsParents = ({ choosesRows, value, takes }: PlannedAggregate): boolean =>
     !choosesRows && typeof value !== "string" && takes === "numbered";
   const joins = level.joins.map(planJoin);
+  const { notNull, integers, selfNamed } = describeColumns(planner, level);
+  // The fields are listed, since V8 is slow to add properties to a spread object.
   return {
-    ...level,
-    ...describeColumns(planner, level),
+    recorded: level.recorded,
+    path: level.path,
+    nested: level.nested,
+    alias: level.alias,
+    base: level.base,
+    keys: level.keys,
+    outputs: level.outputs,
+    mapped: level.mapped,
+    orders: level.orders,
+    givenOrders: level.givenOrders,
+    junction: level.junction,
+    needs: level.needs,
+    notNull,
+    integers,
+    selfNamed,
     source: planSource(planner, level),
     junctionSource: level.junction && sourceFor(planner, level.junction.select),
     joins,

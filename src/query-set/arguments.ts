@@ -1,4 +1,9 @@
-import { expressionBuilder, type OperationNode, type SelectQueryBuilder } from "kysely";
+import {
+  expressionBuilder,
+  type ExpressionBuilder,
+  type OperationNode,
+  type SelectQueryBuilder,
+} from "kysely";
 import { toBase } from "../record/base.ts";
 import type { BaseQuery, Db, RecordedOrder } from "../record/level.ts";
 import {
@@ -16,8 +21,15 @@ import { referencedNames } from "../resolve/references.ts";
 
 type Tables = Record<string, Record<string, unknown>>;
 
+let builder: ExpressionBuilder<Tables, string> | undefined;
+
+/** An expression builder has no state, and is slow to make. */
+export function sharedBuilder(): ExpressionBuilder<Tables, string> {
+  return (builder ??= expressionBuilder());
+}
+
 export function scratch(): SelectQueryBuilder<Tables, string, unknown> {
-  return expressionBuilder<Tables, string>().selectFrom("t");
+  return sharedBuilder().selectFrom("t");
 }
 
 /** Reads the arguments of Kysely's `where`. */

@@ -1,4 +1,4 @@
-import { expressionBuilder, ExpressionWrapper } from "kysely";
+import { ExpressionWrapper } from "kysely";
 import { shapeOf } from "../hydrator/create-hydrator.ts";
 import {
   addAttached,
@@ -40,7 +40,7 @@ import { readWithoutPlugins } from "../kysely/internals.ts";
 import { raw } from "../kysely/nodes.ts";
 import { keepingSchema } from "../plugins/choose.ts";
 import { deferringPlugins } from "../plugins/deferred.ts";
-import { checkColumns, toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
+import { checkColumns, sharedBuilder, toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
 import { toCondition, toRecursion } from "./join-conditions.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
 import { toAttachedSet, toChild } from "./nested-sets.ts";
@@ -82,7 +82,7 @@ class MappedQuerySetImpl extends RunnableImpl {
       new ExpressionWrapper(hasMarker(matches.push(toMatch(level, key, "has", filter)) - 1));
     const [build] = args;
     const isCallback = args.length === 1 && typeof build === "function";
-    const given = isCallback ? [build(expressionBuilder(), has)] : args;
+    const given = isCallback ? [build(sharedBuilder(), has)] : args;
     if (given.length !== 3) toNode("the condition of filter()", given[0]);
     return toSet(addFilter(level, checkColumns("the filter column", toWhere(given)), matches));
   }
@@ -253,7 +253,7 @@ class QuerySetImpl extends MappedQuerySetImpl {
   }
 
   withAggregate(key: string, name: unknown, aggregate: unknown, filter?: unknown): unknown {
-    const built = typeof aggregate === "function" ? aggregate(expressionBuilder()) : aggregate;
+    const built = typeof aggregate === "function" ? aggregate(sharedBuilder()) : aggregate;
     const value = checkColumns("the aggregate column", toNode("the aggregate", built));
     return this.#aggregate("withAggregate", key, name, value, filter);
   }
@@ -306,7 +306,7 @@ class QuerySetImpl extends MappedQuerySetImpl {
   #join(name: JoinName, [given, nested, ...rest]: unknown[], recursive = false): unknown {
     const parent = read(this);
     const key = checkName("the name of the join", given);
-    const eb = expressionBuilder();
+    const eb = sharedBuilder();
     const qs = (select: unknown, keyBy?: unknown): MappedQuerySetImpl => {
       const base = toBase("select", select, () => eb);
       return toSet({ ...createLevel(parent.origin, key, base, keyBy, false), inline: true });

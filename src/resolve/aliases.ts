@@ -56,13 +56,17 @@ function declares(fragment: OperationNode, alias: string): boolean {
 
 /** The names that a piece of SQL has as plain text, where no reference can be redirected. */
 export function spelledNames(fragment: OperationNode): string {
-  return sqlText(fragment)
+  const text = sqlText(fragment);
+  if (text === "") return text;
+  return text
     .replaceAll(/'[^']*'|\b(true|asc|desc|not)\b|\$\$has\d+|["`]|\w+\(\n/gi, "")
     .trim()
     .toLowerCase();
 }
 
 function spells(fragment: OperationNode, name: string): boolean {
-  const qualifiers: string[] = spelledNames(fragment).match(/[\p{L}\p{N}_$]+(?=\s*\.)/gu) ?? [];
+  const text = spelledNames(fragment);
+  if (text === "") return false;
+  const qualifiers: string[] = text.match(/[\p{L}\p{N}_$]+(?=\s*\.)/gu) ?? [];
   return qualifiers.includes(name.toLowerCase());
 }

@@ -46,10 +46,9 @@ export function resolveBase(query: SelectQueryNode, options: BaseOptions): Resol
   const namesOf = (nodes: OperationNode[]): string[] => nodes.map((node) => exposedName(node)!);
   const volatile = namesOf(computed.filter(isVolatile));
   const locked = isLocked(select);
-  const rest = {
-    ...select,
-    selections: select.groupBy || select.frontModifiers ? select.selections : [],
-  };
+  // A select list can change which rows there are only under a `group by` or a `distinct`.
+  const countsList = computed.length === 0 || select.groupBy || select.frontModifiers;
+  const rest = countsList ? select : { ...select, selections: [] };
   const hasVolatileRows = isVolatile(rest) || options.around.some(isVolatileCte);
   return {
     select,

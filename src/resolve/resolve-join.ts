@@ -116,7 +116,9 @@ export function resolveJoin(
 
   const hasRawSql = on !== undefined && spelledNames(on) !== "";
   scope.hasRawSql ||= hasRawSql || recorded.lateral || (on !== undefined && hasSubquery(on));
-  const condition = on && resolveCondition(on, visible, { name: key, ...child }, naming);
+  const { alias, joins, aggregates, needs } = child;
+  const seen = { name: key, alias, path, base: child.base, needs, joins, aggregates };
+  const condition = on && resolveCondition(on, visible, seen, naming);
   const { reads = [], childReads = [] } = condition ?? {};
   const encoded =
     condition && (scope.conversions?.encode(condition.on, [visible, child]) ?? condition.on);
@@ -217,15 +219,18 @@ function withLinks({ visible, reading: { naming } }: Parent, join: ResolvedJoin)
 }
 
 function pairsIn(on: OperationNode, parentAlias: string, childAlias: string): ColumnPair[] {
-  return equalitiesOf(on).flatMap((sides) => {
-    const [parent, child] = [parentAlias, childAlias].map((alias) => {
+  const pairs: ColumnPair[] = [];
+  for (const sides of equalitiesOf(on)) {
+    const sideAt = (alias: string): string | undefined => {
       const side = sides.find(
         (s) => is(s, "ReferenceNode") && s.table && tableName(s.table) === alias,
       );
       return side && columnName(side);
-    });
-    return parent === undefined || child === undefined ? [] : [{ parent, child }];
-  });
+    };
+    const [parent, child] = [sideAt(parentAlias), sideAt(childAlias)];
+    if (parent !== undefined && child !== undefined) pairs.push({ parent, child });
+  }
+  return pairs;
 }
 
 function cteNames({ ctes }: Scope): string[] {

@@ -144,7 +144,7 @@ function recallTree(scope: Scope, reading: Reading, given: ResolvedBase): Tree {
   const { root: level, dialect, ctes, conversions } = scope;
   const base = conversions?.base(given, level.resultWhere.length > 0) ?? given;
   const { joins, filters, aggregates, orders, mappedBase, origin, shape } = level;
-  const columns = JSON.stringify([base.selected, base.starAt, base.volatile, base.orders, orders]);
+  const sorted = base.orders.length + orders.length > 0 && JSON.stringify([base.orders, orders]);
   const inputs = [
     dialect,
     origin,
@@ -153,7 +153,12 @@ function recallTree(scope: Scope, reading: Reading, given: ResolvedBase): Tree {
     mappedBase,
     shape.keyBy,
     ...pickInputs(level),
-    columns,
+    sorted,
+    base.selected.length,
+    ...base.selected.map(({ name }) => name),
+    ...base.selected.map(({ column }) => column),
+    ...base.volatile,
+    base.starAt,
     ...reading.met,
     undefined,
     ...reading.plugins,

@@ -1,11 +1,13 @@
 const encoder = new TextEncoder();
+const ASCII = /^[ -~]*$/;
 
 /**
  * Shortens a name that the database would cut: a hash of the whole, then as
  * much of its end as fits. Cached rows hold these names, so this must not change.
  */
 export function fitName(name: string, maxBytes: number): string {
-  if (name.length * 3 <= maxBytes || byteLength(name) <= maxBytes) return name;
+  if (name.length * 3 <= maxBytes || (name.length <= maxBytes && ASCII.test(name))) return name;
+  if (byteLength(name) <= maxBytes) return name;
   const head = `h${hash(name)}$`;
   const tail = Array.from(name).slice(-maxBytes);
   while (head.length + byteLength(tail.join("")) > maxBytes) tail.shift();

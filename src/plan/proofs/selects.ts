@@ -71,16 +71,21 @@ export function selectRelation(
   };
   const selections = selectionsOf(query);
   /** Every selection that gives a column of this name. An expression has no place. */
-  const selectedAs = (name: string): (Place | undefined)[] =>
-    selections.flatMap((node) => {
-      if (!isStar(node))
-        return isSameName(dialect, exposedName(node), name) ? [placeOf(unaliased(node))] : [];
+  const selectedAs = (name: string): (Place | undefined)[] => {
+    const places: (Place | undefined)[] = [];
+    for (const node of selections) {
+      if (!isStar(node)) {
+        if (isSameName(dialect, exposedName(node), name)) places.push(placeOf(unaliased(node)));
+        continue;
+      }
       const table = is(node, "ReferenceNode") ? node.table : undefined;
-      return sources
-        .filter((each) => !table || isSameName(dialect, each.name, tableName(table)))
-        .filter(({ relation }) => relation.has(name))
-        .map((source) => ({ source, name }));
-    });
+      for (const source of sources) {
+        const isMeant = !table || isSameName(dialect, source.name, tableName(table));
+        if (isMeant && source.relation.has(name)) places.push({ source, name });
+      }
+    }
+    return places;
+  };
 
   const isUniqueOn = (columns: readonly Matched[]): boolean => {
     if (mayReturnSets(premises, query)) return false;

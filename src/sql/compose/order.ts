@@ -44,21 +44,24 @@ export function orderItems(
   orders: readonly ResolvedOrder[],
   valueOf: ValueOf,
 ): OrderByItemNode[] {
-  return orders.flatMap((order): OrderByItemNode[] => {
+  const items: OrderByItemNode[] = [];
+  for (const order of orders) {
     const value = valueOf(order);
     const item = orderItem(collated(value, order), order.descending);
     const first = nullsComeFirst(dialect, order);
     // MySQL can place nulls only by one more sort term, which no index can serve.
     // So nothing is added when they are asked to go where they would go anyway.
-    if (first === nullsComeFirst(dialect, { ...order, nulls: undefined })) return [item];
-    if (dialect.nullsKeyword) return [{ ...item, nulls: first ? "first" : "last" }];
-    return [orderItem(raw`${value} is null`, first), item];
-  });
+    if (!order.nulls || first === nullsComeFirst(dialect, { ...order, nulls: undefined }))
+      items.push(item);
+    else if (dialect.nullsKeyword) items.push({ ...item, nulls: first ? "first" : "last" });
+    else items.push(orderItem(raw`${value} is null`, first), item);
+  }
+  return items;
 }
 
 export function orderItem(orderBy: OperationNode, descending: boolean = false): OrderByItemNode {
   const item: OrderByItemNode = { kind: "OrderByItemNode", orderBy };
-  return descending ? { ...item, direction: raw`desc` } : item;
+  return descending ? { direction: raw`desc`, ...item } : item;
 }
 
 /** A level's `totalOrder`, ready for an `order by`. */

@@ -25,7 +25,7 @@ export function flatSelect(context: Context, plan: RowsPlan, flat: FlatPlan): Se
   const { alias } = root;
   const isRanked = flat.roots === "ranked";
   const page = (): SelectQueryNode => {
-    const request = { ...plan.page, where: filtersOf(context, root) };
+    const request = { where: filtersOf(context, root), ...plan.page };
     if (!isRanked) return withTaken(root, plan.page, entitiesOf(context, root, request));
     return fenced(dialect, withAggregates(context, root, pageOf(context, root, request)));
   };
