@@ -4,7 +4,7 @@ import type { Row } from "../../hydrator/recorded-shape.ts";
 import { aliased, and, column, select } from "../../kysely/nodes.ts";
 import { sqlWords } from "../../kysely/raw-sql.ts";
 import { askedOrder } from "../../resolve/orders.ts";
-import { UnconfirmedWriteError, UnsupportedOperationError } from "../../shared/errors.ts";
+import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { foldNow } from "../fold.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Site } from "../plan/site.ts";
@@ -16,7 +16,7 @@ import { returning } from "../sql/clauses.ts";
 import { filterOf, mayHaveSubquery, ownOrder, pinnedKey } from "../sql/filter.ts";
 import { idText, type RowId } from "../sql/identity.ts";
 import { hasWindow, withoutCuts } from "../sql/narrow.ts";
-import { among, choose, chooseIds, type Chosen } from "./choose.ts";
+import { among, choose, chooseIds, reachesOthers, type Chosen } from "./choose.ts";
 
 // An update or a delete of the roots alone, with the set's filters in its own `where`.
 
@@ -155,7 +155,7 @@ async function updatePinned(run: Run): Promise<boolean> {
   const fetched = await fetchPicked(session, plan, pick, {
     mayBeOld: result.numChangedRows !== 1n,
   });
-  if (result.numAffectedRows !== 1n || fetched?.places.size !== 1) throw wroteOthers(site);
+  if (result.numAffectedRows !== 1n || fetched?.places.size !== 1) throw reachesOthers(site);
   run.outcome = entitiesOf(fetched);
   return true;
 }
@@ -172,7 +172,7 @@ async function send(
   const node: ChangeNode = statementOf(session.dialect, change, where, order);
   const result = await session.send(returning(node, returned));
   const count = returned.length > 0 ? result.rows.length : Number(result.numAffectedRows ?? 0);
-  if (rows && count > rows.length && session.scope !== "none") throw wroteOthers(change.site);
+  if (rows && count > rows.length && session.scope !== "none") throw reachesOthers(change.site);
   await change.report(result);
   return result;
 }
@@ -271,11 +271,4 @@ function only(fetched: Fetched, { identity }: Site, ids: readonly RowId[]): Fetc
 function mentions(condition: OperationNode, columns: readonly Column[]): boolean {
   const text = JSON.stringify(condition, (key, value) => (/^values?$/.test(key) ? 0 : value));
   return columns.some(({ name }) => text.toLowerCase().includes(name.toLowerCase()));
-}
-
-function wroteOthers({ target }: Site): UnconfirmedWriteError {
-  return new UnconfirmedWriteError(
-    `Expected a write to ${target.path} to reach only the rows that were chosen, but others ` +
-      "cannot be told from them. Give the table a primary key, and the role the right to read it.",
-  );
 }

@@ -3,6 +3,7 @@ import { nameOfTable } from "../../catalog/facts.ts";
 import type { Column } from "../../dialects/writes.ts";
 import { aliased, column, modified, ordered, raw, select } from "../../kysely/nodes.ts";
 import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { UnconfirmedWriteError } from "../../shared/errors.ts";
 import { limited, orderItem } from "../../sql/compose/order.ts";
 import type { Site } from "../plan/site.ts";
 import { cannotWrite } from "../plan/target.ts";
@@ -19,8 +20,14 @@ import {
   readsTableAlone,
   type Filter,
 } from "../sql/filter.ts";
-import { readExact, selectExact, valuesOf, type RowId, type Stored } from "../sql/identity.ts";
-import { idText } from "../sql/identity.ts";
+import {
+  idText,
+  readExact,
+  selectExact,
+  valuesOf,
+  type RowId,
+  type Stored,
+} from "../sql/identity.ts";
 import { chosenRows, onlyRows, withoutCuts, withSelect } from "../sql/narrow.ts";
 
 // Works out the `where` of an update or a delete. Mostly that is the set's own, and nothing is sent.
@@ -57,8 +64,12 @@ export async function choose(session: Session, choice: Choice): Promise<Chosen |
   const byKey = !hasOwnLimit(base.select) && (isWhole || isRetested(session, filter));
   const picked = (): OperationNode[] => (rows ? [among(site, rows, byKey), ...where] : [...where]);
   const lock = await lockOf(session, choice, wanted !== undefined || !isWhole);
-  const claim = (limit?: number): Promise<Stored[]> =>
-    lockRows(session, filter, wanted ?? identity.columns, [...added, ...picked()], lock, limit);
+  const claim = async (limit?: number): Promise<Stored[]> => {
+    const columns = wanted ?? identity.columns;
+    const locked = await lockRows(session, filter, columns, [...added, ...picked()], lock, limit);
+    if (rows && locked.length > rows.length) throw reachesOthers(site);
+    return locked;
+  };
   let limit: number | undefined;
 
   if (!needsSet) {
@@ -158,6 +169,14 @@ export function among(
   return identity.among(
     values,
     rows.map((row) => identity.of(row)),
+  );
+}
+
+/** A key may have been dropped since the catalog told of it, or column grants may hide a part. */
+export function reachesOthers({ target }: Site): UnconfirmedWriteError {
+  return new UnconfirmedWriteError(
+    `Expected a write to ${target.path} to reach only the rows that were chosen, but others ` +
+      "cannot be told from them. Give the table a primary key, and the role the right to read it.",
   );
 }
 

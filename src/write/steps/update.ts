@@ -12,7 +12,7 @@ import type { Session } from "../session.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
 import { assignment, inStatements } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
-import { among } from "./choose.ts";
+import { among, reachesOthers } from "./choose.ts";
 import { givenColumn, givenTable } from "./look-up.ts";
 
 /** Deletes or unlinks the children that the values leave out. */
@@ -26,7 +26,9 @@ export async function removeChildren({ session, rows }: Run, branch: Branch): Pr
       : undefined;
   const change = showChange(session.dialect, site, cleared, CHOSEN_ROWS);
   const where = [among(site, stored, false), ...stillOurs(session, branch, stored)];
-  await change.report(await session.send(statementOf(session.dialect, change, where)));
+  const result = await session.send(statementOf(session.dialect, change, where));
+  if ((result.numAffectedRows ?? 0) > stored.length) throw reachesOthers(site);
+  await change.report(result);
 }
 
 /** Updates the rows that were found, each with its own values, in one statement. */
@@ -64,8 +66,9 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   )) {
     const result = await session.send(node);
     await change.report(result);
-    count += Number(result.numAffectedRows ?? Infinity);
+    count += Number(result.numAffectedRows ?? NaN);
   }
+  if (count > rows.length && session.scope !== "none") throw reachesOthers(site);
   // MySQL may not count a row that already had the values, and a view's trigger counts nothing.
   const isCounted =
     writes.concurrency !== "snapshot" &&
