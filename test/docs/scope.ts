@@ -16,13 +16,16 @@ export interface DB {
   teams: { org: string; id: number };
   seats: { org: string; memberId: number; teamId: number };
   employees: { id: Id; managerId: number | null };
+  products: { id: Id; sku: string; price: number };
+  orders: { id: Id };
+  lines: { id: Id; orderId: number; productId: number; qty: number };
 }
 
 export const SCHEMA = `
   create table users (id serial primary key, name text, score integer);
   create table posts (id serial primary key, "userId" integer, title text);
   create table comments (id serial primary key, "postId" integer);
-  create table tags (id serial primary key, name text);
+  create table tags (id serial primary key, name text unique);
   create table "taggings" ("postId" integer, "tagId" integer);
   create table jobs (id serial primary key, "userId" integer, done boolean);
   create table employees (id serial primary key, "managerId" integer);
@@ -30,6 +33,12 @@ export const SCHEMA = `
   create table teams (org text, id integer, primary key (org, id));
   create table seats (org text, "memberId" integer, "teamId" integer);
   create table events (id serial primary key, kind text, "subjectId" integer);
+  create table products (id serial primary key, sku text unique, price integer);
+  create table orders (id serial primary key);
+  create table lines (id serial primary key, "orderId" integer, "productId" integer, qty integer);
+  insert into products (sku, price) values ('pen', 2);
+  insert into orders default values;
+  insert into lines ("orderId", "productId", qty) values (1, 1, 1);
   insert into events (kind, "subjectId") values ('post', 1), ('user', 2);
   insert into users (name, score) values ('Ada', 2), ('Grace', 1);
   insert into posts ("userId", title) values (1, 'Joins'), (1, 'Indexes');
