@@ -310,7 +310,7 @@ describe("a nested insert", () => {
         if (typeof value === "string") this.append("::varchar");
       }
     }
-    const plain = new PostgresDialect({ pool: client });
+    const plain = new PostgresDialect({ pool: client as any });
     const pool = new Kysely<any>({
       dialect: Object.assign(plain, { createQueryCompiler: () => new Typing() }),
     });
