@@ -3,10 +3,12 @@ import type { QueryResult } from "kysely";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { QueryNode } from "../kysely/inspect.ts";
 import { raw } from "../kysely/nodes.ts";
-import { traitsOf } from "../plugins/known.ts";
+import { arePure, traitsOf } from "../plugins/known.ts";
 import { withMarks } from "../plugins/marks.ts";
+import { runOnPart } from "../plugins/pass.ts";
 import { translate } from "../plugins/translate.ts";
 import type { Target } from "./plan/target.ts";
+import { assignment } from "./sql/clauses.ts";
 
 // Plugins see a write once, in the user's names. What we add afterwards is in the database's.
 
@@ -35,18 +37,23 @@ export function show<Node extends QueryNode>(
     node: withMarks(translation.query as Node, translation.marks),
     toDatabase: translation.name,
     report: (result) =>
-      onlyRename(met)
+      arePure(met)
         ? undefined
         : transformResult(met, queryId, { ...result, rows: withoutHelpers(result.rows) }),
   };
 }
 
-/** Whether these are Kysely's own plugins, which add nothing, convert nothing and never throw. */
-export function onlyRename(plugins: readonly KyselyPlugin[]): boolean {
-  return plugins.every((plugin) => {
-    const { pure, camelCase, schema } = traitsOf(plugin);
-    return pure && (camelCase ?? schema) !== undefined;
-  });
+/** A value of a column as a `HydratePlugin` would send it, to compare with one that is stored. */
+export function storedForm(
+  { met, table }: Target,
+  name: string,
+  value: OperationNode,
+): OperationNode {
+  if (!met.some((plugin) => traitsOf(plugin).converter)) return value;
+  // Any other plugin would take this for a real write.
+  const known = met.filter((plugin) => traitsOf(plugin).pure || traitsOf(plugin).converter);
+  const update = { kind: "UpdateQueryNode", table, updates: [assignment(name, value)] } as const;
+  return runOnPart(known, createQueryId(), update).updates[0].value;
 }
 
 export async function transformResult(

@@ -6,6 +6,8 @@ import { RowNotFoundError, UnconfirmedWriteError } from "../shared/errors.ts";
 import { clearedColumns, disagree, type Branch } from "./plan/branch.ts";
 import type { Entry, Related } from "./plan/input.ts";
 import type { Plan } from "./plan/plan.ts";
+import type { Site } from "./plan/site.ts";
+import { storedForm } from "./plugins.ts";
 import type { Stored } from "./sql/identity.ts";
 
 /** An entry under one parent, on its way to being a row. The same entry serves each updated root. */
@@ -101,7 +103,7 @@ export class Rows {
     if (!link && below.length === 0) return entry.values;
     const cells = new Map<string, Cell>(entry.values);
     const put = (name: string, cell: Cell | undefined): void =>
-      fill(cells, entry.place, name, cell);
+      fill(branch.site, cells, entry.place, name, cell);
 
     if (link) {
       // A new row that refers to this one may know a part of a composite link, such as the tenant.
@@ -156,11 +158,24 @@ export function merge(first: PendingRow, twin: PendingRow): void {
 }
 
 /** Adds a value that a join fills in. One that is there already has to agree with it. */
-export function fill(cells: Map<string, Cell>, place: string, name: string, cell?: Cell): void {
+export function fill(
+  site: Site,
+  cells: Map<string, Cell>,
+  place: string,
+  name: string,
+  cell?: Cell,
+): void {
   if (!cell) return;
   const other = cells.get(name);
-  if (other && !agree(other, cell)) throw disagree(place, name);
+  if (other && !agreeIn(site, name, other, cell)) throw disagree(place, name);
   cells.set(name, cell);
+}
+
+/** Whether two cells are one value of a column. A copied one is as stored, and the user's is not. */
+export function agreeIn({ target }: Site, name: string, a: Cell, b: Cell): boolean {
+  const stored = (cell: Cell): Cell =>
+    cell instanceof Copied ? cell : storedForm(target, name, cell);
+  return a === b || agree(stored(a), stored(b));
 }
 
 export function agree(a: Cell, b: Cell): boolean {

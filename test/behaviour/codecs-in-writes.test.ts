@@ -1,7 +1,7 @@
 import { CamelCasePlugin, sql, type Kysely, type KyselyPlugin } from "kysely";
 import { CodecError, codecs, HydratePlugin, querySet, type Codec } from "kysely-queryset";
 import { beforeAll, beforeEach, describe, expect, test } from "vitest";
-import { needs, openDatabase, plugin } from "../support/database.ts";
+import { dialect, needs, openDatabase, plugin } from "../support/database.ts";
 import { bracketed, day } from "../support/hosts.ts";
 
 // Keys and links are converted too, so that a value which is copied or looked up shows any slip.
@@ -24,6 +24,7 @@ const values = new HydratePlugin({
     items: codecs.json,
   },
   labels: { id: shifted, name: bracketed },
+  days: { day: codecs.isoDate, isOpen: codecs.boolean },
   shopLabels: { shopCode: bracketed, labelId: shifted },
 });
 
@@ -44,6 +45,7 @@ const TABLES = {
   owners: { id: key, name: `${text} not null unique` },
   shelves: { id: key, shopCode: text, kind: text, isFull: "integer", items: text },
   labels: { id: key, name: `${text} not null unique` },
+  days: { day: `${text} not null primary key`, isOpen: "integer" },
   shopLabels: { shopCode: text, labelId: "integer" },
 };
 
@@ -223,6 +225,15 @@ describe.each<[string, Kysely<any>]>([
     expect(found).toEqual(GRAPH.labels);
     const upserted = await shops.executeUpsert({ code: "a", shelves: [shelf(1)], labels: [1] });
     expect(upserted).toMatchObject({ shelves: [stocked(1)], labels: [GRAPH.labels[0]] });
+  });
+
+  test.runIf(dialect !== "mysql")("upserts in one statement, by a date too", async () => {
+    const dated = querySet(db).selectAs("day", db.selectFrom("days").selectAll(), "day");
+    await dated.executeInsert({ day: day(1), isOpen: true });
+    opened.sent.length = 0;
+    const rows = [2, 1].map((n) => ({ day: day(n), isOpen: false }));
+    expect(await dated.executeUpsert(rows)).toEqual(rows);
+    expect(opened.sent.filter((each) => !/^(begin|commit)/.test(each))).toHaveLength(1);
   });
 
   test("undoes a write whose result a codec refuses", async () => {

@@ -1,7 +1,7 @@
 import { CamelCasePlugin, sql, type KyselyPlugin } from "kysely";
 import { CodecError, codecs, HydratePlugin, map, UnsupportedOperationError } from "kysely-queryset";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { collect, dialect, isPostgres } from "../support/database.ts";
+import { collect, dialect, driverName, isPostgres } from "../support/database.ts";
 import { bracketed, day, DISKS, HOSTS, openHosts, values } from "../support/hosts.ts";
 
 const { handles, fill, under, createTable, compiled } = await openHosts();
@@ -37,8 +37,9 @@ describe.each(handles)("plain Kysely, with the plugin %s", (_, db) => {
         .where("events.isOn", "=", 7)
         .execute(),
     ).toEqual([{ isOn: 7, hostIsOn: true, codeName: 1, seenAt: day(3) }]);
+    // Of two columns with one name, libsql keeps the first.
     expect(await joined.selectAll("h").select("events.isOn").execute()).toEqual([
-      { ...HOSTS[0], isOn: 7 },
+      { ...HOSTS[0], isOn: driverName === "libsql" ? 1 : 7 },
     ]);
     expect(await db.selectFrom("events as hosts").select("hosts.isOn").execute()).toEqual([
       { isOn: 7 },

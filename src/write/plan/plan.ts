@@ -1,10 +1,10 @@
 import type { OperationNode } from "kysely";
+import { arePure } from "../../plugins/known.ts";
 import { ORDINAL } from "../../resolve/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { resolveNow } from "../../run/context.ts";
 import { quoteAll, UnsupportedOperationError } from "../../shared/errors.ts";
 import { callsFetch, whyFoldMayFail } from "../fold.ts";
-import { onlyRename } from "../plugins.ts";
 import { changeOf, isCut, type Change } from "../sql/change.ts";
 import { filterOf, type Filter } from "../sql/filter.ts";
 import { mayChooseJoinedRows, unfiltered, unlimited } from "../sql/read-back.ts";
@@ -89,7 +89,7 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
   const change = filter && below.length === 0 ? changeOf(filter, values) : undefined;
   const atOnce = call === "upsert" && canUpsertAtOnce(writes, root, request.only);
   // A plugin's conditions and columns for an update would not reach an `on conflict`.
-  const steps = stepsOf(request, root, atOnce && onlyRename(met));
+  const steps = stepsOf(request, root, atOnce && arePure(met));
   const returned = steps.length === 1 ? returnedColumns(request, root, filter, change) : undefined;
   const readBack = returned ? undefined : readBackOf(request);
 
@@ -118,13 +118,20 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
       returned !== undefined &&
       isSimple &&
       !risk &&
-      onlyRename(met) &&
+      arePure(met) &&
+      !mayDecode(set) &&
       (filter !== undefined || site.table.isPlain) &&
       hasSureKeys(root, filter),
     // MySQL's reads can lose a race that the write alone would not.
     retries: isSave || insertsShared || writes.concurrency === "snapshot",
     insertsShared,
   };
+}
+
+/** A codec may throw, which then has to undo the write. */
+function mayDecode({ conversions, root }: ResolvedSet): boolean {
+  if (!conversions) return false;
+  return root.base.starAt !== undefined || root.outputs.some(({ decoder }) => decoder);
 }
 
 /** Whether a delete has to build its entities before its transaction begins. */

@@ -3,9 +3,10 @@ import type { Column, WriteKind, Writes } from "../../dialects/writes.ts";
 import { is, tableName } from "../../kysely/inspect.ts";
 import { aliased, column } from "../../kysely/nodes.ts";
 import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { arePure } from "../../plugins/known.ts";
 import { loadedJoins } from "../../resolve/level.ts";
 import { askedOrder } from "../../resolve/orders.ts";
-import { onlyRename } from "../plugins.ts";
+import { storedForm } from "../plugins.ts";
 import type { Change } from "../sql/change.ts";
 import { canCorrelate, ownColumn, pinnedKey, readsTableAlone, type Filter } from "../sql/filter.ts";
 import { isNull } from "../values.ts";
@@ -102,7 +103,7 @@ export function canUpsertAtOnce(writes: Writes, root: Branch, only: Request["onl
   // A row is checked as a new one before its match is looked for. A plugin may fill in the rest.
   const isFilled = (each: Column): boolean =>
     each.nullable || each.hasDefault || given.includes(each);
-  if (onlyRename(target.met) && !table.columns.every(isFilled)) return false;
+  if (arePure(target.met) && !table.columns.every(isFilled)) return false;
   if (hidesRows(filter!) && !(writes.onConflict && canCorrelate(filter!.set))) return false;
   const cannotClash = (each: Column): boolean =>
     !given.includes(each) && (each === table.rising || (each.nullable && !each.hasDefault));
@@ -131,7 +132,9 @@ export function hidesRows({ own, isWhole, set }: Filter): boolean {
 export function looseKey({ site }: Branch, { values }: Entry): string | undefined {
   let key = "";
   for (const name of matchByOf(site.target)) {
-    const node = values.get(name);
+    const given = values.get(name);
+    const isObject = is(given, "ValueNode") && typeof given.value === "object";
+    const node = isObject ? storedForm(site.target, name, given) : given;
     if (!is(node, "ValueNode") || typeof node.value === "object") return undefined;
     const text = String(node.value).trimEnd().toLowerCase();
     const isInteger = site.columns.get(name)!.kind === "integer";

@@ -7,9 +7,10 @@ import { isLimited } from "../../record/amount.ts";
 import { mapReferences } from "../../resolve/references.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import type { Dialect } from "../../dialects/dialect.ts";
+import { arePure } from "../../plugins/known.ts";
 import { conjuncts } from "../plan/relation.ts";
 import { namedTwice, writtenColumn, type Site } from "../plan/site.ts";
-import { CHOSEN_ROWS, onlyRename, show, type Shown } from "../plugins.ts";
+import { CHOSEN_ROWS, show, type Shown } from "../plugins.ts";
 import { asOneValue } from "../values.ts";
 import { assignment, filtered, isSame } from "./clauses.ts";
 import { guarded, readsTableAlone, type Filter } from "./filter.ts";
@@ -36,7 +37,7 @@ export function changeOf(filter: Filter, values: Assignments | undefined): Chang
   const { filters } = set.root;
   const saysMore = !filter.isWhole || isCut(set) || filters.length > 0 || (base.where && !written);
   const where = written && saysMore ? both(guarded(written), CHOSEN_ROWS) : written;
-  const shown = onlyRename(met) ? undefined : (where ?? (saysMore ? CHOSEN_ROWS : undefined));
+  const shown = arePure(met) ? undefined : (where ?? (saysMore ? CHOSEN_ROWS : undefined));
   const change = showChange(set.dialect, site, values, shown);
 
   const twice = change.columns.find((each, i) => change.columns.indexOf(each) !== i);

@@ -33,7 +33,7 @@ export async function linkRows(run: Run, branch: Branch): Promise<void> {
   const pairs = added.map((row) => {
     const cells = new Map<string, Cell>();
     const put = (name: string, from: PendingRow, own: string): void =>
-      fill(cells, row.entry.place, name, linkValue(rows.valueIn(from, own), from));
+      fill(holder as Site, cells, row.entry.place, name, linkValue(rows.valueIn(from, own), from));
     links.forEach(({ parent }, i) => put(junction!.near[i]!, row.parent!, parent));
     links.forEach(({ child }, i) => put(junction!.far[i]!, row, child));
     return cells;

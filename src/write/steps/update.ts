@@ -6,7 +6,7 @@ import { RowNotFoundError, UnsupportedOperationError } from "../../shared/errors
 import { clearedColumns, type Branch } from "../plan/branch.ts";
 import { isField } from "../plan/input.ts";
 import { CHOSEN_ROWS } from "../plugins.ts";
-import { agree, Copied, toNode, type Cell, type PendingRow } from "../rows.ts";
+import { agreeIn, Copied, toNode, type Cell, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
@@ -107,7 +107,7 @@ function changesOf({ rows, plan }: Run, row: PendingRow): Map<string, Cell> {
     const isGiven = cell === entry.values.get(name);
     if (isGiven && ((keepsKey && target.keys.includes(name)) || !isField(target, name))) continue;
     if (fixed.includes(name) || (isGiven && !rows.mayWrite(row, name))) continue;
-    if (wanted.includes(own) && agree(cell, rows.valueIn(row, name)!)) continue;
+    if (wanted.includes(own) && agreeIn(site, name, cell, rows.valueIn(row, name)!)) continue;
     const isCopied = below.some(
       (child) =>
         child.link!.holder !== "parent" &&
