@@ -3,6 +3,8 @@ import { nameOfTable } from "../../catalog/facts.ts";
 import type { Column } from "../../dialects/writes.ts";
 import { aliased, column, modified, ordered, raw, select } from "../../kysely/nodes.ts";
 import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { isLimited } from "../../record/amount.ts";
+import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { UnconfirmedWriteError } from "../../shared/errors.ts";
 import { limited, orderItem } from "../../sql/compose/order.ts";
 import type { Site } from "../plan/site.ts";
@@ -28,7 +30,7 @@ import {
   type RowId,
   type Stored,
 } from "../sql/identity.ts";
-import { chosenRows, onlyRows, withoutCuts, withSelect } from "../sql/narrow.ts";
+import { chosenRows, onlyRows, withoutCuts } from "../sql/narrow.ts";
 
 // Works out the `where` of an update or a delete. Mostly that is the set's own, and nothing is sent.
 
@@ -98,8 +100,7 @@ export async function choose(session: Session, choice: Choice): Promise<Chosen |
     const finish = session.mayReadOldRows ? readingLatest : undefined;
     if (rows.length > 0) rows = await chooseIds(session, filter, finish);
   } else {
-    const locked = modified(base.select, [], readsTableAlone(set, site) ? [raw`for update`] : []);
-    rows = await chooseIds(session, { ...filter, set: withSelect(set, locked) }, readingLatest);
+    rows = await chooseIds(session, { ...filter, set: forUpdate(filter) }, readingLatest);
   }
 
   if (rows?.length !== 0 && (wanted || limit !== undefined)) rows = await claim(limit);
@@ -226,6 +227,17 @@ function otherFilters(
   }
   const rest = beyondOwn(filter, set);
   return [...(rows || pinnedKey(filter) ? [] : [isChosen(rest, site, true)]), passes(rest, site)];
+}
+
+/** Has a set lock its roots. It then looks up each one's children, and does not scan and lock them all. */
+function forUpdate(filter: Filter): ResolvedSet {
+  const { set, site } = filter;
+  if (!readsTableAlone(set, site)) return set;
+  const { root } = set;
+  const query = modified(root.base.select, [], [raw`for update`]);
+  // A locked page would take only one of the rows that share a key.
+  const locked = site.identity.isSetKeyUnique || !isLimited(root.recorded);
+  return { ...set, root: { ...root, base: { ...root.base, select: query, locked } } };
 }
 
 /** Whether `order by ... limit` on the table itself chooses just what the set does. */
