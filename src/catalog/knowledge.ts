@@ -7,6 +7,8 @@ export interface Facts {
   returnsSets(functionName: string): boolean | undefined;
   /** Whether to suppose that an unknown table has whichever key is needed. */
   readonly isHopeful: boolean;
+  /** What has been worked out from these facts, by what it is about. */
+  readonly derived: Map<object, unknown>;
 }
 
 export type Lookup<Result> = (facts: Facts) => Result;
@@ -38,6 +40,8 @@ export class Knowledge {
   readonly #guesses: Lookup<boolean>[] = [];
   /** Each tells whether a fact that was looked up still stands. */
   readonly #checks: (() => boolean)[] = [];
+  readonly #known: Facts = this.#facts(false);
+  readonly #asking: Facts = this.#facts(true);
 
   constructor(catalog: Catalog | undefined, permissions: Permissions = NEITHER) {
     this.#catalog = catalog;
@@ -46,12 +50,12 @@ export class Knowledge {
 
   /** Uses what is known already, for a choice that is not worth a question. */
   knows<Result>(lookup: Lookup<Result>): Result {
-    return lookup(this.#facts(false));
+    return lookup(this.#known);
   }
 
   /** Uses what is known, and asks for the rest, so that later statements can do better. */
   learns<Result>(lookup: Lookup<Result>): Result {
-    return lookup(this.#facts(this.#permissions.mayAsk));
+    return lookup(this.#permissions.mayAsk ? this.#asking : this.#known);
   }
 
   /**
@@ -84,6 +88,7 @@ export class Knowledge {
   #facts(asks: boolean): Facts {
     return {
       isHopeful: false,
+      derived: new Map(),
       table: (name) => {
         const facts = this.#fresh(TABLE, name) ?? (this.#fresh(UNANSWERED, name) && NO_FACTS);
         if (!facts && asks) this.#tables.set(idOf(name), name);
@@ -102,6 +107,7 @@ export class Knowledge {
     const catalog = this.#catalog!;
     return {
       isHopeful: true,
+      derived: new Map(),
       table: (name) =>
         catalog.find(TABLE, name)?.facts ?? (catalog.find(UNANSWERED, name) && NO_FACTS),
       returnsSets: (name) => catalog.find(SET_RETURNING, { schema: undefined, name })?.facts,

@@ -180,3 +180,10 @@ export function hasOnly(node: SelectQueryNode, clauses: readonly string[]): bool
 export function onlyFilters(node: SelectQueryNode): boolean {
   return hasOnly(node, ["with", "selections", "from", "joins", "where"]);
 }
+
+/** The column that a query selects under a name, if that selection is no more than a column. */
+export function selectedReference(node: QueryNode, name: string): ReferenceNode | undefined {
+  const found = selectionsOf(node).find((each) => exposedName(each) === name);
+  const value = found && unaliased(found);
+  return is(value, "ReferenceNode") ? value : undefined;
+}

@@ -1,5 +1,5 @@
 import type { OperationNode, SelectModifierNode, SelectQueryNode } from "kysely";
-import { columnName, forEachNode, is, selectionsOf, unaliased } from "./inspect.ts";
+import { columnName, forEachNode, is, selectionsOf, someNode, unaliased } from "./inspect.ts";
 
 /** The parts of a tree that are written as SQL text, with the names of the functions it calls. */
 export function sqlText(root: OperationNode): string {
@@ -75,6 +75,11 @@ function mayHaveBareOr(node: OperationNode): boolean {
 /** Whether a modifier at the end of a select may be a `union`, a rollup or the like. */
 export function mayAddRows(modifier: SelectModifierNode): boolean {
   return !isLock(modifier) && hasWords(modifier);
+}
+
+/** Whether a value may depend on rows other than its own. */
+export function hasWindow(root: OperationNode): boolean {
+  return someNode(root, ({ kind }) => kind === "OverNode") || /\bover\b/i.test(sqlWords(root));
 }
 
 /** Whether there is any raw SQL besides comments. */

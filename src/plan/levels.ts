@@ -27,13 +27,7 @@ export function planLevel(planner: Planner, level: ResolvedLevel, isLoaded: bool
     if (!result) {
       const loads = isLoaded && join.recorded.loaded && level.joins.includes(join);
       const child = planLevel(planner, join.child, loads);
-      const { recorded, key, on, reads, childReads, hasRawSql, isEquiJoin, pairs, links } = join;
-      const test = testFor(set, join);
-      // oxfmt-ignore
-      result = {
-        recorded, key, on, reads, childReads, hasRawSql, isEquiJoin, pairs, links,
-        parent: level, child, test,
-      };
+      result = extended(join, { parent: level, child, test: testFor(set, join) });
       planned.set(join, result);
     }
     return result;
@@ -46,20 +40,7 @@ export function planLevel(planner: Planner, level: ResolvedLevel, isLoaded: bool
     !choosesRows && typeof value !== "string" && takes === "numbered";
   const joins = level.joins.map(planJoin);
   const { notNull, integers, selfNamed } = describeColumns(planner, level);
-  // The fields are listed, since V8 is slow to add properties to a spread object.
-  return {
-    recorded: level.recorded,
-    path: level.path,
-    nested: level.nested,
-    alias: level.alias,
-    base: level.base,
-    keys: level.keys,
-    outputs: level.outputs,
-    mapped: level.mapped,
-    orders: level.orders,
-    givenOrders: level.givenOrders,
-    junction: level.junction,
-    needs: level.needs,
+  return extended(level, {
     notNull,
     integers,
     selfNamed,
@@ -74,7 +55,15 @@ export function planLevel(planner: Planner, level: ResolvedLevel, isLoaded: bool
       planLifted(dialect, each, planJoin(each.join)),
     ),
     sharesPage: aggregates.some(needsParents) && isRepeatable(level),
-  };
+  });
+}
+
+/** A spread with more properties after it does the same, but takes V8 several times as long. */
+function extended<Old extends object, Added>(
+  old: Old,
+  added: Added,
+): Omit<Old, keyof Added> & Added {
+  return Object.assign({}, old, added);
 }
 
 function describeColumns(
@@ -84,7 +73,8 @@ function describeColumns(
   const { base, keys, orders } = level;
   const { column } = knowledge.knows((facts) => baseOf(set, level, facts));
   // Beside an aggregate such as `count(*)`, SQLite and MySQL give a row of nulls for no rows.
-  const sorted = base.computed.length > 0 ? [] : [...keys, ...orders.map((order) => order.column)];
+  const mayAggregate = base.computed.length > 0 && !base.select.groupBy;
+  const sorted = mayAggregate ? [] : [...keys, ...orders.map((order) => order.column)];
   return {
     notNull: sorted.filter((name) => column(name)?.nullable === false),
     integers: keys.filter((name) => column(name)?.comparesAs === "integer"),
@@ -107,7 +97,8 @@ function planAggregate(
   const takesAll =
     aggregate.value === "exists" ||
     (mayFilter ? knowledge.learns(proof) : knowledge.believes(proof));
-  return { ...aggregate, join, choosesRows, takes: takesAll ? "all" : oneRowEach(dialect, join) };
+  const takes: PlannedAggregate["takes"] = takesAll ? "all" : oneRowEach(dialect, join);
+  return extended(aggregate, { join, choosesRows, takes });
 }
 
 function planLifted(

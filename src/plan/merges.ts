@@ -1,10 +1,11 @@
 import { is } from "../kysely/inspect.ts";
 import { isLimited } from "../record/amount.ts";
 import { markedMatch } from "../record/level.ts";
-import { isList } from "../resolve/level.ts";
+import { equalitiesOf } from "../kysely/raw-sql.ts";
+import { isList, type ResolvedLevel } from "../resolve/level.ts";
 import type { PlannedFilter, PlannedJoin, PlannedLevel } from "./plan.ts";
 import type { Planner } from "./planner.ts";
-import { matchesOneRow } from "./proofs/levels.ts";
+import { isIndexed, matchesOneRow } from "./proofs/levels.ts";
 import { runsOnce } from "./volatility.ts";
 
 /**
@@ -31,14 +32,20 @@ export function withMergedJoins(
     const isFree = !merged.some(hasAlias) && (lenders.includes(join) || !lenders.some(hasAlias));
     if (isFree && mayMerge(planner, join)) merged.push(join);
   }
-  if (merged.length === 0) return level;
+  const left = level.filters.filter(
+    (each) => !demandedBy(each).some((join) => merged.includes(join)),
+  );
+  const filters = left.map((each) =>
+    demandedBy(each).some((join) => startsFromChild(planner, join))
+      ? { ...each, matches: [{ ...each.matches[0]!, test: "in" as const }] }
+      : each,
+  );
+  if (merged.length + filters.length === 0) return level;
   return {
     ...level,
     merged: merged.map((join) => ({ ...join, child: withMergedJoins(planner, join.child) })),
     tested: level.tested.filter((join) => !merged.includes(join)),
-    filters: level.filters.filter(
-      (each) => !demandedBy(each).some((join) => merged.includes(join)),
-    ),
+    filters,
   };
 }
 
@@ -61,4 +68,18 @@ function mayMerge({ set, knowledge }: Planner, join: PlannedJoin): boolean {
   const { child, recorded, hasRawSql } = join;
   if (isList(join) || hasRawSql || recorded.lateral || isLimited(child.recorded)) return false;
   return knowledge.believes(matchesOneRow(set, join));
+}
+
+/**
+ * Whether a `whereHas` names a row at the far end of a junction, as in "the posts with this tag".
+ * Only PostgreSQL would start an `exists` from there.
+ */
+function startsFromChild({ set, dialect, knowledge }: Planner, join: PlannedJoin): boolean {
+  const { parent, child, pairs, test } = join;
+  const namesRows = ({ base }: ResolvedLevel): boolean =>
+    equalitiesOf(base.select.where?.where).some(([, value]) => is(value, "ValueNode"));
+  if (!child.junction || pairs.length > 1 || test !== "exists") return false;
+  if (!namesRows(child) || namesRows(parent)) return false;
+  // `in` puts the parent's column on the left, so the two have to compare alike.
+  return !dialect.collatesByLeft || knowledge.learns(isIndexed(set, join));
 }

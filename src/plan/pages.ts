@@ -1,19 +1,20 @@
 import type { SelectQueryNode } from "kysely";
 import type { Dialect } from "../dialects/dialect.ts";
-import { onlyFilters } from "../kysely/inspect.ts";
-import { hasOwnLimit, sqlText } from "../kysely/raw-sql.ts";
+import { hasOnly, is, onlyFilters, selectedReference } from "../kysely/inspect.ts";
+import { hasOwnLimit, hasWindow, sqlText } from "../kysely/raw-sql.ts";
 import { isLimited, type Range } from "../record/amount.ts";
 import {
   childrenDependOnRow,
   loadedJoins,
   loadedLevels,
   type ResolvedJoin,
+  type ResolvedOrder,
 } from "../resolve/level.ts";
 import { nullsComeFirst, ordersBesideKey, totalOrder } from "../resolve/orders.ts";
 import { addedColumns, type PagePlan, type PlannedJoin, type PlannedLevel } from "./plan.ts";
 import type { Planner } from "./planner.ts";
-import { hasUniqueKey, sortsByIndex, sortsByWhatItShows } from "./proofs/levels.ts";
-import type { Seek } from "./request.ts";
+import { hasUniqueKey, indexForOrder, sortsByWhatItShows } from "./proofs/levels.ts";
+import { walkedOrder, type Seek } from "./request.ts";
 import { runsOnce } from "./volatility.ts";
 
 /** Which entities of a level are wanted. */
@@ -38,14 +39,43 @@ export function planPage(
   const allowsRepeats =
     general === "distinctRows" || general === "distinctKeys" || general === "ranked";
   const isPlain = allowsRepeats && mayBePlain(planner, level, join);
-  const plain = isPlain && needsLastTies(planner, level, wanted) ? "lastTies" : "plain";
-  const ranges = seek?.from && readsRangesApart(planner, level) ? "union" : "or";
-  return { limit, offset, seek, ranges, method: isPlain ? plain : general };
+  const method = isPlain ? plainMethod(planner, level, wanted) : general;
+  const ranges = seek?.from ? rangesFor(planner, level, seek, method) : "or";
+  return { limit, offset, seek, ranges, method };
 }
 
 /** Whether a page has exactly one row for each of its entities. */
 export function hasOneRowEach({ method }: PagePlan): boolean {
-  return method === "plain" || method === "lastTies" || method === "distinctRows";
+  return ["plain", "lastTies", "grouped", "distinctRows"].includes(method);
+}
+
+function plainMethod(planner: Planner, level: PlannedLevel, wanted: Wanted): PagePlan["method"] {
+  if (level.nested) return "plain";
+  if (walksItsGroups(level)) return "grouped";
+  return needsLastTies(planner, level, wanted) ? "lastTies" : "plain";
+}
+
+/**
+ * Whether a page is just the first groups of its base query. SQLite and MySQL work out all the groups
+ * of a subquery, however few are read from it.
+ */
+function walksItsGroups(level: PlannedLevel): boolean {
+  const { base, orders, tested, filters, source } = level;
+  const { select } = base;
+  if (!select.groupBy || source.kind !== "subquery" || tested.length + filters.length > 0)
+    return false;
+  const isGroupedBy = (name: string): boolean => {
+    const value = JSON.stringify(selectedReference(select, name));
+    return select.groupBy!.items.some(
+      ({ groupBy }) => is(groupBy, "ReferenceNode") && JSON.stringify(groupBy) === value,
+    );
+  };
+  return (
+    hasOnly(select, ["with", "selections", "from", "joins", "where", "groupBy", "having"]) &&
+    !hasWindow(select) &&
+    orders.every(({ collation, nulls }) => !collation && !nulls) &&
+    totalOrder(level).every(({ column }) => isGroupedBy(column))
+  );
 }
 
 function mayBePlain(
@@ -77,21 +107,37 @@ function needsLastTies(
   level: PlannedLevel,
   wanted: Wanted,
 ): boolean {
-  if (dialect.sortsTiesApart || level.nested || wanted.limit === undefined) return false;
+  if (dialect.sortsTiesApart || wanted.limit === undefined) return false;
   const [first, ...rest] = totalOrder(level);
   if (!first || rest.every(({ descending }) => descending === first.descending)) return false;
   const isAsIndexed = !first.collation && nullsComeFirst(dialect, first) !== first.descending;
   if (!isAsIndexed || !mayReadTwice(dialect, level)) return false;
-  return knowledge.learns(sortsByIndex(set, level)) ?? !level.recorded.assumesUniqueKey;
+  const index = knowledge.learns(indexForOrder(set, level));
+  return index ? index !== "none" : !level.recorded.assumesUniqueKey;
 }
 
-/** Each range costs a scan of its own where no index serves it. */
-function readsRangesApart({ set, dialect, knowledge }: Planner, level: PlannedLevel): boolean {
-  const [first, ...rest] = totalOrder(level);
-  const isOneRange = rest.length === 0 && level.notNull.includes(first!.column);
-  return (
-    !dialect.seeksThroughOr && !isOneRange && knowledge.learns(sortsByIndex(set, level)) !== false
+function rangesFor(
+  { set, dialect, knowledge }: Planner,
+  level: PlannedLevel,
+  seek: Seek,
+  method: PagePlan["method"],
+): PagePlan["ranges"] {
+  if (dialect.seeksThroughOr) return "or";
+  const orders = walkedOrder(level, seek);
+  const isSet = ({ column }: ResolvedOrder): boolean => level.notNull.includes(column);
+  if (orders.length === 1 && isSet(orders[0]!)) return "or";
+  const index = knowledge.learns(indexForOrder(set, level));
+  // Each range would cost a scan of its own.
+  if (index === "none") return "or";
+  // A union also skips the ties before the cursor, but only in an index that has them in order.
+  const leavesOutNulls = orders.every(
+    (order, i) =>
+      isSet(order) ||
+      nullsComeFirst(dialect, order) ||
+      (i > 0 && !level.keys.includes(order.column)),
   );
+  const canBound = method === "plain" && leavesOutNulls && seek.from!.values[0] !== null;
+  return index === "first" && canBound ? "bounded" : "union";
 }
 
 /** The method that is right even where a key repeats. */

@@ -73,8 +73,13 @@ export type Source =
 export interface PlannedJoin extends ResolvedJoin {
   readonly parent: ResolvedLevel;
   readonly child: PlannedLevel;
-  /** How to test for a child: with `exists`, or with a subquery that is run for each parent. */
-  readonly test: "exists" | "lookup";
+  /**
+   * How to test for a child.
+   *     exists  With `exists`.
+   *     lookup  With a subquery that is run for each parent.
+   *     in      By listing the parents that have one, which starts from the children.
+   */
+  readonly test: "exists" | "lookup" | "in";
 }
 
 export interface PlannedFilter extends ResolvedFilter {
@@ -106,12 +111,18 @@ export interface PlannedAggregate extends ResolvedAggregate {
 /** Which entities of a level are chosen, and how. */
 export interface PagePlan extends Range {
   readonly seek?: Seek | undefined;
-  /** How the ranges past a cursor are read: as one condition, or each from the index on its own. */
-  readonly ranges: "or" | "union";
+  /**
+   * How the ranges past a cursor are read.
+   *     or       As one condition.
+   *     bounded  The same, beside a bound on the first column that an index can start from.
+   *     union    Each from the index on its own.
+   */
+  readonly ranges: "or" | "bounded" | "union";
   /**
    *     all           There is no limit.
    *     plain         `order by ... limit`.
    *     lastTies      The same in two reads of an index, one of them for the ties at the page's end.
+   *     grouped       The same within a base that groups by the key, so that it can stop early.
    *     distinctRows  One row for each key, from an index if there is one.
    *     distinctKeys  The same for the keys alone, whose rows are then fetched.
    *     ranked        Numbers all the entities. It is right for any base, but reads all of it.
@@ -122,6 +133,7 @@ export interface PagePlan extends Range {
     | "all"
     | "plain"
     | "lastTies"
+    | "grouped"
     | "distinctRows"
     | "distinctKeys"
     | "ranked"

@@ -5,12 +5,9 @@ import { isNarrowed, withMergedJoins } from "./merges.ts";
 import { hasOneRowEach } from "./pages.ts";
 import type { Branch, FlatPlan, JoinPlan, PagePlan, PlannedJoin, PlannedLevel } from "./plan.ts";
 import type { Planner } from "./planner.ts";
-import { hasUniqueKey, matchesOneRow, sortsByIndex, sortsByWhatItShows } from "./proofs/levels.ts";
+import { hasUniqueKey, matchesOneRow, indexForOrder, sortsByWhatItShows } from "./proofs/levels.ts";
 import type { Request } from "./request.ts";
 import { sortsByExpression } from "./volatility.ts";
-
-/** The answer to a question is a few hundred bytes. So many rows may each have it. */
-const FEW_ROWS = 100;
 
 interface Roots extends Pick<FlatPlan, "roots" | "inlined" | "keepsJoinOrder"> {
   readonly root: PlannedLevel;
@@ -107,20 +104,15 @@ function limitsAfterJoins(
 
   // A left join would be done for rows that the page then drops, unless an index gives the order.
   const isByIndex = (): boolean =>
-    !page.offset && knowledge.knows(sortsByIndex(set, root)) === true;
+    !page.offset && (knowledge.knows(indexForOrder(set, root)) ?? "none") !== "none";
   if (!joins.every(({ always }) => always) && !isByIndex()) return false;
-  // Where no join chooses the rows, the other form is as fast, and so is taken until all is known.
-  const isUrgent = isChosenByJoins(root);
-  const areSingle = joins.map(({ join }) => {
-    const proof = matchesOneRow(set, join);
-    if (isUrgent) return knowledge.believes(proof);
-    return knowledge.question || page.limit === 1
-      ? knowledge.knows(proof)
-      : knowledge.learns(proof);
-  });
-  // One select with a limit can only put an answer on every row.
-  const isFew = typeof page.limit === "number" && page.limit <= FEW_ROWS;
-  return areSingle.every(Boolean) && (isFew || !knowledge.question);
+  // The other form is about as fast, so this is worth a question only where it is the first.
+  const isSingle = ({ join }: JoinPlan): boolean =>
+    knowledge[knowledge.question || page.limit === 1 ? "knows" : "learns"](
+      matchesOneRow(set, join),
+    );
+  // An answer in this select would be sorted along with every row of the table.
+  return joins.every(isSingle) && !knowledge.question;
 }
 
 /** Whether a join, and not only the root's own table, says which rows come first. */

@@ -90,15 +90,20 @@ export function planRoots(
   return { root, page: mayDropRows ? { ...page, method: "ranked" } : page };
 }
 
-/** A window is worked out before a limit, and the user's modifiers may hold one. */
+/** An answer is a few hundred bytes. Sending it this often costs less than a window does. */
+const FEW_ROWS = 100;
+
 function answerOn(
   { front, end }: ResolvedSet,
   rows: FlatPlan,
   request: Request,
 ): RowsPlan["answerOn"] {
+  const { limit } = request;
+  const isFew = typeof limit === "number" && limit <= FEW_ROWS && !hasToManyBelow(rows.level);
+  // A window is worked out before a limit, and the user's modifiers may hold one.
   const isCut =
     (rows.roots === "direct" && isLimited(request)) || [...front, ...end].some(hasWords);
-  if (isCut) return "everyRow";
+  if (isFew || isCut) return "everyRow";
   return request.form === "runs" ? "firstRow" : "oneRow";
 }
 

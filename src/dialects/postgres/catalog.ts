@@ -1,6 +1,6 @@
-import { leadingColumns, type TableFacts, type TableName } from "../../catalog/facts.ts";
+import { leadingColumns, NO_FACTS, type TableFacts, type TableName } from "../../catalog/facts.ts";
 import { parseAnswer, type Questions } from "../../catalog/questions.ts";
-import { list, literal, parameter, raw } from "../../kysely/nodes.ts";
+import { list, parameter, raw } from "../../kysely/nodes.ts";
 
 type Column = [
   number: number,
@@ -16,12 +16,11 @@ type Index = [
   collations: string[],
   isUnique: boolean,
   isPrimary: boolean,
-  methodId: string,
+  isSorted: boolean,
 ];
-type Table = [place: number, hasHeirs: boolean | null, Column[] | null, Index[] | null];
+type Table = [id: string, hasHeirs: boolean, Column[] | null, Index[] | null];
 
 // These ids are the same in every version of PostgreSQL.
-const BTREE = "403";
 const FAMILIES: Readonly<Record<string, string>> = {
   20: "integer",
   21: "integer",
@@ -33,16 +32,17 @@ const FAMILIES: Readonly<Record<string, string>> = {
 // Only the oldest parts of the catalog are read, since other databases imitate those.
 export const postgresQuestions: Questions = {
   question(tables) {
-    const rows = tables.map(
-      (each, i) => raw`(${literal(i)}, to_regclass(${parameter(quoted(each))}))`,
-    );
-    return raw`(select 'v' || cast(json_agg(json_build_array(t.place, (select relhassubclass and relkind <> 'p' from pg_class where oid = t.id), (select json_agg(json_build_array(attnum, attname, format_type(atttypid, atttypmod), atttypid, attcollation, attnotnull)) from pg_attribute where attrelid = t.id and attnum > 0 and not attisdropped), (select json_agg(json_build_array(indkey, indnkeyatts, indcollation, indisunique and indimmediate, indisprimary, (select relam from pg_class where oid = indexrelid))) from pg_index where indrelid = t.id and indisvalid and indpred is null))) as text) from (values ${list(rows)}) as t (place, id))`;
+    const ids = raw`cast(array[${list(tables.map((each) => raw`to_regclass(${parameter(quoted(each))})`))}] as oid[])`;
+    return raw`(select 'v' || cast(json_build_array(${ids}, json_agg(json_build_array(t.oid, relhassubclass and relkind <> 'p', (select json_agg(json_build_array(attnum, attname, format_type(atttypid, atttypmod), atttypid, attcollation, attnotnull)) from pg_attribute where attrelid = t.oid and attnum > 0 and not attisdropped), (select json_agg(json_build_array(indkey, indnkeyatts, indcollation, indisunique and indimmediate, indisprimary, pg_get_indexdef(indexrelid) like '% USING btree %')) from pg_index where indrelid = t.oid and indisvalid and indpred is null)))) as text) from pg_class as t where t.oid = any(${ids}))`;
   },
 
-  read: (answer) =>
-    parseAnswer<Table>(answer)
-      .toSorted(([a], [b]) => a - b)
-      .map(toFacts),
+  read(answer) {
+    const [ids, tables] = parseAnswer(answer) as [(string | null)[], Table[] | null];
+    return ids.map((id) => {
+      const table = tables?.find(([each]) => each === id);
+      return table ? toFacts(table) : NO_FACTS;
+    });
+  },
 
   setReturning: (names) =>
     raw`(select 'v' || coalesce(cast(json_agg(proname) as text), '[]') from pg_proc where proretset and proname in (${list(names.map(parameter))}))`,
@@ -56,7 +56,7 @@ export function quoted({ schema, name }: TableName): string {
 function toFacts([, hasHeirs, given, indexes]: Table): TableFacts {
   const columns = (given ?? []).toSorted(([a], [b]) => a - b);
   const described = (indexes ?? []).map(
-    ([numbers, keyCount, collations, isUnique, isPrimary, method]) => {
+    ([numbers, keyCount, collations, isUnique, isPrimary, isSorted]) => {
       // An index under another collation sorts and compares otherwise than its column does.
       const parts = numbers
         .slice(0, keyCount)
@@ -65,7 +65,7 @@ function toFacts([, hasHeirs, given, indexes]: Table): TableFacts {
             columns.find((each) => each[0] === number && each[4] === collations[i])?.[1],
         );
       const leading = leadingColumns(parts);
-      return { leading, isPrimary, method, isUnique: isUnique && leading.length === keyCount };
+      return { leading, isPrimary, isSorted, isUnique: isUnique && leading.length === keyCount };
     },
   );
   return {
@@ -79,7 +79,7 @@ function toFacts([, hasHeirs, given, indexes]: Table): TableFacts {
       .filter(({ isUnique }) => isUnique && !hasHeirs)
       .map(({ leading, isPrimary }) => ({ columns: leading, isPrimary })),
     indexes: described
-      .filter(({ method }) => String(method) === BTREE && !hasHeirs)
+      .filter(({ isSorted }) => isSorted && !hasHeirs)
       .map(({ leading }) => leading),
   };
 }

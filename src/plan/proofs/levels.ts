@@ -3,7 +3,7 @@ import type { Facts, Lookup } from "../../catalog/knowledge.ts";
 import { columnName, is, onlyFilters, tableName } from "../../kysely/inspect.ts";
 import { equalitiesOf } from "../../kysely/raw-sql.ts";
 import type { ResolvedLevel } from "../../resolve/level.ts";
-import { ordersBesideKey } from "../../resolve/orders.ts";
+import { ordersBesideKey, totalOrder } from "../../resolve/orders.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import type { PlannedJoin, PlannedLevel } from "../plan.ts";
 import {
@@ -65,12 +65,22 @@ export function isIndexed(set: ResolvedSet, { parent, child, pairs }: PlannedJoi
   };
 }
 
-/** Whether some index has the column that a level is first sorted by, if that can be told. */
-export function sortsByIndex(set: ResolvedSet, level: ResolvedLevel): Lookup<boolean | undefined> {
+/**
+ * How much of a level's order an index has: its first column, or the one after that as well. It
+ * gives nothing where that cannot be told, as for a view.
+ */
+export function indexForOrder(
+  set: ResolvedSet,
+  level: ResolvedLevel,
+): Lookup<"none" | "first" | "more" | undefined> {
   return (facts) => {
-    const column = baseOf(set, level, facts).column(level.orders[0]?.column ?? level.keys[0]!);
-    if (!column?.isInTable) return undefined;
-    return column.indexes.some((index) => index.includes(column.name));
+    const [first, second] = totalOrder(level)
+      .slice(0, 2)
+      .map(({ column }) => baseOf(set, level, facts).column(column));
+    if (!first?.isInTable) return undefined;
+    const indexes = first.indexes.filter((index) => index.includes(first.name));
+    if (indexes.length === 0) return "none";
+    return second && indexes.some((index) => index.includes(second.name)) ? "more" : "first";
   };
 }
 
@@ -85,8 +95,11 @@ export function sortsByWhatItShows(set: ResolvedSet, level: ResolvedLevel): Proo
 }
 
 export function baseOf(set: ResolvedSet, level: ResolvedLevel, facts: Facts): Relation {
+  const { base, nested, keys } = level;
   // Only a nested key of several columns still names an entity where it is partly null.
-  return relationOf(set, level.base.select, facts, !level.nested || level.keys.length === 1);
+  if (!facts.derived.has(base))
+    facts.derived.set(base, relationOf(set, base.select, facts, !nested || keys.length === 1));
+  return facts.derived.get(base) as Relation;
 }
 
 function relationOf(

@@ -74,10 +74,8 @@ export function selectRelation(
   const selectedAs = (name: string): (Place | undefined)[] => {
     const places: (Place | undefined)[] = [];
     for (const node of selections) {
-      if (!isStar(node)) {
-        if (isSameName(dialect, exposedName(node), name)) places.push(placeOf(unaliased(node)));
-        continue;
-      }
+      if (isSameName(dialect, exposedName(node), name)) places.push(placeOf(unaliased(node)));
+      if (!isStar(node)) continue;
       const table = is(node, "ReferenceNode") ? node.table : undefined;
       for (const source of sources) {
         const isMeant = !table || isSameName(dialect, source.name, tableName(table));
@@ -91,7 +89,7 @@ export function selectRelation(
     if (mayReturnSets(premises, query)) return false;
     const given = columns.flatMap(({ name, isEquated }) => {
       const place = only(selectedAs(name));
-      return place ? [{ ...place, isEquated }] : [];
+      return place ? [{ isEquated, ...place }] : [];
     });
     const rules = rulesOf(dialect, query, sources, placeOf);
     const { identified, agree } = follow(dialect, sources, rules, given);
@@ -230,7 +228,7 @@ function follow(
     before = matched.length + identified.size;
     for (const rule of waiting) {
       if (rule.from && !agree(rule.from)) continue;
-      matched.push({ ...rule.to, isEquated: true });
+      matched.push({ isEquated: true, ...rule.to });
       waiting.delete(rule);
     }
     for (const source of sources) {

@@ -12,7 +12,8 @@ export interface Premises {
 }
 
 export function isSameName({ caseSensitive }: Dialect, a: string | undefined, b: string): boolean {
-  return a === b || (!caseSensitive && a?.toLowerCase() === b.toLowerCase());
+  if (a === b) return true;
+  return !caseSensitive && a?.length === b.length && a.toLowerCase() === b.toLowerCase();
 }
 
 export function tableRelation(premises: Premises, table: TableName): Relation {

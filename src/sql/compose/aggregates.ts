@@ -62,8 +62,14 @@ export function countOf({ dialect }: Context, children: Children): OperationNode
 }
 
 export function existsIn(children: Children): OperationNode {
+  const { test, parent, child, pairs } = children.join;
+  if (test === "in") {
+    const { from, conditions: where } = children;
+    const linked = select([column(child.alias, pairs[0]!.child)], { from, where });
+    return raw`${column(parent.alias, pairs[0]!.parent)} in ${linked}`;
+  }
   const matches = overChildren(children, [literal(1)]);
-  if (children.join.test === "exists") return raw`exists ${matches}`;
+  if (test === "exists") return raw`exists ${matches}`;
   const lookup: SelectQueryNode = { ...matches, limit: { kind: "LimitNode", limit: literal(1) } };
   return raw`(${lookup} is not null)`;
 }

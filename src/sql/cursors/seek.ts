@@ -51,3 +51,16 @@ export function rangesPast(
 export function inAnyRange(ranges: readonly Conditions[]): OperationNode | undefined {
   return ranges[0]!.length === 0 ? undefined : or(ranges.map((range) => and(range)!));
 }
+
+/** Holds from the position's value of the first column on. That value must not be null. */
+export function boundOf(
+  dialect: Dialect,
+  level: PlannedLevel,
+  seek: Seek,
+  valueOf: ValueOf,
+): OperationNode {
+  const order = walkedOrder(level, seek)[0]!;
+  const left = collated(valueOf(order), order);
+  const right = dialect.exact.bind(seek.from!.values[0]!, valueOf(order));
+  return order.descending ? raw`${left} <= ${right}` : raw`${left} >= ${right}`;
+}

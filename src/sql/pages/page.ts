@@ -8,12 +8,13 @@ import { childrenOf } from "../compose/sources.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
 import { distinctPage } from "./distinct.ts";
 import { lockedPage } from "./locked.ts";
-import { lastTiesPage, plainPage } from "./plain.ts";
+import { groupedPage, lastTiesPage, plainPage } from "./plain.ts";
 import { rankedPage } from "./ranked.ts";
 
 const METHODS: Readonly<Record<PagePlan["method"], typeof pageOf>> = {
   all: candidatesOf,
   plain: plainPage,
+  grouped: groupedPage,
   lastTies: lastTiesPage,
   distinctRows: distinctPage,
   distinctKeys: distinctPage,

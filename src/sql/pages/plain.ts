@@ -1,13 +1,18 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
+import { selectedReference } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
+  and,
   column,
+  enclosed,
+  raw,
   join,
   ordered,
   select,
   selectAllFrom,
   union,
+  type Conditions,
 } from "../../kysely/nodes.ts";
 import type { PlannedLevel } from "../../plan/plan.ts";
 import { walkedOrder } from "../../plan/request.ts";
@@ -16,6 +21,7 @@ import type { ResolvedOrder } from "../../resolve/level.ts";
 import type { Context } from "../compose/context.ts";
 import { columnsAt, limited, orderItems } from "../compose/order.ts";
 import { columnsOf, keysOf, sourceOf } from "../compose/sources.ts";
+import { inAnyRange, rangesPast } from "../cursors/seek.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
 import { cutPage, isPastCursor, overRanges, shareRows } from "./ranges.ts";
 
@@ -27,7 +33,7 @@ export function plainPage(
   level: PlannedLevel,
   page: PageRequest,
 ): SelectQueryNode {
-  if (page.ranges === "or") {
+  if (page.ranges !== "union") {
     const where = [...page.where, isPastCursor(context, level, page)];
     return cutPage(context, level, page, candidatesOf(context, level, { ...page, where }));
   }
@@ -37,6 +43,27 @@ export function plainPage(
     cutPage(context, level, page, select([allColumns(alias)], { from: rows(alias), where })),
   );
   return { ...chosen, with: declared };
+}
+
+/** `group by "userId" order by "userId" limit 20`, as one select. */
+export function groupedPage(
+  context: Context,
+  level: PlannedLevel,
+  page: PageRequest,
+): SelectQueryNode {
+  const { dialect } = context;
+  const base = level.base.select;
+  const past = rangesPast(dialect, level, page.seek, (order) =>
+    selectedReference(base, order.column)!,
+  );
+  const where = and([base.where && enclosed(base.where.where), inAnyRange(past)]);
+  // In `order by`, a bare name means the selected column.
+  const order = orderItems(dialect, walkedOrder(level, page.seek), (each) =>
+    column(undefined, each.column),
+  );
+  const filtered: SelectQueryNode = { ...base, where: where && { kind: "WhereNode", where } };
+  const cut = limited(dialect, ordered(filtered, order), page);
+  return candidatesOf(context, { ...level, base: { ...level.base, select: cut } }, { where: [] });
 }
 
 /**
@@ -61,16 +88,22 @@ export function lastTiesPage(
   const sorted = (
     columns: OperationNode[],
     orders: ResolvedOrder[],
-    only?: OperationNode,
+    ...conditions: Conditions
   ): SelectQueryNode => {
-    const where = [...page.where, isPastCursor(context, level, page), only];
+    const where = [...page.where, ...conditions];
     const rows = select(columns, { from: sourceOf(context, level), where });
     return ordered(rows, orderItems(dialect, orders, columnsAt(alias)));
   };
 
+  const past = isPastCursor(context, level, page);
   const all = { limit: endOf(page, 0), offset: undefined };
-  const last = limited(dialect, sorted([value], [first!]), { limit: 1, offset: endOf(page, -1) });
-  const arms = [sorted(keys, [first!]), sorted(keys, rest, dialect.sameAs(value, last))];
+  const last = limited(dialect, sorted([value], [first!], past), {
+    limit: 1,
+    offset: endOf(page, -1),
+  });
+  // `is true` keeps the planner from reading the cursor's whole range to find the ties.
+  const ties = sorted(keys, rest, dialect.sameAs(value, last), past && raw`(${past}) is true`);
+  const arms = [sorted(keys, [first!], past), ties];
   const chosen = union(
     arms.map((arm) => selectAllFrom(limited(dialect, arm, all), alias)),
     false,

@@ -1,6 +1,7 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
 import {
   aliased,
+  and,
   cte,
   ordered,
   selectAllFrom,
@@ -9,11 +10,11 @@ import {
   withNode,
   type Conditions,
 } from "../../kysely/nodes.ts";
-import type { PlannedLevel } from "../../plan/plan.ts";
+import type { PagePlan, PlannedLevel } from "../../plan/plan.ts";
 import { walkedOrder } from "../../plan/request.ts";
 import type { Context } from "../compose/context.ts";
 import { columnsAt, limited, orderItems } from "../compose/order.ts";
-import { inAnyRange, rangesPast } from "../cursors/seek.ts";
+import { boundOf, inAnyRange, rangesPast } from "../cursors/seek.ts";
 import type { PageRequest } from "./candidates.ts";
 
 // What the ways of reading a page from an index have in common.
@@ -45,9 +46,11 @@ export function cutPage(
 export function isPastCursor(
   { dialect }: Context,
   level: PlannedLevel,
-  { seek }: Pick<PageRequest, "seek">,
+  { seek, ranges }: PagePlan,
 ): OperationNode | undefined {
-  return inAnyRange(rangesPast(dialect, level, seek, columnsAt(level.alias)));
+  const valueOf = columnsAt(level.alias);
+  const bound = ranges === "bounded" ? boundOf(dialect, level, seek!, valueOf) : undefined;
+  return and([bound, inAnyRange(rangesPast(dialect, level, seek, valueOf))]);
 }
 
 /**
@@ -71,7 +74,7 @@ export function overRanges(
   within: (range: Conditions) => SelectQueryNode,
 ): SelectQueryNode {
   const { alias } = level;
-  if (page.ranges === "or") return within([isPastCursor(context, level, page)]);
+  if (page.ranges !== "union") return within([isPastCursor(context, level, page)]);
   const pages = rangesPast(context.dialect, level, page.seek, columnsAt(alias)).map(within);
   if (pages.length === 1) return pages[0]!;
   const arms = pages.map((each) => selectAllFrom(each, alias));
