@@ -46,6 +46,11 @@ export interface Dialect {
    * ignores a limit in choosing that order.
    */
   readonly keepJoinOrder?: OperationNode;
+  /**
+   * Whether an inner join that is written as `cross join ... on` reads its left side first. SQLite
+   * may otherwise scan a whole table to join it to a page, whose size it does not know.
+   */
+  readonly crossJoinKeepsOrder?: true;
   /** Whether nulls sort above every value unless told otherwise. */
   readonly nullsAreLargest: boolean;
   readonly nullsKeyword: boolean;

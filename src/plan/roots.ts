@@ -24,7 +24,8 @@ export function planRootsOf(
   const { level } = chain;
   const roots = rootsFor(planner, chain, page, request);
   if (roots !== "direct") {
-    return { roots, root: withMergedJoins(planner, level), inlined: [], keepsJoinOrder: false };
+    const keepsJoinOrder = dialect.crossJoinKeepsOrder === true && isLimited(page);
+    return { roots, root: withMergedJoins(planner, level), inlined: [], keepsJoinOrder };
   }
 
   // A subquery in the user's own SQL could hide the alias of the join that stands in. Children that

@@ -1,17 +1,10 @@
 import { sql } from "kysely";
 import { querySet } from "kysely-queryset";
-import { beforeEach, expect, test } from "vitest";
+import { expect, test } from "vitest";
 import { can, dialect, needs, openDatabase } from "../support/database.ts";
 import { rowCounter } from "../support/rows-examined.ts";
 
 // An everyday read must look at about as many rows as the query that a person would write.
-
-/** The reads that are known to look at too many rows. */
-const NOT_YET: Record<string, string> = {
-  sqlite: "a page with an inner to-one",
-  mysql: "a cursor page deep in an order, desc",
-};
-beforeEach(({ task, skip }) => skip(NOT_YET[dialect] === task.name, "it still scans a table"));
 
 interface Tables {
   users: { id: number; name: string; email: string };

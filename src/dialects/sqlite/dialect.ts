@@ -21,6 +21,7 @@ export const sqlite: Dialect = {
   altersValues: false,
   comparesTextAsNumber: false,
   sortsTiesApart: true,
+  crossJoinKeepsOrder: true,
   nullsAreLargest: false,
   nullsKeyword: true,
   offsetNeedsLimit: true,

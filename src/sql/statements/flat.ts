@@ -1,4 +1,4 @@
-import type { OperationNode, SelectQueryNode } from "kysely";
+import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
 import { columnName, is, rewrite, tableName } from "../../kysely/inspect.ts";
 import { aliased, column, modified, ordered, select } from "../../kysely/nodes.ts";
 import type { FlatPlan, PlannedLiftedColumn, RowsPlan } from "../../plan/plan.ts";
@@ -50,7 +50,8 @@ export function flatSelect(context: Context, plan: RowsPlan, flat: FlatPlan): Se
     ...selectPosition(context, root, plan.page),
   ];
 
-  const { joins } = chain;
+  const pins = flat.keepsJoinOrder && dialect.crossJoinKeepsOrder;
+  const joins = pins ? chain.joins.map(asCrossJoin) : chain.joins;
   if (!shared && flat.roots === "direct") {
     const where = [
       ...filtersOf(context, root, innerJoins(flat)),
@@ -63,6 +64,10 @@ export function flatSelect(context: Context, plan: RowsPlan, flat: FlatPlan): Se
   }
   const from = shared ?? aliased(flat.roots === "fenced" ? fenced(dialect, page()) : page(), alias);
   return ordered(select(columns, { from, joins }), order);
+}
+
+function asCrossJoin(node: JoinNode): JoinNode {
+  return node.joinType === "InnerJoin" ? { ...node, joinType: "CrossJoin" } : node;
 }
 
 /** Points each reference to a lifted column at the join that it comes from. */
