@@ -37,7 +37,7 @@ export async function converting(database: DatabaseName): Promise<void> {
           decoded: () => decoded.limit(users).execute(),
         },
         undefined,
-        users === USERS ? 8 : 40,
+        users === USERS ? 16 : 40,
       );
       rows.push({
         Users: users,

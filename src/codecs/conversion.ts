@@ -47,12 +47,14 @@ export function areAlike(a: Conversion | undefined, b: Conversion | undefined): 
 }
 
 export function decode({ declared, maps }: Conversion, stored: unknown): unknown {
-  let value = stored;
+  if (stored === undefined) return stored;
+  let value: unknown = stored;
   try {
     if (declared && stored !== null) value = declared.codec.fromDriver(stored);
   } catch (error) {
     throw failed(declared!, "what the database returned", error);
   }
+  if (maps.length === 0) return value;
   for (const each of maps) if (value !== null || each.takesNull) value = each.convert(value);
   return value;
 }

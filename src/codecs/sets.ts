@@ -3,7 +3,12 @@ import { forEachNode, rewriteChildren, someNode } from "../kysely/inspect.ts";
 import { resultName, traitsOf } from "../plugins/known.ts";
 import { databaseName } from "../plugins/translate.ts";
 import type { Conversions, ConvertedLevel, Decoder, Setting } from "../resolve/conversions.ts";
-import { loadedJoins, type ResolvedBase, type ResolvedLevel } from "../resolve/level.ts";
+import {
+  loadedJoins,
+  loadedLevels,
+  type ResolvedBase,
+  type ResolvedLevel,
+} from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { Memo } from "../shared/memo.ts";
 import {
@@ -93,7 +98,8 @@ export class SetConversions implements Conversions {
       decode(stored) {
         let value = decode(conversion, stored);
         // In a flat row, `CamelCasePlugin` would go on to rename the keys of an object.
-        if (typeof value === "object") for (const rename of renamers) value = rename(value);
+        if (renamers.length > 0 && typeof value === "object")
+          for (const rename of renamers) value = rename(value);
         return value;
       },
     };
@@ -102,6 +108,18 @@ export class SetConversions implements Conversions {
 
   expect({ root, queryId }: ResolvedSet): void {
     expectColumns(queryId, this.#rowColumns(root));
+  }
+
+  decodesEntities({ root, pure }: ResolvedSet): boolean {
+    // Neither a later plugin nor a callback may see a stored value, and keys compare as decoded.
+    if (!pure || root.base.starAt !== undefined) return false;
+    if (this.#after.some((plugin) => traitsOf(plugin).camelCase)) return false;
+    return loadedLevels(root).every(
+      ({ recorded: { shape }, outputs, keys }) =>
+        shape.sorts.length === 0 &&
+        shape.fields.every(({ kind }) => kind === "omitted") &&
+        !outputs.some(({ column, decoder }) => decoder && keys.includes(column)),
+    );
   }
 
   extend(set: ResolvedSet, finished: OperationNode, given: RootOperationNode): RootOperationNode {

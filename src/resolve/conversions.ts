@@ -30,12 +30,14 @@ export interface Conversions {
   decoder(level: ConvertedLevel, column: string): Decoder | undefined;
   /** Has the plugin decode the rows that come back under the set's `queryId`. */
   expect(set: ResolvedSet): void;
+  /** Whether its entities may be decoded in place of its rows, which saves a copy of each row. */
+  decodesEntities(set: ResolvedSet): boolean;
   /** Converts what a user added to a finished query, as in `toJoinedQuery().where(...)`. */
   extend(set: ResolvedSet, finished: OperationNode, node: RootOperationNode): RootOperationNode;
 }
 
 export interface Decoder {
-  /** For a value in a packed list, where no plugin finds it. */
+  /** For a value in a packed list or an entity, where no plugin finds it. */
   decode(stored: unknown): unknown;
   /** For a value that is sent in raw SQL, where no plugin finds it either. */
   encode(value: unknown): unknown;

@@ -1,4 +1,4 @@
-import type { CompiledQuery } from "kysely";
+import { createQueryId, type CompiledQuery } from "kysely";
 import { foldRoots } from "../hydrator/fold.ts";
 import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
@@ -60,10 +60,14 @@ export class Read {
     const { set } = this;
     let format: RowFormat | undefined;
     let rows: Row[];
+    const isStored = set.conversions?.decodesEntities(set) ?? false;
     try {
       rows = await this.#asking.run(context, ({ statement, query }, on) => {
         format = statement;
-        return fetchRows(values ? bind(query, values) : query, on, set.pure ? [] : format.position);
+        const bound = values ? bind(query, values) : query;
+        // The plugin leaves alone the rows of a query that it does not know.
+        const sent = isStored ? { ...bound, queryId: createQueryId() } : bound;
+        return fetchRows(sent, on, set.pure ? [] : format.position);
       });
     } catch (error) {
       // A packed list can pass the limit on one value's size, where flat rows have none.
@@ -73,7 +77,7 @@ export class Read {
       throw this.#explained(error);
     }
     // A test double may answer a packed statement with flat rows.
-    return this.receive(rows, rows[0] && isPacked(rows[0]) ? format!.packed : undefined);
+    return this.receive(rows, rows[0] && isPacked(rows[0]) ? format!.packed : undefined, isStored);
   }
 
   /** Opens the driver's cursor. The first chunk is awaited here, since it may bring an answer. */
@@ -91,10 +95,14 @@ export class Read {
   }
 
   /** Takes rows as if the statement had given them. */
-  async receive(rows: readonly Row[], packed?: RowFormat["packed"]): Promise<Fetched | undefined> {
+  async receive(
+    rows: readonly Row[],
+    packed?: RowFormat["packed"],
+    isStored: boolean = false,
+  ): Promise<Fetched | undefined> {
     if (rows.length === 0) return undefined;
     const position = positionNames(this.set.root, this.#request);
-    const { shape, rename } = await hydrationOf(this.set, { position, packed }, rows);
+    const { shape, rename } = await hydrationOf(this.set, { position, packed, isStored }, rows);
     return { shape, rename, rows };
   }
 

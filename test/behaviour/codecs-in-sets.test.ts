@@ -34,6 +34,25 @@ describe.each(handles)("a set, with the plugin %s", (place, db) => {
     expect(await collect(withDisks.stream(1))).toEqual(WITH_DISKS);
   });
 
+  test("decodes before any callback sees a value", async () => {
+    const shaped = withHost
+      .mapFields({ boughtAt: (at) => at.getUTCDate() })
+      .extras({ label: (row) => `${row.myHost$$codeName} ${row.isFull}` });
+    expect(await shaped.executeTakeFirst()).toMatchObject({ boughtAt: 5, label: "a true" });
+    const mapped = withHost.omit(["boughtAt"]).map((disk) => [{ ...disk }, disk.myHost.codeName]);
+    expect(await mapped.executeTakeFirst()).toStrictEqual([
+      { id: 1, hostId: 1, isFull: true, myHost: HOSTS[0] },
+      "a",
+    ]);
+  });
+
+  test("decodes a tree, and leaves alone a join that has a column's name", async () => {
+    const tree = disks.where("id", "=", 2).leftJoinManyRecursive("below", disks, "hostId", "id");
+    expect(await tree.execute()).toEqual([{ ...DISKS[1], below: [{ ...DISKS[2], below: [] }] }]);
+    const named = hosts.leftJoinMany("codeName", disks, "codeName.hostId", "host.id");
+    expect((await named.executeTakeFirstOrThrow()).codeName).toEqual(disksOf(1));
+  });
+
   test("decodes a root's star, and leaves a column of the same name alone", async () => {
     const set = start
       .selectAs("host", db.selectFrom("hosts").selectAll().where("codeName", "=", "a"))

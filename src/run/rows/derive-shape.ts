@@ -5,8 +5,10 @@ import {
   type NestedField,
   type RecordedField,
   type RecordedShape,
+  type Row,
 } from "../../hydrator/recorded-shape.ts";
 import { SEPARATOR } from "../../record/level.ts";
+import type { Decoder } from "../../resolve/conversions.ts";
 import {
   loadedJoins,
   loadedLevels,
@@ -48,7 +50,7 @@ export function namesIn(root: ResolvedLevel, { position }: RowFormat): Names {
 /** Says how a statement's rows fold. */
 export function deriveShape(
   root: ResolvedLevel,
-  { position, packed }: RowFormat,
+  { position, packed, isStored }: RowFormat,
   { rename, present, sparse }: RowTraits,
 ): { shape: RecordedShape; layout: Layout } {
   const packing = packed ? [...SAMPLE_NAMES, ...loadedJoins(root).map((_, i) => listName(i))] : [];
@@ -68,6 +70,7 @@ export function deriveShape(
       return nestedField(join, below, derive(join.child, prefix + below));
     });
 
+    const decoders = new Map<string, Decoder>();
     const names = outputs.flatMap((output, i) => {
       const isHelper = i >= base.selected.length + aggregates.length;
       const name = isHelper
@@ -76,6 +79,7 @@ export function deriveShape(
       const source = inList ? i : rename(output.flat);
       if (source !== prefix + name) sources.set(prefix + name, source);
       (isHelper ? hidden : claimed).add(rename(output.flat));
+      if (isStored && !inList && output.decoder) decoders.set(name, output.decoder);
       return isHelper ? [] : [name];
     });
     if (base.starAt !== undefined) {
@@ -87,21 +91,39 @@ export function deriveShape(
     if (aggregates.length > 0) conversions.set(prefix, conversionsOf(level));
 
     const defined = new Set(recorded.shape.fields.map(({ name }) => name));
+    const fields = [
+      ...columnFields(level, names, rename),
+      ...recorded.shape.fields.map((field) => afterConverting(level, field)),
+      ...nested.filter(({ name }) => !defined.has(name)),
+    ];
+    const { maps } = recorded.shape;
     return {
       ...recorded.shape,
       keyBy: keyNames(level).map(rename),
       joins: nested,
-      fields: [
-        ...columnFields(level, names, rename),
-        ...recorded.shape.fields.map((field) => afterConverting(level, field)),
-        ...nested.filter(({ name }) => !defined.has(name)),
-      ],
+      fields,
+      maps: decoders.size > 0 ? [...decoding(decoders, fields), ...maps] : maps,
     };
   };
   return {
     shape: derive(root, ""),
     layout: { sources, hidden, joins, lists, conversions, sparse },
   };
+}
+
+/** Decodes a finished entity, before the user's `map` gets it. A join may have a column's name. */
+function decoding(
+  decoders: ReadonlyMap<string, Decoder>,
+  fields: readonly RecordedField[],
+): Callback[] {
+  const last = new Map(fields.map(({ name, kind }) => [name, kind]));
+  const names = [...decoders.keys()].filter((name) => last.get(name) === "column");
+  const own = names.map((name) => decoders.get(name)!);
+  const decode = (entity: Row): Row => {
+    for (let i = 0; i < names.length; i++) entity[names[i]!] = own[i]!.decode(entity[names[i]!]);
+    return entity;
+  };
+  return names.length > 0 ? [decode as Callback] : [];
 }
 
 function nestedField(

@@ -26,7 +26,7 @@ export async function hydrationOf(
   rows: readonly Row[],
 ): Promise<Hydration> {
   const { root } = set;
-  const { packed, position } = format;
+  const { packed, position, isStored } = format;
   const plugins = handlePlugins(root.recorded.db);
   const create = (traits: RowTraits): Hydration => {
     const present = withoutTwins(set, traits.present);
@@ -47,7 +47,13 @@ export async function hydrationOf(
   if (root.base.starAt !== undefined)
     return create({ rename, present: Object.keys(rows[0]!), sparse: false });
 
-  const inputs = [root.recorded.shape, packed && typesIn(packed), position.length, ...plugins];
+  const inputs = [
+    root.recorded.shape,
+    packed && typesIn(packed),
+    position.length,
+    isStored,
+    ...plugins,
+  ];
   const known = hydrations.find(root.outputs, inputs);
   return (
     known ?? hydrations.add(root.outputs, inputs, create({ rename, present: [], sparse: false }))

@@ -19,6 +19,8 @@ export interface RowFormat {
   readonly position: readonly string[];
   /** Given where collections come as JSON lists, in place of further rows. */
   readonly packed: PackedPlan | undefined;
+  /** Whether the rows went past a `HydratePlugin`, and so the entities have yet to be decoded. */
+  readonly isStored?: boolean;
 }
 
 /** How many base rows a cursor page of a locked set took. */
