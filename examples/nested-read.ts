@@ -10,14 +10,18 @@ interface Music {
 }
 
 const database = new Database(":memory:").exec(`
-  create table artists (id integer primary key, name text);
+  create table artists (id integer primary key, name text not null);
   create table albums (id integer primary key, artistId integer, title text, year integer);
   create table tracks (id integer primary key, albumId integer, name text);
   insert into artists values (1, 'The Outer Joins'), (2, 'Null Island'), (3, 'Vacuum Full');
   insert into albums values (1, 1, 'Left Behind', 2019), (2, 1, 'On Condition', 2023);
   insert into tracks values (1, 1, 'No Match'), (2, 2, 'Using'), (3, 2, 'Natural');
 `);
-const db = new Kysely<Music>({ dialect: new SqliteDialect({ database }) });
+let sent = "";
+const db = new Kysely<Music>({
+  dialect: new SqliteDialect({ database }),
+  log: ({ query }) => void (sent = query.sql),
+});
 
 const albums = querySet(db)
   .selectAs("album", db.selectFrom("albums").select(["id", "artistId", "title", "year"]))
@@ -39,6 +43,9 @@ const artists = querySet(db)
   .leftJoinMany("albums", albums, "albums.artistId", "artist.id")
   .limit(2);
 
-console.log(`${artists.compile().sql}\n`);
-console.dir(await artists.execute(), { depth: null });
+// The first read of a table also selects its keys and indexes, so this prints the second.
+await artists.execute();
+const result = await artists.execute();
+console.log(`${sent}\n`);
+console.dir(result, { depth: null });
 await db.destroy();

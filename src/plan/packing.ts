@@ -2,7 +2,13 @@ import type { OperationNode } from "kysely";
 import { exposedName, selectionsOf, unaliased } from "../kysely/inspect.ts";
 import { isOperation } from "../kysely/raw-sql.ts";
 import type { Amount, Range } from "../record/amount.ts";
-import { childrenDependOnRow, isList, loadedJoins } from "../resolve/level.ts";
+import {
+  childrenDependOnRow,
+  hasToManyBelow,
+  isList,
+  loadedJoins,
+  loadedLevels,
+} from "../resolve/level.ts";
 import { ordersBesideKey } from "../resolve/orders.ts";
 import { methodFor } from "./joins.ts";
 import { planPage } from "./pages.ts";
@@ -20,6 +26,7 @@ import type { StoredColumn } from "./proofs/relation.ts";
 
 /** Scanning an unindexed table for so few parents costs about what building an index on it does. */
 const FEW_PARENTS = 20;
+const FEW_ROOTS = 5;
 
 /** A value of a list. One that cannot be packed has no type. */
 interface Packed {
@@ -35,8 +42,14 @@ export function planPacking(
 ): PackedPlan | undefined {
   const { set, dialect, knowledge } = planner;
   const joins = joinsBelow(root);
-  // A plain to-one join adds no rows, and so gains nothing.
-  const gains = joins.some((join) => isList(join) || methodFor(dialect, join) !== "join");
+  // Plain to-one joins add no rows, and a few roots with one chain of lists add too few to pay for
+  // the longer statement.
+  const hasSiblings = (level: PlannedLevel): boolean =>
+    loadedJoins(level).filter((join) => isList(join) || hasToManyBelow(join.child)).length > 1;
+  const gains =
+    joins.some((join) => methodFor(dialect, join) !== "join") ||
+    loadedLevels(root).some(hasSiblings) ||
+    (joins.some(isList) && mostOf(limit) > FEW_ROOTS);
   if (!gains || joins.some(({ recorded }) => recorded.recursion)) return undefined;
 
   const hasOneList = (level: PlannedLevel, join?: PlannedJoin): boolean =>

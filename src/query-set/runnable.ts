@@ -8,13 +8,13 @@ import {
   fetchCount,
   fetchExists,
   hydrateInput,
+  readAll,
   readFirst,
   takeFirst,
   takeFirstOrThrow,
 } from "../run/execute.ts";
 import { executePage } from "../run/page.ts";
 import { createParams, PreparedImpl } from "../run/prepared.ts";
-import { Read } from "../run/read.ts";
 import { compile } from "../run/send.ts";
 import { stream } from "../run/streams/stream.ts";
 import { checkFunction, invalidArgument } from "../shared/arguments.ts";
@@ -32,7 +32,7 @@ const { read } = RecordHolder;
 /** The calls that compile or run a set: the untyped body behind `types/runnable.ts`. */
 export class RunnableImpl extends RecordHolder {
   async execute(options?: unknown): Promise<unknown[]> {
-    return Read.all(this.#resolve()).execute(runContext(read(this), options));
+    return readAll(read(this)).execute(runContext(read(this), options));
   }
 
   async executeTakeFirst(options?: unknown): Promise<unknown> {

@@ -7,12 +7,27 @@ import { atMostOne } from "../record/amount.ts";
 import type { RecordedLevel } from "../record/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { checkFunction, checkObject } from "../shared/arguments.ts";
+import { Memo } from "../shared/memo.ts";
 import { countStatement, existsStatement } from "../sql/statements/totals.ts";
 import { Asking } from "./ask.ts";
 import { resolveNow, runContext, type RunContext } from "./context.ts";
 import { Read, type Values } from "./read.ts";
 import { rootsOf } from "./rows/hydration.ts";
 import { fetchRows } from "./send.ts";
+
+const reads: Memo<Read> = new Memo();
+
+/**
+ * The read of all of a set's entities. A set that is run again with nothing changed, as a list is
+ * for each request, keeps its statement. Under a plugin of the user's own it has to be made anew.
+ */
+export function readAll(level: RecordedLevel): Read {
+  const inputs = Object.values(level);
+  const known = reads.find(level.base, inputs);
+  if (known) return known;
+  const read = Read.all(resolveNow(level));
+  return read.set.pure ? reads.add(level.base, inputs, read) : read;
+}
 
 export function readFirst(set: ResolvedSet): Read {
   const { limit, offset } = set.root.recorded;

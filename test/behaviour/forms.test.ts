@@ -112,7 +112,10 @@ test.runIf(dialect === "sqlite")("reals of every size keep their last bit", asyn
   const rows = sorted.map((value, id) => ({ id, value }));
   await createTable("reals", { id: "integer primary key", value: "real" }, rows);
   const set = from(db, "reals", ["id", "value"]).orderBy("value");
-  expect((await users.limit(1).crossJoinMany("reals", set).execute())[0]!.reals).toEqual(rows);
+  const nested = users.where("id", "=", 1).crossJoinMany("reals", set);
+  // The first read learns the column's type, which lets the second pack it.
+  for (let i = 0; i < 2; i++) expect((await nested.execute())[0]!.reals).toEqual(rows);
+  expect(sent.at(-1)).toContain("$$list0");
   expect(await walkCursors(set, 7)).toEqual({ forward: rows, backward: rows });
 });
 
@@ -138,7 +141,7 @@ describe.runIf(database === "sqlite")("packed values", () => {
     const computed = [sql`+value`.as("value"), sql`json_object('a', id)`.as("json")];
     const columns = ["id", ...computed, ...typed.map((type) => `of${type}`)];
     const set = from(bare, "cells", ["id"])
-      .limit(1)
+      .where("id", "=", 1)
       .crossJoinMany("cells", from(bare, "cells", columns));
     await set.execute();
     sent.length = 0;
@@ -148,7 +151,7 @@ describe.runIf(database === "sqlite")("packed values", () => {
         .selectFrom("cells")
         .select(columns as any)
         .execute();
-      expect((await set.executeTakeFirst()).cells).toStrictEqual(plain);
+      expect((await set.execute())[0].cells).toStrictEqual(plain);
       expect(sent).toEqual([expect.any(String), expect.stringContaining("json_group_array")]);
     } finally {
       sqlite.defaultSafeIntegers(false);
