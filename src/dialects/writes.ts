@@ -99,6 +99,8 @@ export interface Column {
   /** Whether the role may select it. */
   readonly readable: boolean;
   readonly hasDefault: boolean;
+  /** SQLite's other columns can hold a value of any type, whatever they declare. */
+  readonly isRowid?: boolean;
   /** The database's own SQL for its default, where that may be worked out ahead of an insert. */
   readonly generator?: string | undefined;
   /** Given for a value that is worked out from a row, and is no real column. */

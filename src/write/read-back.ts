@@ -4,6 +4,8 @@ import type { Row } from "../hydrator/recorded-shape.ts";
 import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
 import { aliased, and, raw, select } from "../kysely/nodes.ts";
 import { handlePlugins } from "../plugins/known.ts";
+import { isLimited } from "../record/amount.ts";
+import { loadedJoins, type ResolvedLevel } from "../resolve/level.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { Read } from "../run/read.ts";
 import { rootsOf } from "../run/rows/hydration.ts";
@@ -34,6 +36,8 @@ export interface Outcome {
   readonly parts: readonly Part[];
   arrange(entities: readonly unknown[][]): unknown[];
 }
+
+const FEW_ROOTS = 8;
 
 export function entitiesOf(part: Part | undefined): Outcome {
   return { parts: part ? [part] : [], arrange: ([entities = []]) => entities };
@@ -103,7 +107,8 @@ export async function readRows(
   if (ids?.length === 0) return undefined;
   const { identity, target } = plan.root.site;
   const pick: Picker = (values) => identity.among(values, ids!);
-  const fetched = ids && (await fetchPicked(session, plan, pick, { mayBeOld }));
+  const fetched =
+    ids && (await fetchPicked(session, plan, pick, { mayBeOld, isFew: ids.length <= FEW_ROOTS }));
   if (ids && (mayMiss || ids.every((id) => fetched?.places.has(identity.keyText(id))))) {
     return fetched;
   }
@@ -115,12 +120,19 @@ export async function readRows(
   );
 }
 
-/** With no `pick`, it reads all of `source`, which stands in for the set's table. */
+interface FetchOptions {
+  /** Whether we may have locked some of the rows without changing them. */
+  readonly mayBeOld?: boolean;
+  /** Stands in for the set's table. With no `pick`, all of it is read. */
+  readonly source?: SelectQueryNode;
+  readonly isFew?: boolean;
+}
+
 export async function fetchPicked(
   session: Session,
   plan: Plan,
   pick: Picker = () => raw`true`,
-  { mayBeOld, source }: { mayBeOld?: boolean; source?: SelectQueryNode },
+  { mayBeOld, source, isFew = true }: FetchOptions,
 ): Promise<Fetched | undefined> {
   const { site } = plan.root;
   const { identity } = site;
@@ -133,7 +145,7 @@ export async function fetchPicked(
   const open = narrowed(set, false);
   // Without its filters, the set could show a joined row that they exclude, such as another tenant's.
   const needsFilters = filtered && (await joinsSeveralRows(session, open, site));
-  const read = readOf(needsFilters ? narrowed(filtered, true) : open, site);
+  const read = readOf(needsFilters ? narrowed(filtered, true) : open, site, isFew);
   const fetched = await read.fetch(session.context);
   if (!fetched) return undefined;
 
@@ -207,12 +219,22 @@ export async function findAgain(
 export async function rehearseReadBack({ context }: Session, plan: Plan): Promise<void> {
   const { site } = plan.root;
   const set = readingBack(plan.readBack!.set, site, (values) => site.identity.among(values, []));
-  await readOf(set, site).fetch({ ...context, db: context.db.withoutPlugins() });
+  await readOf(set, site, true).fetch({ ...context, db: context.db.withoutPlugins() });
 }
 
-function readOf(set: ResolvedSet, { identity }: Site): Read {
-  // A lean statement may send only the first of the rows that share a key.
-  return Read.all(set, identity.isSetKeyUnique ? "lean" : "flat");
+function readOf(set: ResolvedSet, { identity }: Site, isFew: boolean): Read {
+  // A lean statement may send only the first of the rows that share a key. And for a few roots
+  // under plain joins, it takes longer to prepare than it saves.
+  const isFlat = !identity.isSetKeyUnique || (isFew && hasPlainJoins(set.root));
+  return Read.all(set, isFlat ? "flat" : "lean");
+}
+
+function hasPlainJoins(level: ResolvedLevel): boolean {
+  const [join, ...others] = loadedJoins(level);
+  if (!join) return true;
+  const { child, recorded } = join;
+  const isPlain = !recorded.junction && !recorded.recursion && !isLimited(child.recorded);
+  return others.length === 0 && isPlain && child.joins.length + child.aggregates.length === 0;
 }
 
 /** Whether a base query gives some row of its first table more than once. */

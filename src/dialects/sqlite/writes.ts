@@ -62,16 +62,14 @@ from ${listed(name)} as t)`,
       const affinity = affinityOf(type);
       const kind = affinity === "integer" || affinity === "text" ? affinity : "other";
       const hasDefault = name === alias || details.some(([each, has]) => each === name && has);
-      return { name, kind, type, nullable, readable: true, hasDefault };
+      return { name, kind, type, nullable, readable: true, hasDefault, isRowid: name === alias };
     });
     if (hasRowid) {
       const name = columns.some((each) => /^rowid$/i.test(each.name)) ? "_rowid_" : "rowid";
-      const traits = { nullable: false, readable: true, hasDefault: true };
+      const traits = { nullable: false, readable: true, hasDefault: true, isRowid: true };
       columns.push({ name, kind: "integer", type: "integer", ...traits });
     }
-    const rising = hasRowid
-      ? (columns.find(({ name }) => name === alias) ?? columns.at(-1))
-      : undefined;
+    const rising = columns.find(({ isRowid }) => isRowid);
     const others = uniqueKeysOf(facts, columns).filter(
       (key) => key.length > 1 || key[0] !== rising,
     );
@@ -97,7 +95,7 @@ from ${listed(name)} as t)`,
   },
   lostRace: () => false,
 
-  select: (value) => sqliteCodec.select(value),
+  select: (value, { isRowid }) => (isRowid ? raw`'i' || ${value}` : sqliteCodec.select(value)),
   // Drivers bind 5 as 5.0. An integer column stores 5, but a write to a view returns it as bound.
   read(text, { kind }) {
     const value = sqliteCodec.read(text);
