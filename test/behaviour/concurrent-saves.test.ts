@@ -1,0 +1,166 @@
+import { querySet } from "kysely-queryset";
+import { beforeEach, describe, expect, test } from "vitest";
+import { isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
+
+// Saves that race on connections of their own. An embedded database has one, so there they take turns.
+
+const { db: home, createTable, openPool } = await openDatabase();
+const WRITERS = 8;
+const ROUNDS = Number(process.env["ROUNDS"] ?? (isServer ? 6 : 1));
+const db = openPool(WRITERS);
+
+const text = "varchar(20) not null";
+await createTable("posts", {
+  id: SERIAL,
+  slug: `${text} unique`,
+  title: text,
+  seriesId: "integer",
+});
+await createTable("parts", { id: SERIAL, postId: "integer not null", body: text });
+await createTable("tags", { id: SERIAL, name: `${text} unique` });
+await createTable("series", { id: SERIAL, name: `${text} unique` });
+await createTable("taggings", { postId: "integer not null", tagId: "integer not null" });
+for (const table of ["parts", "taggings"])
+  if (plugin === "none")
+    await home.schema.createIndex(`${table}_by_post`).on(table).column("postId").execute();
+
+const from = (table: string, columns: string[]): any =>
+  (querySet(db) as any).selectAs("self", db.selectFrom(table).select(["id", ...columns]));
+const named = (table: string) =>
+  from(table, ["name"]).orderBy("name").writable({ matchBy: "name" });
+const tags = named("tags");
+const posts = from("posts", ["slug", "title", "seriesId"])
+  .leftJoinMany(
+    "parts",
+    from("parts", ["postId", "body"]).writable({ onRemove: "delete" }),
+    "parts.postId",
+    "self.id",
+  )
+  .leftJoinOne("series", named("series"), "series.id", "self.seriesId")
+  .leftJoinMany("tags", tags, {
+    from: "self.id",
+    through: ["taggings.postId", "taggings.tagId"],
+    to: "tags.id",
+  })
+  .writable({ matchBy: "slug" });
+
+const rowsOf = (table: string) => home.selectFrom(table).selectAll().execute();
+const column = (rows: any[], name: string) => rows.map((row) => row[name]);
+
+/** Runs every writer at once. All have ended before any error is thrown. */
+async function race<T>(write: (writer: number) => Promise<T>): Promise<T[]> {
+  const pending = Array.from({ length: WRITERS }, (_, writer) => write(writer));
+  await Promise.allSettled(pending);
+  return Promise.all(pending);
+}
+
+/** The same names for each writer, from another start and in either direction. */
+function inOwnOrder(names: string[], writer: number) {
+  const rotated = names.map((_, i) => ({ name: names[(i + writer) % names.length]! }));
+  return writer % 2 ? rotated.toReversed() : rotated;
+}
+
+describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i", () => {
+  const NAMES = ["a", "b", "c", "d", "e"];
+  beforeEach(async () => {
+    needs("transactions");
+    for (const table of ["taggings", "parts", "posts", "tags", "series"])
+      await home.deleteFrom(table).execute();
+  });
+
+  /** All that one writer saves is marked as that writer's. */
+  const versionOf = (writer: number) => ({
+    title: `${writer}`,
+    parts: Array.from({ length: (writer % 3) + 1 }, () => ({ body: `${writer}` })),
+    tags: [{ name: `${writer}` }, { name: "shared" }],
+  });
+  async function expectOneVersion(saved: any[]) {
+    for (const [writer, post] of saved.entries()) expect(post).toMatchObject(versionOf(writer));
+    const stored = await posts.execute();
+    expect(stored).toMatchObject([versionOf(Number(stored[0].title))]);
+    expect(await rowsOf("parts")).toHaveLength(stored[0].parts.length);
+    expect(await rowsOf("taggings")).toHaveLength(2);
+  }
+
+  test("saves of one entity leave one of them, never a mix", async () => {
+    const { id } = await posts.executeInsert({ slug: "one", ...versionOf(WRITERS) });
+    const saved = await race((writer) =>
+      posts.where("id", "=", id).executeUpdate(versionOf(writer)),
+    );
+    await expectOneVersion(saved.flat());
+  });
+
+  test("so do saves that set no column of the entity itself", async () => {
+    const { id } = await posts.executeInsert({ slug: "one", title: "" });
+    await race((writer) =>
+      posts.where("id", "=", id).executeUpdate({ ...versionOf(writer), title: undefined }),
+    );
+    const [{ parts, tags: linked }] = await posts.execute();
+    expect({ title: parts[0].body, parts, tags: linked }).toMatchObject(
+      versionOf(Number(parts[0].body)),
+    );
+  });
+
+  test("so do upserts of one new entity", async () => {
+    await expectOneVersion(
+      await race((writer) => posts.executeUpsert({ slug: "one", ...versionOf(writer) })),
+    );
+  });
+
+  test("of saves from one version, one wins and the others write nothing", async () => {
+    await posts.executeInsert({ slug: "one", title: "seen" });
+    const saved = await race((writer) =>
+      posts.where("title", "=", "seen").executeUpdate(versionOf(writer)),
+    );
+    expect(saved.flat()).toHaveLength(1);
+    expect(await posts.execute()).toEqual(saved.flat());
+    expect(await rowsOf("tags")).toHaveLength(2);
+  });
+
+  test.each([undefined, []])(
+    "upserts in any order make each row once, with update: %j",
+    async (update) => {
+      const results = await race((writer) =>
+        tags.executeUpsert(inOwnOrder(NAMES, writer), { update }),
+      );
+      const stored = await tags.execute();
+      expect(column(stored, "name")).toEqual(NAMES);
+      for (const [writer, result] of results.entries())
+        expect(result).toEqual(
+          inOwnOrder(NAMES, writer).map(({ name }) => stored[NAMES.indexOf(name)]),
+        );
+    },
+  );
+
+  async function expectShared(saved: any[]) {
+    const [stored, [series, ...others]] = [await tags.execute(), await rowsOf("series")];
+    expect([column(stored, "name"), others]).toEqual([NAMES, []]);
+    expect(saved).toMatchObject(saved.map(() => ({ tags: stored, series })));
+    expect(await rowsOf("taggings")).toHaveLength(WRITERS * NAMES.length);
+  }
+  const sharedBy = (writer: number) => ({
+    tags: inOwnOrder(NAMES, writer),
+    series: { name: "new" },
+  });
+
+  test("inserts that bring the same new tags, in any order, all succeed", async () => {
+    await expectShared(
+      await race((writer) =>
+        posts.executeInsert({ slug: `${writer}`, title: "", ...sharedBy(writer) }),
+      ),
+    );
+  });
+
+  test("so do saves of different entities", async () => {
+    await race((writer) =>
+      posts.executeInsert({ slug: `${writer}`, title: "", parts: [{ body: "old" }] }),
+    );
+    const saved = await race((writer) =>
+      posts
+        .where("slug", "=", `${writer}`)
+        .executeUpdate({ ...sharedBy(writer), parts: [{ body: "new" }] }),
+    );
+    await expectShared(saved.flat());
+    expect(column(await rowsOf("parts"), "body")).toEqual(saved.map(() => "new"));
+  });
+});
