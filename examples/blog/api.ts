@@ -1,6 +1,6 @@
 // The blog's operations, one for each endpoint. `me` is the id of the user who is signed in.
 import type { AnyQuerySet } from "kysely-queryset";
-import { articlesFor, comments, likes, tags, threads, users } from "./sets.ts";
+import { articlesBy, articlesFor, comments, likes, series, threads, users } from "./sets.ts";
 
 export interface FeedQuery {
   readonly tag?: string;
@@ -13,7 +13,15 @@ export interface FeedQuery {
 export interface Draft {
   readonly title: string;
   readonly body: string;
-  readonly tags: readonly string[];
+  /** The id of one of the author's series. */
+  readonly series?: number | null;
+  readonly footnotes?: readonly { readonly text: string }[];
+  readonly tags?: readonly { readonly name: string }[];
+}
+
+/** What is left out stays as it is. A list replaces the old one, and a footnote with an id is kept. */
+export interface Edit extends Partial<Omit<Draft, "footnotes">> {
+  readonly footnotes?: readonly { readonly id?: number; readonly text: string }[];
 }
 
 const PAGE_SIZE = 2;
@@ -23,7 +31,7 @@ function pageOf<T>(set: AnyQuerySet<T>, after: string | null | undefined) {
 }
 
 export function feed(me: number, { tag, search, sort = "newest", after }: FeedQuery = {}) {
-  let found = articlesFor(me).omit(["body"]);
+  let found = articlesFor(me).omit(["body"]).without("footnotes");
   if (tag !== undefined) found = found.whereHas("tags", (each) => each.where("name", "=", tag));
   if (search !== undefined) {
     const pattern = `%${search}%`;
@@ -48,28 +56,35 @@ export function signUp(displayName: string, passwordHash: string) {
   return users.executeInsert({ displayName, passwordHash });
 }
 
-/** Links the tags that exist by their id, and inserts the others along with the article. */
-export async function publish(me: number, { tags: names, ...fields }: Draft) {
-  const known = await tags.where("name", "in", names).execute();
-  const linked = names.map((name) => known.find((tag) => tag.name === name)?.id ?? { name });
-  return articlesFor(me).executeInsert({ ...fields, authorId: me, tags: linked });
+export function startSeries(me: number, title: string) {
+  return series.executeInsert({ authorId: me, title });
 }
 
-/** Gives nothing if the article is someone else's, or has changed since `version`. */
-export async function retitle(me: number, id: number, version: number, title: string) {
-  const [edited] = await ownArticle(me, id)
+export function publish(me: number, draft: Draft) {
+  return articlesBy(me).executeInsert({ ...draft, authorId: me, version: 1 });
+}
+
+/**
+ * Saves the form of an editing screen, all or nothing. It gives nothing if the article is someone
+ * else's or has changed since `version`, and throws `RowNotFoundError` for a series or a footnote
+ * that is not the author's to use.
+ */
+export async function edit(me: number, id: number, version: number, form: Edit) {
+  const [saved] = await articlesBy(me)
+    .where("id", "=", id)
     .where("version", "=", version)
-    .executeUpdate({ title, version: version + 1 });
-  return edited;
+    .executeUpdate({ ...form, authorId: me, version: version + 1 });
+  return saved;
 }
 
 export async function remove(me: number, id: number) {
-  const [removed] = await ownArticle(me, id).executeDelete();
+  const [removed] = await articlesBy(me).where("id", "=", id).executeDelete();
   return removed;
 }
 
+/** Liking twice likes once. */
 export function like(me: number, articleId: number) {
-  return likes.executeInsert({ articleId, userId: me });
+  return likes.executeUpsert({ articleId, userId: me });
 }
 
 export function comment(
@@ -79,8 +94,4 @@ export function comment(
   parentId: number | null = null,
 ) {
   return comments.executeInsert({ articleId, parentId, authorId: me, body });
-}
-
-function ownArticle(me: number, id: number) {
-  return articlesFor(me).where("id", "=", id).where("authorId", "=", me);
 }
