@@ -7,6 +7,7 @@ import type {
   SelectQueryNode,
 } from "kysely";
 import { is, someNode, type QueryNode } from "../kysely/inspect.ts";
+import { isKeyword } from "../kysely/raw-sql.ts";
 
 export type Query = QueryNode | MergeQueryNode;
 
@@ -68,7 +69,6 @@ export function isNull(node: OperationNode): boolean {
   if (is(node, "ValueNode")) return node.value === null;
   if (node.kind === "CastNode") return isNull((node as CastNode).expression);
   if (!is(node, "RawNode")) return false;
-  const text = node.sqlFragments.join("").trim().toLowerCase();
-  const [only, second] = node.parameters;
-  return only ? text === "" && !second && isNull(only) : text === "null";
+  // `sql.lit(null)` is raw SQL with no text of its own.
+  return node.sqlFragments.join() === "," ? isNull(node.parameters[0]!) : isKeyword(node, "null");
 }

@@ -1,8 +1,13 @@
-import type { OperationNode, SelectModifierNode, SelectQueryNode } from "kysely";
+import type { OperationNode, RawNode, SelectModifierNode, SelectQueryNode } from "kysely";
 import { columnName, forEachNode, is, selectionsOf, someNode, unaliased } from "./inspect.ts";
+import { list } from "./nodes.ts";
+
+// Every reading of the text of a user's raw SQL is in this file. We have no parser, so each is a
+// guess by words. A word that is found in error costs a slower statement or a refusal. What it costs
+// to miss one is said at each test, where that is worse than the database's own error.
 
 /** The parts of a tree that are written as SQL text, with the names of the functions it calls. */
-export function sqlText(root: OperationNode): string {
+function sqlText(root: OperationNode): string {
   const textOf = (node: OperationNode | undefined): string => {
     if (is(node, "IdentifierNode")) return `"${node.name}"`;
     if (!is(node, "RawNode")) return " ";
@@ -17,14 +22,17 @@ export function sqlText(root: OperationNode): string {
 }
 
 /** `sqlText` without its comments, strings and quoted names. */
-export function sqlWords(root: OperationNode): string {
+function sqlWords(root: OperationNode): string {
   const text = sqlText(root);
   return text && text.replaceAll(/\/\*[^]*?\*\/|--.*|'[^']*'|"[^"]*"|`[^`]*`/g, " ");
 }
 
 const LOCK = /\bfor\s+(update|share|no\s+key|key\s+share)\b|\block\s+in\s+share\b/i;
 
-/** Whether a modifier asks for a row lock, through one of Kysely's methods or as raw SQL. */
+/**
+ * Whether a modifier asks for a row lock, through one of Kysely's methods or as raw SQL. With a lock
+ * that is missed, a page would lock rows that it does not return.
+ */
 export function isLock({ modifier, rawModifier }: SelectModifierNode): boolean {
   return rawModifier ? LOCK.test(sqlWords(rawModifier)) : modifier !== "Distinct";
 }
@@ -77,8 +85,9 @@ export function mayAddRows(modifier: SelectModifierNode): boolean {
   return !isLock(modifier) && hasWords(modifier);
 }
 
-/** Whether a value may depend on rows other than its own. */
-export function hasWindow(root: OperationNode): boolean {
+/** Whether a selected value may depend on other rows. If that is missed, a filter could change it. */
+export function hasWindow(select: SelectQueryNode): boolean {
+  const root = list(selectionsOf(select));
   return someNode(root, ({ kind }) => kind === "OverNode") || /\bover\b/i.test(sqlWords(root));
 }
 
@@ -110,10 +119,118 @@ const PLAIN_WORDS: ReadonlySet<string> = new Set(
   ),
 );
 
-/** The functions that some SQL calls, less those that are known to be plain. */
+/**
+ * The functions that some SQL calls, less those that are known to be plain. A call that is missed,
+ * such as one inside a view, may be made again by the read that finds a key to repeat.
+ */
 export function unknownFunctions(root: OperationNode): string[] {
   const text = sqlText(root).replaceAll(/'[^']*'/g, " ");
   const calls = text.matchAll(/(?:"([^"]+)"|`([^`]+)`|([\p{L}\p{N}_$]+))\s*\(/gu);
   const names = Array.from(calls, (call) => call[1] ?? call[2] ?? call[3]!.toLowerCase());
   return names.filter((name) => !PLAIN_WORDS.has(name));
+}
+
+/** Whether raw SQL has a keyword, outside its comments, strings and quoted names. */
+export function hasKeyword(root: OperationNode, keyword: "select" | "distinct"): boolean {
+  return new RegExp(`\\b${keyword}(row)?\\b`, "i").test(sqlWords(root));
+}
+
+/** Whether a node is raw SQL of one keyword and nothing else. */
+export function isKeyword(node: OperationNode | undefined, keyword: "default" | "null"): boolean {
+  return is(node, "RawNode") && node.sqlFragments.join("?").trim().toLowerCase() === keyword;
+}
+
+/** Whether a query has any raw SQL, or calls any function. */
+export function hasSqlText(root: OperationNode): boolean {
+  return sqlText(root) !== "";
+}
+
+/** Whether a line comment may be open at the end, and so swallow whatever follows. */
+export function hasLineComment(root: OperationNode): boolean {
+  return /--|#/.test(sqlText(root));
+}
+
+/** Whether raw SQL inserts, updates or deletes. A write that is missed could be run twice. */
+export function spellsWrite(root: OperationNode): boolean {
+  return /\b(insert\s+into|delete\s+from|merge\s+into|update\b[^]*\bset)\b/i.test(sqlWords(root));
+}
+
+const VOLATILE =
+  /\brand\s*\(\s*(\d|\)|$)|\b(random\w*|uuid(_short|_generate_v[14]\w*|v[47])?|gen_random_\w+|sys_guid|nextval|clock_timestamp|sysdate)\s*\(|\btablesample\b/im;
+
+/**
+ * Whether some SQL calls a built-in function that gives another value at each call. One that is
+ * missed is still not trusted as an order, but in a filter it may be run twice and disagree.
+ */
+export function isVolatile(root: OperationNode): boolean {
+  return VOLATILE.test(sqlWords(root));
+}
+
+/** The names that a piece of SQL has as plain text, where no reference can be redirected. */
+export function spelledNames(root: OperationNode): string {
+  const text = sqlText(root);
+  const notNames = /'[^']*'|\b(true|asc|desc|not)\b|\$\$has\d+|["`]|\w+\(\n/gi;
+  return text && text.replaceAll(notNames, "").trim().toLowerCase();
+}
+
+/** Whether raw SQL has a name before a dot, as it would a table's. */
+export function spellsQualifier(root: OperationNode, name: string): boolean {
+  const qualifiers: string[] = spelledNames(root).match(/[\p{L}\p{N}_$]+(?=\s*\.)/gu) ?? [];
+  return qualifiers.includes(name.toLowerCase());
+}
+
+/** Gives a test of whether raw SQL has a name anywhere, as whole words in any case. */
+export function namesSpelledIn(root: OperationNode): (name: string) => boolean {
+  const words = (text: string): string =>
+    ` ${text
+      .toLowerCase()
+      .split(/[^\p{L}\p{N}_$]+/u)
+      .join(" ")} `;
+  const spelled = words(sqlText(root));
+  return (name) => spelled.includes(words(name));
+}
+
+/** What an `order by` item sorts by, and how. */
+export interface SortedBy {
+  readonly value: OperationNode;
+  readonly descending: boolean;
+  readonly nulls: "first" | "last" | undefined;
+}
+
+const DIRECTION = /\s*(?:\b(asc|desc))?(?:\s*\bnulls\s+(first|last))?\s*$/i;
+
+/**
+ * Splits an `order by` item into its expression and its direction. It gives nothing for raw SQL
+ * that holds more than that, such as a list of columns.
+ */
+export function splitDirection(
+  orderBy: OperationNode,
+  direction: OperationNode | undefined,
+): SortedBy | undefined {
+  let value = orderBy;
+  let words = direction ? sqlText(direction) : "";
+  if (is(orderBy, "RawNode")) {
+    const last = orderBy.sqlFragments.at(-1)!;
+    const { index } = DIRECTION.exec(last)!;
+    const cut: RawNode = {
+      ...orderBy,
+      sqlFragments: orderBy.sqlFragments.with(-1, last.slice(0, index)),
+    };
+    if (!isOneExpression(cut)) return undefined;
+    words = `${last.slice(index)} ${words}`;
+    value = cut;
+  }
+  const [matched, way, place] = DIRECTION.exec(words)!;
+  if (matched !== words) return undefined;
+  const nulls = place?.toLowerCase() as SortedBy["nulls"];
+  return { value, descending: way?.toLowerCase() === "desc", nulls };
+}
+
+/** Not a list, nor a column's position, nor anything that only `order by` allows. */
+function isOneExpression(node: OperationNode): boolean {
+  let words = sqlWords(node);
+  while (/\([^()]*\)/.test(words)) words = words.replaceAll(/\([^()]*\)/g, " ");
+  return (
+    !/,|^\s*\d+\s*$|\b(asc|desc|nulls|using|collate)\b/i.test(words) && !/--/.test(sqlText(node))
+  );
 }

@@ -1,7 +1,7 @@
 import type { SelectQueryNode } from "kysely";
 import type { Dialect } from "../dialects/dialect.ts";
 import { hasOnly, is, onlyFilters, selectedReference } from "../kysely/inspect.ts";
-import { hasOwnLimit, hasWindow, sqlText } from "../kysely/raw-sql.ts";
+import { hasOwnLimit, hasSqlText, hasWindow } from "../kysely/raw-sql.ts";
 import { isLimited, type Range } from "../record/amount.ts";
 import {
   childrenDependOnRow,
@@ -182,7 +182,7 @@ function mayKeepOneRow(dialect: Dialect, level: PlannedLevel, wanted: Wanted): b
   // Before version 3.47, SQLite sorts a whole subquery to group it. So grouping is kept for
   // rows that are sorted in any case, and for a base that should not be read twice.
   const { select } = level.base;
-  const callsFunctions = sqlText({ ...select, selections: [] } as SelectQueryNode) !== "";
+  const callsFunctions = hasSqlText({ ...select, selections: [] } as SelectQueryNode);
   // Behind an outer table, an order by the key alone is sorted too, but an index may hold all it needs.
   const sortsRows = Boolean(wanted.hasOuterTable) && sortsBesideKey;
   return sortsRows || !onlyFilters(select) || runsOnce(level) || callsFunctions;

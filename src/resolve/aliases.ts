@@ -1,6 +1,6 @@
 import type { OperationNode } from "kysely";
 import { exposedName, is, someNode, sourcesOf } from "../kysely/inspect.ts";
-import { sqlText } from "../kysely/raw-sql.ts";
+import { spellsQualifier } from "../kysely/raw-sql.ts";
 import { AmbiguousNameError } from "../shared/errors.ts";
 import { fitName, MAX_TABLE_NAME_BYTES } from "../shared/names.ts";
 
@@ -24,7 +24,9 @@ export function chooseAlias(
   const isFree = (alias: string): boolean =>
     !taken.has(alias.toLowerCase()) &&
     mentions.every(({ node, name }) => name === alias || !declares(node, alias));
-  const pinned = mentions.filter(({ node, name }) => spells(node, name)).map(({ name }) => name);
+  const pinned = mentions
+    .filter(({ node, name }) => spellsQualifier(node, name))
+    .map(({ name }) => name);
 
   let alias = (pinned.length > 0 ? pinned : names.map(fit)).find(isFree);
   if (pinned.some((name) => name !== alias)) {
@@ -52,21 +54,4 @@ function declares(fragment: OperationNode, alias: string): boolean {
     fragment,
     (node) => is(node, "SelectQueryNode") && sourcesOf(node).some(hasAlias),
   );
-}
-
-/** The names that a piece of SQL has as plain text, where no reference can be redirected. */
-export function spelledNames(fragment: OperationNode): string {
-  const text = sqlText(fragment);
-  if (text === "") return text;
-  return text
-    .replaceAll(/'[^']*'|\b(true|asc|desc|not)\b|\$\$has\d+|["`]|\w+\(\n/gi, "")
-    .trim()
-    .toLowerCase();
-}
-
-function spells(fragment: OperationNode, name: string): boolean {
-  const text = spelledNames(fragment);
-  if (text === "") return false;
-  const qualifiers: string[] = text.match(/[\p{L}\p{N}_$]+(?=\s*\.)/gu) ?? [];
-  return qualifiers.includes(name.toLowerCase());
 }

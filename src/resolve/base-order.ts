@@ -10,7 +10,7 @@ import {
   unaliased,
 } from "../kysely/inspect.ts";
 import { aliased, allColumns, column, parameter, select, selection } from "../kysely/nodes.ts";
-import { hasOwnLimit, sqlText, sqlWords } from "../kysely/raw-sql.ts";
+import { hasOwnLimit, namesSpelledIn, splitDirection } from "../kysely/raw-sql.ts";
 import { UNLIMITED } from "../record/amount.ts";
 import { ORDINAL, type ResolvedOrder, type SelectedColumn } from "./level.ts";
 
@@ -37,12 +37,12 @@ export function liftOrder(
 
   for (const item of base.orderBy.items) {
     const parsed = parseItem(item);
-    if (!parsed) return numbered(dialect, base);
+    if (!parsed) return withOrdinal(dialect, base);
     const { value, ...how } = parsed;
     let name = selectedAs(base, selected, value);
     if (name === undefined && base.setOperations && hasStar) name = columnName(value);
     if (name === undefined) {
-      if (!canSelect(base, value)) return numbered(dialect, base);
+      if (!canSelect(base, value)) return withOrdinal(dialect, base);
       name = `$$order${added.length}`;
       added.push(aliased(value, name));
     }
@@ -56,42 +56,10 @@ export function liftOrder(
 
 type Item = Omit<ResolvedOrder, "column" | "path"> & { readonly value: OperationNode };
 
-const DIRECTION = /\s*(?:\b(asc|desc))?(?:\s*\bnulls\s+(first|last))?\s*$/i;
-
-/**
- * Splits an `order by` item into its expression and its direction. It gives nothing for raw SQL
- * that holds more than that, such as a list of columns.
- */
 function parseItem({ orderBy, direction, nulls, collation }: OrderByItemNode): Item | undefined {
-  let value = orderBy;
-  let words = direction ? sqlText(direction) : "";
-  if (is(orderBy, "RawNode")) {
-    const last = orderBy.sqlFragments.at(-1)!;
-    const { index } = DIRECTION.exec(last)!;
-    words = `${last.slice(index)} ${words}`;
-    value = {
-      ...orderBy,
-      sqlFragments: orderBy.sqlFragments.with(-1, last.slice(0, index)),
-    } as OperationNode;
-    if (!isOneExpression(value)) return undefined;
-  }
-  const [matched, way, place] = DIRECTION.exec(words)!;
-  if (matched !== words || is(value, "ValueNode")) return undefined;
-  return {
-    value,
-    descending: way?.toLowerCase() === "desc",
-    nulls: nulls ?? (place?.toLowerCase() as ResolvedOrder["nulls"]),
-    collation: collation?.collation.name,
-  };
-}
-
-/** Not a list, nor a column's position, nor anything that only `order by` allows. */
-function isOneExpression(node: OperationNode): boolean {
-  let words = sqlWords(node);
-  while (/\([^()]*\)/.test(words)) words = words.replaceAll(/\([^()]*\)/g, " ");
-  return (
-    !/,|^\s*\d+\s*$|\b(asc|desc|nulls|using|collate)\b/i.test(words) && !/--/.test(sqlText(node))
-  );
+  const sorted = splitDirection(orderBy, direction);
+  if (!sorted || is(sorted.value, "ValueNode")) return undefined;
+  return { ...sorted, nulls: nulls ?? sorted.nulls, collation: collation?.collation.name };
 }
 
 /** The selected column that an order means. As in SQL, a bare name means a selection first. */
@@ -121,13 +89,9 @@ function canSelect(base: SelectQueryNode, value: OperationNode): boolean {
   const aliases = selectionsOf(base)
     .filter((node) => !isStar(node) && columnName(unaliased(node)) !== exposedName(node))
     .map((node) => exposedName(node)!.toLowerCase());
-  const words =
-    sqlText(value)
-      .toLowerCase()
-      .match(/[\p{L}\p{N}_$]+/gu) ?? [];
   const isAlias = (node: OperationNode): boolean =>
     is(node, "ReferenceNode") && !node.table && aliases.includes(columnName(node)!.toLowerCase());
-  return !words.some((word) => aliases.includes(word)) && !someNode(value, isAlias);
+  return !aliases.some(namesSpelledIn(value)) && !someNode(value, isAlias);
 }
 
 /**
@@ -135,7 +99,7 @@ function canSelect(base: SelectQueryNode, value: OperationNode): boolean {
  * limit is there because MariaDB keeps a subquery's order only under a limit.
  *     select ..., <a rising number> from (select ... order by ... limit <huge>) as "sorted"
  */
-function numbered(dialect: Dialect, base: SelectQueryNode): Lifted {
+function withOrdinal(dialect: Dialect, base: SelectQueryNode): Lifted {
   const limit = { kind: "LimitNode", limit: parameter(UNLIMITED) } as const;
   const from = aliased(hasOwnLimit(base) ? base : { ...base, limit }, "sorted");
   const given = selectionsOf(base);

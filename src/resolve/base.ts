@@ -11,7 +11,14 @@ import {
   unaliased,
 } from "../kysely/inspect.ts";
 import { aliased, allColumns, column, list, modifier, raw, selection } from "../kysely/nodes.ts";
-import { hasOwnLimit, isLocked, sqlText, sqlWords, unknownFunctions } from "../kysely/raw-sql.ts";
+import {
+  hasLineComment,
+  hasOwnLimit,
+  isLocked,
+  isVolatile,
+  namesSpelledIn,
+  unknownFunctions,
+} from "../kysely/raw-sql.ts";
 import { liftOrder } from "./base-order.ts";
 import type { ResolvedBase, SelectedColumn } from "./level.ts";
 import { referencedNames } from "./references.ts";
@@ -26,13 +33,6 @@ export interface BaseOptions {
   /** SQL that belongs with the base though it stands elsewhere: its CTEs, and join conditions. */
   readonly around: readonly OperationNode[];
 }
-
-/**
- * The built-in functions that give another value at each call. A match only makes the SQL more
- * careful. A function that is missing from the list is still not assumed to be stable.
- */
-const VOLATILE =
-  /\brand\s*\(\s*(\d|\)|$)|\b(random\w*|uuid(_short|_generate_v[14]\w*|v[47])?|gen_random_\w+|sys_guid|nextval|clock_timestamp|sysdate)\s*\(|\btablesample\b/im;
 
 /** Readies a base query to be a subquery, where names must be distinct and order is lost. */
 export function resolveBase(query: SelectQueryNode, options: BaseOptions): ResolvedBase {
@@ -65,10 +65,6 @@ export function resolveBase(query: SelectQueryNode, options: BaseOptions): Resol
   };
 }
 
-function isVolatile(node: OperationNode): boolean {
-  return VOLATILE.test(sqlWords(node));
-}
-
 /**
  * A limit or a `distinct on` may break its ties another way in each place that it is planned for.
  * MySQL plans such a subquery on its own, so there only a function in its order could differ.
@@ -97,7 +93,7 @@ function isVolatileCte(node: OperationNode): boolean {
 /** A `--` comment at the end of a subquery would swallow the rest of the statement. */
 function withEndedComments(query: SelectQueryNode): SelectQueryNode {
   const endModifiers = query.endModifiers?.map((each) =>
-    each.rawModifier && /--|#/.test(sqlText(each.rawModifier))
+    each.rawModifier && hasLineComment(each.rawModifier)
       ? modifier(raw`${each.rawModifier}\n`)
       : each,
   );
@@ -177,11 +173,9 @@ function mentions(
   const clauses = list(
     [groupBy, having, ...distinctOn, ...sorted, ...filtered].filter((node) => node !== undefined),
   );
-  const spelled = [clauses, ...around].map(sqlText).join().toLowerCase();
-  const words = (text: string): string => ` ${text.split(/[^\p{L}\p{N}_$]+/u).join(" ")} `;
   return (
     someNode(clauses, (node) => isBare(node, name)) ||
-    words(spelled).includes(words(name.toLowerCase()))
+    namesSpelledIn(list([clauses, ...around]))(name)
   );
 }
 

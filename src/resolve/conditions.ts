@@ -4,7 +4,7 @@ import { Placeholder } from "../record/placeholder.ts";
 import { AmbiguousNameError, InvalidArgumentError, missingColumn } from "../shared/errors.ts";
 import { is, rewrite, tableName } from "../kysely/inspect.ts";
 import { aliased, column, select, table } from "../kysely/nodes.ts";
-import { spelledNames } from "./aliases.ts";
+import { spelledNames } from "../kysely/raw-sql.ts";
 import {
   findColumn,
   noteRead,

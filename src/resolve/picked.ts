@@ -3,6 +3,7 @@ import { columnsReadBy, hasRowCallback, hasRowHydrator } from "../hydrator/picke
 import { columnName, exposedName, is, selectionsOf, unaliased } from "../kysely/inspect.ts";
 import { readWithoutPlugins } from "../kysely/internals.ts";
 import { selection } from "../kysely/nodes.ts";
+import { spelledNames } from "../kysely/raw-sql.ts";
 import {
   joinsUsedBy,
   SEPARATOR,
@@ -11,7 +12,6 @@ import {
   type RecordedLevel,
 } from "../record/level.ts";
 import { unknownField } from "../shared/arguments.ts";
-import { spelledNames } from "./aliases.ts";
 import { selectedByUser, type Naming } from "./columns.ts";
 import type { ResolvedBase } from "./level.ts";
 import { mapReferences, referencedNames } from "./references.ts";

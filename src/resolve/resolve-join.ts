@@ -15,12 +15,11 @@ import {
   selectionsOf,
   tableName,
 } from "../kysely/inspect.ts";
-import { equalitiesOf } from "../kysely/raw-sql.ts";
+import { equalitiesOf, spelledNames } from "../kysely/raw-sql.ts";
 import { and, column, enclosed, equals, modified, selection } from "../kysely/nodes.ts";
 import { pluginsForSet } from "../plugins/choose.ts";
 import { arePure } from "../plugins/known.ts";
 import { translate } from "../plugins/translate.ts";
-import { spelledNames } from "./aliases.ts";
 import { resolveBase } from "./base.ts";
 import { noteRead, selectedByUser, selectedColumn } from "./columns.ts";
 import { correlate, resolveCondition, type Visible } from "./conditions.ts";

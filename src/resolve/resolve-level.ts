@@ -4,8 +4,9 @@ import { AmbiguousNameError, MissingColumnError, quoteAll } from "../shared/erro
 import { spendTable } from "../shared/budget.ts";
 import { hasSubquery } from "../kysely/inspect.ts";
 import { enclosed } from "../kysely/nodes.ts";
+import { spelledNames } from "../kysely/raw-sql.ts";
 import { fitName } from "../shared/names.ts";
-import { chooseAlias, spelledNames } from "./aliases.ts";
+import { chooseAlias } from "./aliases.ts";
 import { noteRead, requireColumn, selectedByUser, selectedColumn } from "./columns.ts";
 import { resolveExpression, withNumericBooleans, type Visible } from "./conditions.ts";
 import {

@@ -10,7 +10,7 @@ import {
   type WriteNode,
 } from "../kysely/inspect.ts";
 import { allColumns, column, cte, select, table } from "../kysely/nodes.ts";
-import { sqlWords } from "../kysely/raw-sql.ts";
+import { spellsWrite } from "../kysely/raw-sql.ts";
 import { joinsUsedBy, type RecordedLevel } from "../record/level.ts";
 import {
   InvalidArgumentError,
@@ -36,13 +36,12 @@ export function writes(node: OperationNode): boolean {
     return node.with?.expressions.some(({ expression }) => writes(expression)) ?? false;
   }
   if (!is(node, "RawNode")) return WRITE_KINDS.test(node.kind);
-  let found = WRITE_WORDS.test(sqlWords(node));
+  let found = spellsWrite(node);
   forEachNode(node, ({ kind }) => void (found ||= WRITE_KINDS.test(kind)));
   return found;
 }
 
 const WRITE_KINDS = /^(Insert|Update|Delete|Merge)QueryNode$/;
-const WRITE_WORDS = /\b(insert\s+into|delete\s+from|merge\s+into|update\b[^]*\bset)\b/i;
 
 /** Refuses an update or delete that would write every row, though its set looks filtered. */
 export function checkFiltered(level: RecordedLevel, written: QueryNode): void {

@@ -98,10 +98,10 @@ function overNumberedRows(
   const entity = [...join.childReads.map((name) => column(alias, name)), ...keys];
   const nth = nthRow(context, join.child, entity);
   const wanted = parents && raw`exists ${select([literal(1)], { ...parents, where: [join.on] })}`;
-  const numbered = (...numbers: OperationNode[]): OperationNode =>
+  const withNumbers = (...numbers: OperationNode[]): OperationNode =>
     aliased(select([...columns, ...numbers], { from, where: [...conditions, wanted] }), alias);
   const where = [join.on, isFirstOfEntity(join.child)];
-  if (join.isEquiJoin) return select([value], { from: numbered(nth), where });
+  if (join.isEquiJoin) return select([value], { from: withNumbers(nth), where });
 
   // A condition such as `a = 1 or b = 2` can match rows of one entity that differ in those columns.
   // Each is the first of its partition, so keep only the one that comes first for this parent.
@@ -112,9 +112,9 @@ function overNumberedRows(
   const rank = raw`dense_rank() over (partition by ${list(keys)} order by ${order})`;
   const ranked = aliased(rank, "$$rank");
   const [key, place] = [dialect.tuple(keys), column(alias, "$$rank")];
-  const firsts = select([key, raw`min(${place})`], { from: numbered(ranked), where: [join.on] });
+  const firsts = select([key, raw`min(${place})`], { from: withNumbers(ranked), where: [join.on] });
   const isEarliest = raw`(${key}, ${place}) in ${groupedBy(firsts, keys)}`;
-  return select([value], { from: numbered(nth, ranked), where: [...where, isEarliest] });
+  return select([value], { from: withNumbers(nth, ranked), where: [...where, isEarliest] });
 }
 
 /** Numbers an entity's rows. The first in the level's order has the fields that are loaded. */

@@ -11,7 +11,7 @@ import {
   type QueryNode,
 } from "../../kysely/inspect.ts";
 import { readWithoutPlugins } from "../../kysely/internals.ts";
-import { sqlWords } from "../../kysely/raw-sql.ts";
+import { hasKeyword } from "../../kysely/raw-sql.ts";
 import { pluginsForQuery, pluginsForSet } from "../../plugins/choose.ts";
 import { handlePlugins } from "../../plugins/known.ts";
 import type { RecordedJoin, RecordedLevel } from "../../record/level.ts";
@@ -97,7 +97,7 @@ function checkBase(node: QueryNode, path: string): SelectQueryNode {
   }
   const isDistinct = node.frontModifiers?.some(
     ({ modifier, rawModifier }) =>
-      modifier === "Distinct" || (rawModifier && /\bdistinct/i.test(sqlWords(rawModifier))),
+      modifier === "Distinct" || (rawModifier && hasKeyword(rawModifier, "distinct")),
   );
   if (node.groupBy ?? node.having) throw cannotWrite(path, "the query is grouped");
   if (isDistinct || node.distinctOn) throw cannotWrite(path, "the query is distinct");

@@ -13,7 +13,7 @@ import {
   unaliased,
 } from "../../kysely/inspect.ts";
 import { aliased, column, enclosed, list, literal, raw, select } from "../../kysely/nodes.ts";
-import { hasOwnLimit, sqlText, sqlWords } from "../../kysely/raw-sql.ts";
+import { hasKeyword, hasOwnLimit, hasWindow, namesSpelledIn } from "../../kysely/raw-sql.ts";
 import { totalOrder } from "../../resolve/orders.ts";
 import { mapReferences, referencedNames } from "../../resolve/references.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
@@ -24,7 +24,7 @@ import type { Site } from "../plan/site.ts";
 import { tableColumn } from "../plan/target.ts";
 import { filtered, isSame } from "./clauses.ts";
 import { valuesOf } from "./identity.ts";
-import { chosenRows, hasWindow, qualifierOf, withSelect, withSource } from "./narrow.ts";
+import { chosenRows, qualifierOf, withSelect, withSource } from "./narrow.ts";
 
 /** A set's filters, as conditions for a statement on its table. */
 export interface Filter {
@@ -119,10 +119,10 @@ export function canCorrelate({ dialect, root }: ResolvedSet): boolean {
  */
 export function passes(set: ResolvedSet, { table, qualifier }: Site): OperationNode {
   const base = set.root.base.select;
-  const spelled = [...referencedNames(base), sqlText(base)].join().toLowerCase();
+  const isNamed = namesUsedIn(base);
   const hasStar = selectionsOf(base).some(isStar);
   const row = table.columns
-    .filter(({ name, readable }) => readable && (hasStar || spelled.includes(name.toLowerCase())))
+    .filter(({ name, readable }) => readable && (hasStar || isNamed(name)))
     .map(({ name }) => aliased(column(qualifier, name), name));
   return raw`exists ${selectRoots(withSource(set, select(row)), [literal(1)], true)}`;
 }
@@ -156,7 +156,7 @@ export function hasRawSql(root: OperationNode): boolean {
 }
 
 export function mayHaveSubquery(node: OperationNode): boolean {
-  return hasSubquery(node) || /\bselect\b/i.test(sqlWords(node));
+  return hasSubquery(node) || hasKeyword(node, "select");
 }
 
 /** Whether a condition of the base query means the same in a statement on its table alone. */
@@ -179,8 +179,14 @@ function canStandAlone(set: ResolvedSet, site: Site, condition: OperationNode): 
     .filter((node) => unaliased(node) !== node && !site.find(exposedName(node)))
     .map((node) => exposedName(node)!.toLowerCase());
   if (aliases.length === 0 || !dialect.suffixesDuplicateColumns) return true;
-  const words = [...referencedNames(condition), sqlText(condition)].join().toLowerCase();
-  return !aliases.some((name) => words.includes(name));
+  return !aliases.some(namesUsedIn(condition));
+}
+
+/** Gives a test of whether some SQL may use a name, as a reference or in its text. */
+function namesUsedIn(node: OperationNode): (name: string) => boolean {
+  const referenced = referencedNames(node).map((name) => name.toLowerCase());
+  const isSpelled = namesSpelledIn(node);
+  return (name) => referenced.includes(name.toLowerCase()) || isSpelled(name);
 }
 
 /** A `filter` that reads only plain columns, with the table's own in their place. */

@@ -1,8 +1,7 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import { exposedName, selectionsOf, someNode, tableName } from "../../kysely/inspect.ts";
-import { is, rewrite } from "../../kysely/inspect.ts";
+import { exposedName, is, rewrite, tableName } from "../../kysely/inspect.ts";
 import { aliased, column, enclosed, selection, table } from "../../kysely/nodes.ts";
-import { hasOwnLimit, sqlWords, withoutLocks } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit, hasWindow, withoutLocks } from "../../kysely/raw-sql.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { selectRoots } from "../../sql/statements/roots.ts";
 import { filtered } from "./clauses.ts";
@@ -80,12 +79,6 @@ export function withSource(set: ResolvedSet, rows: SelectQueryNode): ResolvedSet
   );
   const froms = [aliased(rows, name), ...base.from!.froms.slice(1)];
   return withSelect(set, { ...base, from: { kind: "FromNode", froms } });
-}
-
-export function hasWindow(select: SelectQueryNode): boolean {
-  return selectionsOf(select).some(
-    (node) => someNode(node, ({ kind }) => kind === "OverNode") || /\bover\b/i.test(sqlWords(node)),
-  );
 }
 
 function withIdentity(set: ResolvedSet, identity: Identity): ResolvedSet {

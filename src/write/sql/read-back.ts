@@ -1,7 +1,7 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
 import { selectionsOf, sourcesOf } from "../../kysely/inspect.ts";
 import { enclosed, modified, modifier, or, raw } from "../../kysely/nodes.ts";
-import { hasOwnLimit, isLock, withoutLocks } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit, hasWindow, isLock, withoutLocks } from "../../kysely/raw-sql.ts";
 import type { RecordedLevel } from "../../record/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { conjuncts } from "../plan/relation.ts";
@@ -9,15 +9,7 @@ import type { Site } from "../plan/site.ts";
 import { filtered } from "./clauses.ts";
 import { readsOnly } from "./filter.ts";
 import { exactName, valuesOf } from "./identity.ts";
-import {
-  hasWindow,
-  onlyRows,
-  qualifierOf,
-  uncut,
-  withColumns,
-  withSelect,
-  type Picker,
-} from "./narrow.ts";
+import { onlyRows, qualifierOf, uncut, withColumns, withSelect, type Picker } from "./narrow.ts";
 
 /** A set that reads all the entities that pass its filters. */
 export function unlimited(level: RecordedLevel): RecordedLevel {

@@ -4,6 +4,7 @@ import type { Column } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { is } from "../../kysely/inspect.ts";
 import { parameter, raw } from "../../kysely/nodes.ts";
+import { isKeyword } from "../../kysely/raw-sql.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { namedTwice, writtenColumn, type Site } from "../plan/site.ts";
 import { show, type Shown } from "../plugins.ts";
@@ -37,9 +38,7 @@ export function batchOf(
       const cell = cells.get(name);
       const node = cell && toNode(writes, cell, columns[i]!);
       // The keyword is no expression, so it could not be worked out ahead as a key may have to be.
-      return is(node, "RawNode") && /^\s*default\s*$/i.test(node.sqlFragments.join("?"))
-        ? undefined
-        : node;
+      return isKeyword(node, "default") ? undefined : node;
     }),
   );
 

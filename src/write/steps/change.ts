@@ -2,7 +2,7 @@ import type { OperationNode, QueryResult, UpdateQueryNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { aliased, and, column, select } from "../../kysely/nodes.ts";
-import { sqlWords } from "../../kysely/raw-sql.ts";
+import { hasWindow, isKeyword } from "../../kysely/raw-sql.ts";
 import { askedOrder } from "../../resolve/orders.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { foldNow } from "../fold.ts";
@@ -15,7 +15,7 @@ import { isCut, notingIdentity, statementOf, type ChangeNode } from "../sql/chan
 import { returning } from "../sql/clauses.ts";
 import { filterOf, mayHaveSubquery, ownOrder, pinnedKey } from "../sql/filter.ts";
 import { idText, type RowId } from "../sql/identity.ts";
-import { hasWindow, withoutCuts } from "../sql/narrow.ts";
+import { withoutCuts } from "../sql/narrow.ts";
 import { among, choose, chooseIds, reachesOthers, type Chosen } from "./choose.ts";
 
 // An update or a delete of the roots alone, with the set's filters in its own `where`.
@@ -254,7 +254,7 @@ function predict({ session, plan }: Run, { where }: Chosen): Promise<Fetched | u
     .filter(({ readable }) => readable)
     .map((each) => {
       const given = (node as UpdateQueryNode).updates![columns.indexOf(each)]?.value;
-      const isKnown = given && !/^\s*default\s*$/i.test(sqlWords(given));
+      const isKnown = given && !isKeyword(given, "default");
       const value = isKnown ? session.writes.cast(given, each) : column(site.qualifier, each.name);
       return aliased(value, each.name);
     });
