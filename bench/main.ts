@@ -15,6 +15,7 @@ import { relations, trees } from "./relations.ts";
 import { shards } from "./shards.ts";
 import { bulkInsert } from "./writes/bulk.ts";
 import { writeGrowth } from "./writes/growth.ts";
+import { saves } from "./writes/saves.ts";
 import { singleWrites } from "./writes/single.ts";
 
 const ALL: readonly DatabaseName[] = ["postgres", "sqlite", "mysql"];
@@ -28,6 +29,7 @@ const SECTIONS: Readonly<Record<string, () => Promise<void>>> = {
   trees: () => onEach(ALL, trees),
   codecs: () => onEach(ALL, converting),
   writes: () => onEach(ALL, singleWrites),
+  saves: () => onEach(ALL, saves),
   bulk: () => onEach(ALL, bulkInsert),
   "write-growth": () => onEach(ALL, writeGrowth),
   hydration,

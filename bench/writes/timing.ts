@@ -6,7 +6,7 @@ export type Prepared = () => Promise<() => Promise<unknown>>;
 /** The median milliseconds of writes that each need their tables reset. They take turns. */
 export async function mediansAfresh<Name extends string>(
   contenders: Record<Name, Prepared>,
-  rounds: number = Number(process.env["BENCH_ROUNDS"] ?? 9),
+  rounds: number = Number(process.env["BENCH_ROUNDS"] ?? 16),
 ): Promise<Record<Name, number>> {
   const entries = Object.entries<Prepared>(contenders).map(([name, prepare]) => ({
     name,
@@ -22,8 +22,8 @@ export async function mediansAfresh<Name extends string>(
       times.push(performance.now() - before);
     }
   }
-  return Object.fromEntries(entries.map(({ name, times }) => [name, median(times)])) as Record<
-    Name,
-    number
-  >;
+  // The first quarter warms up the JIT and the caches.
+  return Object.fromEntries(
+    entries.map(({ name, times }) => [name, median(times.slice(rounds >> 2))]),
+  ) as Record<Name, number>;
 }
