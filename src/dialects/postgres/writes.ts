@@ -50,6 +50,8 @@ const EVENTS: readonly (readonly [WriteKind, number, string])[] = [
 ];
 const BEFORE = 2;
 
+const FEW_ROWS = 50;
+
 export const postgresWrites: Writes = {
   concurrency: "retests",
   updateLock: raw`for no key update`,
@@ -130,7 +132,11 @@ from pg_class c where c.oid = to_regclass(${parameter(quoted(table))}))`,
     const [first] = columns;
     if (columns.length === 1 && ["integer", "text", "uuid"].includes(first!.kind)) {
       const items = texts.map(([text]) => `"${text!.replaceAll(/["\\]/g, "\\$&")}"`);
-      return raw`${values[0]!} = any(${fromText(parameter(`{${items.join()}}`), `${first!.type}[]`)})`;
+      const array = raw`cast(${parameter(`{${items.join()}}`)} as ${raw([first!.type])}[])`;
+      // A scan may go through the whole array for each row, where it would hash a subquery.
+      return rows.length > FEW_ROWS
+        ? raw`${values[0]!} in (select unnest(${array}))`
+        : raw`${values[0]!} = any(${array})`;
     }
     const parts = columns.map(({ type }, i) => fromText(raw`"$$row" ->> ${literal(i)}`, type));
     return raw`(${list(values)}) in (select ${list(parts)} from jsonb_array_elements(${fromText(parameter(JSON.stringify(texts)), "jsonb")}) as "$$row" limit ${literal(rows.length)})`;
