@@ -221,7 +221,8 @@ describe.each(handles)("plain Kysely, with the plugin %s", (_, db) => {
       [{ value: "a" }, { value: "a" }],
       [{ value: day(3) }],
     ]);
-    expect((await db.executeQuery(early)).rows).toEqual([{ value: true }]);
+    // The first releases of Kysely 0.28 have to be given the id.
+    expect((await db.executeQuery(early, early.queryId as never)).rows).toEqual([{ value: true }]);
   });
 
   test("converts once under two plugins, or the same one twice", async () => {
