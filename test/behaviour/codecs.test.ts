@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { collect, dialect, driverName, isPostgres } from "../support/database.ts";
 import { bracketed, day, DISKS, HOSTS, openHosts, values } from "../support/hosts.ts";
 
-const { handles, fill, under, createTable, compiled } = await openHosts();
+const { handles, fill, bare, under, createTable, compiled } = await openHosts();
 
 describe.each(handles)("plain Kysely, with the plugin %s", (_, db) => {
   beforeAll(() => fill(db));
@@ -258,8 +258,8 @@ test("map is refused without the plugin", async () => {
   expect(compiled).toEqual([]);
 });
 
-test("with no plugin that renames, is_on is not isOn", async () => {
-  const db = under(new HydratePlugin<any>({ twins: { isOn: codecs.boolean } })) as any;
+test("with no other plugin, is_on is not isOn", async () => {
+  const db = bare.withPlugin(new HydratePlugin<any>({ twins: { isOn: codecs.boolean } })) as any;
   await createTable("twins", { isOn: "integer", is_on: "integer" }, [{ isOn: true, is_on: 5 }], db);
   expect(await db.selectFrom("twins").selectAll().execute()).toEqual([{ isOn: true, is_on: 5 }]);
   expect(await db.selectFrom("twins").select("is_on").execute()).toEqual([{ is_on: 5 }]);
@@ -269,7 +269,7 @@ test.each<[string, KyselyPlugin[]]>([
   ["upperCase, after", [values, new CamelCasePlugin({ upperCase: true })]],
   ["upperCase, before", [new CamelCasePlugin({ upperCase: true }), values]],
 ])("works with CamelCasePlugin's %s", async (_, plugins) => {
-  const db = under(...plugins);
+  const db = plugins.reduce((handle, each) => handle.withPlugin(each), bare);
   await fill(db);
   const read = db.selectFrom("diskDrives").selectAll().where("isFull", "=", true);
   expect(await read.execute()).toEqual([DISKS[0]]);
