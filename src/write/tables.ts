@@ -12,6 +12,8 @@ export class Tables {
   readonly session: Session;
   readonly #catalog: Catalog;
   readonly #recalled = new Map<string, readonly [TableNode, Table]>();
+  /** A migration that changed one table may have changed those that the call has not reached yet. */
+  #hasMigrated = false;
 
   constructor(session: Session) {
     this.session = session;
@@ -21,19 +23,18 @@ export class Tables {
   async describe(node: TableNode): Promise<Table> {
     const name = nameOfTable(node);
     const known = this.#catalog.find(WRITTEN_TABLE, name);
-    if (!known?.isFresh) return this.#ask(node);
+    if (!known?.isFresh || this.#hasMigrated) return this.#ask(node);
     this.#recalled.set(idOf(name), [node, known.facts]);
     return known.facts;
   }
 
   /** Asks again about each table that was taken from the catalog. A migration may have run since. */
   async haveChanged(): Promise<boolean> {
-    let changed = false;
     for (const [node, table] of this.#recalled.values()) {
-      if (JSON.stringify(await this.#ask(node)) !== JSON.stringify(table)) changed = true;
+      if (JSON.stringify(await this.#ask(node)) !== JSON.stringify(table)) this.#hasMigrated = true;
     }
     this.#recalled.clear();
-    return changed;
+    return this.#hasMigrated;
   }
 
   async #ask(node: TableNode): Promise<Table> {

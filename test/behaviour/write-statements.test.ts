@@ -160,6 +160,23 @@ describe.runIf(plugin === "none")("after a migration", () => {
     await expect(over("id").executeUpdate({ m: 3 })).rejects.toThrow(MissingColumnError);
   });
 
+  test("new columns of two tables can be written at once", async () => {
+    needs("transactions");
+    await createTable("parts", { id: SERIAL, owner: "integer" });
+    const parts = querySet(loose).selectAs(
+      "part",
+      loose.selectFrom("parts").select(["id", "owner"]),
+    );
+    const set = over("id").leftJoinMany("parts", parts, "parts.owner", "row.id");
+    await set.executeInsert({ n: 2, parts: [{}] });
+    await run("alter table moving add column m integer");
+    await run("alter table parts add column m integer");
+    await set.executeInsert({ m: 3, parts: [{ m: 4 }] });
+    expect(await loose.selectFrom("parts").select("m").where("owner", "=", 3).execute()).toEqual([
+      { m: 4 },
+    ]);
+  });
+
   test("a key that is no longer unique widens no write", async () => {
     needs("transactions");
     await run("drop table moving");
