@@ -1,4 +1,5 @@
 import { createQueryId, type CompiledQuery } from "kysely";
+import type { Knowledge } from "../catalog/knowledge.ts";
 import { foldRoots } from "../hydrator/fold.ts";
 import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
@@ -27,17 +28,24 @@ export interface Fetched extends Hydration {
   readonly rows: readonly Row[];
 }
 
+/** A last change to a statement, before it is compiled. */
+export type Finish = (node: Statement["node"]) => Statement["node"];
+
 /** One statement. It can be run many times. */
 export class Read {
   readonly set: ResolvedSet;
   readonly #request: Request;
   readonly #asking: Asking<Statement>;
 
-  constructor(set: ResolvedSet, request: Request) {
+  constructor(set: ResolvedSet, request: Request, finish?: Finish) {
     this.set = set;
     this.#request = request;
     const mayAsk = !sendsFlatQuery(set, request);
-    this.#asking = new Asking(set, (knowledge) => rowsStatement(set, request, knowledge), mayAsk);
+    const compose = (knowledge: Knowledge): Statement => {
+      const statement = rowsStatement(set, request, knowledge);
+      return finish ? { ...statement, node: finish(statement.node) } : statement;
+    };
+    this.#asking = new Asking(set, compose, mayAsk);
   }
 
   /** The entities that the set's own limit and offset leave. */

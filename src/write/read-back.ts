@@ -14,6 +14,7 @@ import type { Plan } from "./plan/plan.ts";
 import type { Site } from "./plan/site.ts";
 import { transformResult } from "./plugins.ts";
 import type { Session } from "./session.ts";
+import { latestRead } from "./snapshot.ts";
 import { filterOf, readsTableAlone } from "./sql/filter.ts";
 import { idText, selectExact, valuesOf, type RowId } from "./sql/identity.ts";
 import { chosenRows, withSource, type Picker } from "./sql/narrow.ts";
@@ -145,7 +146,9 @@ export async function fetchPicked(
   const open = narrowed(set, false);
   // Without its filters, the set could show a joined row that they exclude, such as another tenant's.
   const needsFilters = filtered && (await joinsSeveralRows(session, open, site));
-  const read = readOf(needsFilters ? narrowed(filtered, true) : open, site, isFew);
+  const picked = needsFilters ? narrowed(filtered, true) : open;
+  const read =
+    session.outdated.size > 0 ? latestRead(session, picked) : readOf(picked, site, isFew);
   const fetched = await read.fetch(session.context);
   if (!fetched) return undefined;
 

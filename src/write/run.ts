@@ -12,6 +12,7 @@ import {
   type Outcome,
 } from "./read-back.ts";
 import { needsTransaction, type Session } from "./session.ts";
+import { checkingSnapshot, type Trusted } from "./snapshot.ts";
 import { changeRoots, deleteRoots, type Doomed } from "./steps/change.ts";
 import { claimRoots, findShared, lockFound, matchChildren } from "./steps/find.ts";
 import { insertNew } from "./steps/insert.ts";
@@ -24,6 +25,7 @@ export interface Run {
   readonly session: Session;
   readonly plan: Plan;
   readonly rows: Rows;
+  readonly trusted: Trusted[];
   /** The entities of a delete, if they had to be built before its transaction. */
   readonly doomed: Doomed | undefined;
   /** The rows that the write returned, if it had the set's own columns to return. */
@@ -55,8 +57,10 @@ export async function runPlan(session: Session, plan: Plan, doomed?: Doomed): Pr
     await rehearseReadBack(session, plan);
   }
 
-  const run: Run = { session, plan, rows: new Rows(plan), doomed };
-  for (const { kind, branch } of steps) await STEPS[kind](run, branch);
+  const run: Run = { session, plan, rows: new Rows(plan), trusted: [], doomed };
+  await checkingSnapshot(run, async () => {
+    for (const { kind, branch } of steps) await STEPS[kind](run, branch);
+  });
 
   if (run.returned) return receiveRows(plan, run.returned, !plan.filter);
   if (plan.change) return run.outcome ?? entitiesOf(undefined);

@@ -25,6 +25,8 @@ export class Session {
   readonly writes: Writes;
   readonly marks: Marks | undefined;
   readonly scope: Scope;
+  /** The tables that are known to have changed since the snapshot. Selects of them have to lock. */
+  readonly outdated: Set<string> = new Set();
   hasWritten: boolean = false;
 
   constructor(context: RunContext, { dialect, marks }: Origin, scope: Scope) {

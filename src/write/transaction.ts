@@ -5,6 +5,7 @@ import { isObject } from "../shared/arguments.ts";
 import { UnsupportedOperationError } from "../shared/errors.ts";
 import type { Plan } from "./plan/plan.ts";
 import { Session } from "./session.ts";
+import { OutdatedSnapshot } from "./snapshot.ts";
 
 type Work<T> = (session: Session) => Promise<T>;
 
@@ -61,7 +62,13 @@ export async function inTurn<T>(
 /** Runs `work` so that all of it is kept or none, as far as the driver allows. */
 export async function atomically<T>(outside: Session, plan: Plan, work: Work<T>): Promise<T> {
   const { context, writes, scope } = outside;
-  if (scope === "callers") return underSavepoint(outside, () => work(outside));
+  if (scope === "callers") {
+    const attempt = (): Promise<T> => underSavepoint(outside, () => work(outside));
+    return attempt().catch((error: unknown) => {
+      if (error instanceof OutdatedSnapshot) return attempt();
+      throw error;
+    });
+  }
   // A signal may abort a statement that the database goes on to commit.
   const isAlone = plan.isOneStatement && !context.signal;
   const pinned = !isAlone && (await isPinned(context.db));

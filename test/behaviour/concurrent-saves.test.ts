@@ -1,4 +1,4 @@
-import { querySet } from "kysely-queryset";
+import { querySet, RowNotFoundError } from "kysely-queryset";
 import { beforeEach, describe, expect, test } from "vitest";
 import { isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
 
@@ -107,6 +107,41 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     );
   });
 
+  /** Saves in a transaction that has read something already, as a permission check would. */
+  const afterRead = (save: (set: any) => Promise<any>) =>
+    db.transaction().execute(async (trx) => {
+      await trx.selectFrom("posts").select("id").execute();
+      return save(posts.withDb(trx));
+    });
+
+  test("so do saves and upserts in the callers' transactions", async () => {
+    await expectOneVersion(
+      await race((writer) =>
+        afterRead((set) => set.executeUpsert({ slug: "one", ...versionOf(writer) })),
+      ),
+    );
+    const [{ id }] = await posts.execute();
+    const saved = await race((writer) =>
+      afterRead((set) => set.where("id", "=", id).executeUpdate(versionOf(writer))),
+    );
+    await expectOneVersion(saved.flat());
+  });
+
+  test("saves of different entities in the callers' transactions do not deadlock", async () => {
+    const all = await race((writer) => posts.executeInsert({ slug: `${writer}`, title: "" }));
+    const tag = await tags.executeInsert({ name: "shared" });
+    const saved = await race((writer) =>
+      afterRead((set) =>
+        set
+          .where("id", "=", (all[writer] as any).id)
+          .executeUpdate({ parts: [{ body: `${writer}` }], tags: [tag.id] }),
+      ),
+    );
+    expect(saved.flat()).toMatchObject(
+      all.map((_, writer) => ({ parts: [{ body: `${writer}` }], tags: [tag] })),
+    );
+  });
+
   test("of saves from one version, one wins and the others write nothing", async () => {
     await posts.executeInsert({ slug: "one", title: "seen" });
     const saved = await race((writer) =>
@@ -162,5 +197,84 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     );
     await expectShared(saved.flat());
     expect(column(await rowsOf("parts"), "body")).toEqual(saved.map(() => "new"));
+  });
+});
+
+describe.skipIf(!isServer)("behind another writer", () => {
+  let post: any;
+  let one: any;
+  const named = (...names: string[]) => ({ tags: names.map((name) => ({ name })) });
+  const edit = (body: string) => ({ parts: [{ id: post.parts[0].id, body }] });
+  const rename = (name: string) => ({ series: { id: post.series.id, name } });
+  beforeEach(async () => {
+    for (const table of ["taggings", "parts", "posts", "tags", "series"])
+      await home.deleteFrom(table).execute();
+    await tags.executeInsert([{ name: "b" }, { name: "c" }]);
+    const related = { ...named("a"), parts: [{ body: "old" }], series: { name: "old" } };
+    post = await posts.executeInsert({ slug: "one", title: "", ...related });
+    one = posts.where("id", "=", post.id);
+  });
+
+  /** The first call commits after the transaction of the second has read. */
+  const overtaken = (first: () => Promise<unknown>, second: (trx: any) => Promise<any>) =>
+    db.transaction().execute(async (trx) => {
+      await trx.selectFrom("posts").select("id").execute();
+      await first();
+      return second(trx);
+    });
+
+  test.each<[string, () => object[]]>([
+    ["links the same tag", () => [named("b"), named("b")]],
+    ["links another tag", () => [named("b"), named("c")]],
+    ["removes a tag that is kept", () => [named(), named("a")]],
+    ["makes the same tag", () => [named("m"), named("m", "n")]],
+    ["adds a child", () => [{ parts: { add: [{ body: "x" }] } }, edit("old")]],
+    ["makes the same edit", () => [edit("new"), edit("new")]],
+    ["makes the same edit of a shared row", () => [rename("new"), rename("new")]],
+  ])("a save is stored and returned whole, though the other %s", async (_, values) => {
+    const [first, second] = values();
+    const saved = await overtaken(
+      () => one.executeUpdate(first),
+      (trx) => one.withDb(trx).executeUpdate(second),
+    );
+    expect(saved).toMatchObject([second]);
+    expect(saved).toEqual(await one.execute());
+    expect(await rowsOf("taggings")).toHaveLength(saved[0].tags.length);
+  });
+
+  test("a row that the other made is linked by key or by match, and is found", async () => {
+    const byKey = await overtaken(
+      () => tags.executeInsert({ id: -1, name: "k" }),
+      (trx) => one.withDb(trx).executeUpdate({ tags: [-1] }),
+    );
+    expect(byKey).toMatchObject([named("k")]);
+    const two = { slug: "two", title: "", ...named("m") };
+    const byMatch = await overtaken(
+      () => tags.executeInsert({ name: "m" }),
+      (trx) => posts.withDb(trx).executeInsert(two),
+    );
+    expect(byMatch).toMatchObject(two);
+    const three = { slug: "three", title: "", parts: [{ body: "theirs" }] };
+    const found = await overtaken(
+      () => posts.executeInsert(three),
+      (trx) => posts.withDb(trx).executeUpsert({ ...three, parts: [] }, { update: [] }),
+    );
+    expect(found).toMatchObject(three);
+  });
+
+  const TAKERS = {
+    hides: (on: any) => on.updateTable("parts").set({ body: "hidden" }),
+    moves: (on: any) => on.updateTable("parts").set({ postId: 0 }),
+    deletes: (on: any) => on.deleteFrom("parts"),
+  };
+  test.each(Object.entries(TAKERS))("an edit of a child that it %s is refused", async (_, take) => {
+    const set = one.modify("parts", (parts: any) => parts.where("body", "!=", "hidden"));
+    const other = await db.startTransaction().execute();
+    await take(other).where("id", "=", post.parts[0].id).execute();
+    const saving = set.executeUpdate(edit("new")).catch((error: unknown) => error);
+    // Time for the save to find the child, and wait for it. It is refused either way.
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    await other.commit().execute();
+    expect(await saving).toBeInstanceOf(RowNotFoundError);
   });
 });

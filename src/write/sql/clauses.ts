@@ -39,15 +39,18 @@ export function returning<Node extends WriteNode>(
  * Has a MySQL select read the latest rows, and not its snapshot. A lock does not reach into
  * subqueries, so each gets its own, as in a write. The arms of a union cannot have one.
  */
-export function readingLatest(query: SelectQueryNode): SelectQueryNode {
+export function readingLatest(
+  query: SelectQueryNode,
+  needsLock: (query: SelectQueryNode) => boolean = () => true,
+): SelectQueryNode {
   const visit = (node: OperationNode): OperationNode | undefined => {
-    if (is(node, "SelectQueryNode")) return readingLatest(node);
+    if (is(node, "SelectQueryNode")) return readingLatest(node, needsLock);
     if (node.kind !== "SetOperationNode") return undefined;
     return rewriteChildren(node, (arm) => rewriteChildren(arm, visit));
   };
   const inner = rewriteChildren(query, visit);
   const canLock = inner.from && !inner.setOperations && !inner.endModifiers?.length;
-  return canLock ? modified(inner, [], [raw`lock in share mode`]) : inner;
+  return canLock && needsLock(inner) ? modified(inner, [], [raw`lock in share mode`]) : inner;
 }
 
 /** Whether two pieces of SQL are the same, values included. */

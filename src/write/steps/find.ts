@@ -1,12 +1,13 @@
+import type { OperationNode } from "kysely";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import type { Branch } from "../plan/branch.ts";
 import { isField, matchByOf } from "../plan/input.ts";
-import { agree, merge, notFound, type Cell, type PendingRow } from "../rows.ts";
+import { agree, merge, notFound, type Cell, type Copied, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, type Stored } from "../sql/identity.ts";
 import { among, choose, lockRows } from "./choose.ts";
-import { comparedValues, lookUp, type Hits, type LookUp } from "./look-up.ts";
+import { comparedValues, linkedTo, lookUp, type Hits, type LookUp } from "./look-up.ts";
 
 // The steps that learn which rows a save is about.
 
@@ -92,12 +93,19 @@ export async function findKeys(
 /** Matches values with the children that their parents have now, and notes those left over. */
 export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   const { session, rows } = run;
-  const { link, site, filter, wanted } = branch;
+  const { link, site, filter } = branch;
   const { target } = site;
   const isOne = link!.join.mode !== "many";
   const all = rows.of(branch);
   const sought = all.filter((row) => row.parent!.state === "found" && row.entry.role !== "new");
   const finders = isOne ? [target.keys, []] : [target.keys, matchByOf(target)];
+  const parents = rows
+    .parentsOf(branch)
+    .filter(([{ state }, { replaces }]) => state === "found" && replaces);
+  const read = [...parents.map(([parent]) => parent), ...sought.map(({ parent }) => parent!)];
+  if (session.mayReadOldRows && read.length > 0) {
+    run.trusted.push({ site, where: childrenOf(run, branch, read) });
+  }
   await findEach(run, sought, finders, isOne);
 
   const leftOver = new Map<string, [Stored, string]>();
@@ -113,20 +121,13 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   mergeTwins(found, ({ stored }) => idOf(branch, stored!));
 
   const kept = new Set(found.map(({ stored }) => idOf(branch, stored!)));
-  const parents = rows
-    .parentsOf(branch)
-    .filter(([{ state }, { replaces }]) => state === "found" && replaces);
   const names = [...link!.links.map(({ child }) => child), ...link!.constants.child.keys()];
   const cells = parents.map(([parent]) => [
     ...link!.links.map((each) => rows.valueIn(parent, each.parent)!),
     ...link!.constants.child.values(),
   ]);
   const where = visibility(filter!);
-  const hits = await lookUpBy(run, branch, names, cells, {
-    where,
-    latest: session.mayReadOldRows,
-    wanted,
-  });
+  const hits = await lookUpBy(run, branch, names, cells, { where });
   for (const [i, [parent, { entries }]] of parents.entries()) {
     for (const { stored } of hits[i]!.rows) {
       if (kept.has(idOf(branch, stored))) continue;
@@ -166,6 +167,20 @@ export function idOf({ site }: Branch, stored: Stored): string {
   return idText(site.identity.of(stored));
 }
 
+/** Holds for all the children of some rows, hidden or not. */
+function childrenOf(
+  { session, rows }: Run,
+  { site, link }: Branch,
+  parents: readonly PendingRow[],
+): OperationNode {
+  const { links } = link!;
+  const cells = Array.from(new Set(parents), (row) =>
+    links.map(({ parent }) => rows.valueIn(row, parent) as Copied),
+  );
+  const names = links.map(({ child }) => child);
+  return linkedTo(session, site, names, cells);
+}
+
 /**
  * Looks for each row by the first of `finders` that it has values for, and unless `once`, by the
  * next if that finds nothing. What its parent fills in has to match too. It gives those not found.
@@ -188,8 +203,7 @@ async function findEach(
   const compared = link ? matchByOf(site.target).filter((name) => !isField(site.target, name)) : [];
   const cells = new Map(rows.map((row) => [row, run.rows.cellsOf(row)]));
   const where = visibility(filter!);
-  // A lock on a shared row that is absent would cover the gap that two calls both want to fill.
-  const options = { where, ranks: !isChild, latest: isChild && run.session.mayReadOldRows };
+  const options = { where, ranks: !isChild };
 
   for (const finder of new Map(finders.map((names) => [names.join("\0"), names])).values()) {
     const groups = new Map<string, { names: string[]; members: PendingRow[] }>();

@@ -11,7 +11,7 @@ import { valuesOf, type Stored } from "../sql/identity.ts";
 import { batchOf } from "./batch.ts";
 import { findKeys, idOf } from "./find.ts";
 import { insertOnly } from "./insert.ts";
-import { comparedValues, lookUp } from "./look-up.ts";
+import { comparedValues, linkedTo, lookUp } from "./look-up.ts";
 
 /** Makes a junction's rows agree with the values. A pair that stays is not written. */
 export async function linkRows(run: Run, branch: Branch): Promise<void> {
@@ -67,13 +67,15 @@ async function removeOthers(
   );
   const to = links.map(({ child }) => site.columns.get(child)!);
   const select = parents.length > 0 ? show(target, target.base).node : target.base;
+  if (session.mayReadOldRows && parents.length > 0) {
+    run.trusted.push({ site: through, where: linkedTo(session, through, near, cells) });
+  }
   const hits = await lookUp(session, {
     site,
     columns: near.map((name) => through.columns.get(name)!),
     values: comparedValues(session, through, near, cells),
     wanted,
     where: visibility(filter!),
-    latest: session.mayReadOldRows,
     through: { site: through, select, to },
   });
 

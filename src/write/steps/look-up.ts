@@ -1,6 +1,6 @@
 import type { OperationNode, SelectQueryNode, ValueListNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
-import { forEachNode, is } from "../../kysely/inspect.ts";
+import { forEachNode, is, tableName } from "../../kysely/inspect.ts";
 import {
   aliased,
   and,
@@ -9,17 +9,16 @@ import {
   join,
   list,
   literal,
-  modified,
   raw,
   select,
 } from "../../kysely/nodes.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import type { Site } from "../plan/site.ts";
 import { show } from "../plugins.ts";
-import { toNode, type Cell } from "../rows.ts";
+import { toNode, type Cell, type Copied } from "../rows.ts";
 import type { Session } from "../session.ts";
-import { inStatements } from "../sql/clauses.ts";
-import { readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
+import { inStatements, readingLatest } from "../sql/clauses.ts";
+import { idText, readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
 import { asOneValue } from "../values.ts";
 import { reserve } from "./choose.ts";
 
@@ -58,8 +57,9 @@ export interface Hits {
 export const GIVEN = "$$given";
 
 export async function lookUp(session: Session, request: LookUp): Promise<Hits[]> {
-  const { site, columns, values, wanted, through, where = [], test, ranks, latest } = request;
+  const { site, columns, values, wanted, through, where = [], test, ranks } = request;
   const { writes } = session;
+  const latest = request.latest || session.outdated.has(tableName(site.node));
   const hits = values.map((): Hits => ({ rows: [], rank: 0 }));
   if (values.length === 0) return hits;
   await reserve(session, site);
@@ -96,9 +96,7 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
   for (const rows of inStatements(session, site.table, numbered, select(selections, { joins }))) {
     const from = givenTable(session, through?.site ?? site, [undefined, ...columns], rows);
     const query = select(selections, { from, joins });
-    for (const row of await session.rows(
-      modified(query, [], latest ? [raw`lock in share mode`] : []),
-    )) {
+    for (const row of await session.rows(latest ? readingLatest(query) : query)) {
       const hit = hits[Number(row["$$index"])]!;
       hit.rank = ranked + Number(row["$$rank"] ?? 0);
       if (!Number(row["$$found"])) continue;
@@ -108,6 +106,21 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     ranked += rows.length + 1;
   }
   return hits;
+}
+
+/** Holds for the rows whose columns have some values that are copied from their parents. */
+export function linkedTo(
+  { writes }: Session,
+  { columns, qualifier }: Site,
+  names: readonly string[],
+  parents: readonly (readonly Copied[])[],
+): OperationNode {
+  const texts = parents.map((cells) => cells.map(({ text }) => text));
+  const distinct = new Map(texts.filter((row) => !row.includes(null)).map((r) => [idText(r), r]));
+  if (distinct.size === 0) return raw`false`;
+  const own = names.map((name) => columns.get(name)!);
+  const sources = parents[0]!.map((cell) => cell.column);
+  return writes.among(valuesOf(own, qualifier), sources, [...distinct.values()] as string[][]);
 }
 
 export function givenColumn(index: number): OperationNode {

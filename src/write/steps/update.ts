@@ -12,7 +12,7 @@ import type { Session } from "../session.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
 import { assignment, inStatements } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
-import { among, reachesOthers } from "./choose.ts";
+import { among, lockRows, reachesOthers } from "./choose.ts";
 import { givenColumn, givenTable } from "./look-up.ts";
 
 /** Deletes or unlinks the children that the values leave out. */
@@ -55,25 +55,26 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   const change = showChange(dialect, site, assignments, CHOSEN_ROWS);
   const cellsOf = new Map(names.map((name, i) => [site.columns.get(name)!, shown[i]!]));
   const stored = rows.map((each) => each.stored);
+  const guards = stillOurs(session, branch, stored);
+  if (session.mayReadOldRows && branch.link?.holder === "parent") {
+    run.trusted.push({ site, where: among(site, stored, true) });
+  }
 
   let count = 0;
-  for (const node of batchUpdates(
-    session,
-    change,
-    cellsOf,
-    stored,
-    stillOurs(session, branch, stored),
-  )) {
+  for (const node of batchUpdates(session, change, cellsOf, stored, guards)) {
     const result = await session.send(node);
     await change.report(result);
     count += Number(result.numAffectedRows ?? NaN);
   }
   if (count > rows.length && session.scope !== "none") throw reachesOthers(site);
-  // MySQL may not count a row that already had the values, and a view's trigger counts nothing.
-  const isCounted =
-    writes.concurrency !== "snapshot" &&
-    site.table.returns.includes("update") &&
-    !site.table.isView;
+  // A view's trigger counts nothing.
+  let isCounted = site.table.returns.includes("update") && !site.table.isView;
+  // Some of MySQL's drivers do not count a row that already had the values.
+  if (writes.concurrency === "snapshot" && branch.link && count < rows.length) {
+    const where = [among(site, stored, true), ...guards];
+    const left = await lockRows(session, branch.filter!, branch.wanted, where, writes.updateLock);
+    isCounted = left.length < rows.length;
+  }
   if (isCounted && count < rows.length) {
     throw new RowNotFoundError(
       `Expected to update ${rows.length} rows at ${site.target.path}, but only ${count} could be. ` +

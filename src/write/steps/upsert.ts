@@ -7,6 +7,7 @@ import { matchByOf } from "../plan/input.ts";
 import { hidesRows, looseKey, upsertedColumns } from "../plan/shortcuts.ts";
 import { notFound, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
+import { distrust } from "../snapshot.ts";
 import { assignment, columnNode, returning } from "../sql/clauses.ts";
 import { passes, visibility } from "../sql/filter.ts";
 import { idText, readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
@@ -105,6 +106,7 @@ export async function insertUnlessTaken(
     const id = idOf(branch, hit.stored);
     const isOurs = writes.onConflict ? inserted.has(id) : !taken.has(id);
     if (!isOurs && !hit.passes) throw notFound(row);
+    if (!isOurs) distrust(session, branch);
     row.stored = hit.stored;
     if (!isOurs || claimed.has(id)) row.state = link ? "linked" : "found";
     claimed.add(id);
