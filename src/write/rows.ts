@@ -23,6 +23,13 @@ export interface PendingRow {
   foundBy?: readonly string[];
   /** Its place among the rows that were looked for with it, as the database sorts them. */
   rank?: number;
+  /**
+   * What its to-one joins will fill in, of the columns that it is matched by. A text stands for
+   * the value of a row that is yet to be inserted.
+   */
+  joined?: Map<string, Cell | string>;
+  /** Whether its insert has told that the set can see it. */
+  isConfirmed?: boolean;
   /** An earlier row that turned out to be the same one, and stands for both. */
   twin?: PendingRow;
   /** The rows that it holds the link to. */
@@ -202,6 +209,13 @@ export function notFound({ entry }: PendingRow): RowNotFoundError {
   return new RowNotFoundError(
     `Expected ${entry.place} to match a row that the set can see there, but it matches none. ` +
       "The row may be gone, hidden by a filter, or another parent's.",
+  );
+}
+
+export function hiddenByFilters({ entry }: PendingRow): RowNotFoundError {
+  return new RowNotFoundError(
+    `Expected ${entry.place} to be a row that the set can see there, but a filter or an inner ` +
+      "join hides it. A new row has to pass them too, so give it the values that they ask for.",
   );
 }
 

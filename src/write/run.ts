@@ -14,6 +14,7 @@ import {
 import { needsTransaction, type Session } from "./session.ts";
 import { checkingSnapshot, type Trusted } from "./snapshot.ts";
 import { changeRoots, deleteRoots, type Doomed } from "./steps/change.ts";
+import { confirmVisible } from "./steps/confirm.ts";
 import { claimRoots, findShared, lockFound, matchChildren } from "./steps/find.ts";
 import { insertNew } from "./steps/insert.ts";
 import { linkRows } from "./steps/link.ts";
@@ -46,6 +47,7 @@ const STEPS: Readonly<Record<Step["kind"], (run: Run, branch: Branch) => Promise
   insert: insertNew,
   upsert: upsertAtOnce,
   link: linkRows,
+  confirm: confirmVisible,
 };
 
 /** Sends a plan's steps, and reads the entities that the call returns. */

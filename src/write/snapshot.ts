@@ -3,7 +3,7 @@ import { is, sourcesOf, tableName, unaliased } from "../kysely/inspect.ts";
 import { aliased, modified, raw, select } from "../kysely/nodes.ts";
 import { ownRange } from "../plan/request.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
-import { Read } from "../run/read.ts";
+import { Read, type Finish } from "../run/read.ts";
 import { isObject } from "../shared/arguments.ts";
 import { RowNotFoundError } from "../shared/errors.ts";
 import type { Branch } from "./plan/branch.ts";
@@ -51,15 +51,23 @@ export function distrust(session: Session, branch: Branch): void {
   if (session.mayReadOldRows) for (const name of tablesOf(branch)) session.outdated.add(name);
 }
 
-/** Reads a set with a lock on the outdated tables, and on as few others as can be. */
-export function latestRead({ outdated }: Session, set: ResolvedSet): Read {
+/** Notes rows that are about to be read, if they will come from a snapshot that may be old. */
+export function trust({ session, trusted }: Run, site: Site, where: () => OperationNode): void {
+  if (!session.mayReadOldRows || session.outdated.has(tableName(site.node))) return;
+  trusted.push({ site, where: where() });
+}
+
+/** Has a select lock the outdated tables, and as few others as can be. */
+export function pastSnapshot({ outdated }: Session, query: SelectQueryNode): SelectQueryNode {
+  if (outdated.size === 0) return query;
   const isOutdated = (node: OperationNode): boolean =>
     is(node, "TableNode") && outdated.has(tableName(node));
-  return new Read(set, ownRange(set, "flat"), (node) =>
-    readingLatest(node as SelectQueryNode, (query) =>
-      sourcesOf(query).map(unaliased).some(isOutdated),
-    ),
-  );
+  return readingLatest(query, (each) => sourcesOf(each).map(unaliased).some(isOutdated));
+}
+
+export function latestRead(session: Session, set: ResolvedSet): Read {
+  const finish: Finish = (node) => pastSnapshot(session, node as SelectQueryNode);
+  return new Read(set, ownRange(set, "flat"), finish);
 }
 
 function tablesOf({ site, link, below }: Branch): string[] {
@@ -69,14 +77,12 @@ function tablesOf({ site, link, below }: Branch): string[] {
 
 /** It waits for no one. A row that another writer holds is skipped, and so counts as changed. */
 async function isCurrent({ session, trusted }: Run): Promise<boolean> {
-  const tests = trusted
-    .filter(({ site }) => !session.outdated.has(tableName(site.node)))
-    .map(({ site: { table, source, qualifier }, where }, i) => {
-      const columns = table.columns.filter(({ readable }) => readable);
-      const row = session.writes.fingerprint(valuesOf(columns, qualifier), columns);
-      const sum = select([raw`sum(crc32(${row}) + 1)`], { from: source, where: [where] });
-      return aliased(raw`${sum} <=> ${modified(sum, [], [raw`for update skip locked`])}`, `$$${i}`);
-    });
+  const tests = trusted.map(({ site: { table, source, qualifier }, where }, i) => {
+    const columns = table.columns.filter(({ readable }) => readable);
+    const row = session.writes.fingerprint(valuesOf(columns, qualifier), columns);
+    const sum = select([raw`sum(crc32(${row}) + 1)`], { from: source, where: [where] });
+    return aliased(raw`${sum} <=> ${modified(sum, [], [raw`for update skip locked`])}`, `$$${i}`);
+  });
   if (tests.length === 0) return true;
   const [answers] = await session.rows(select(tests));
   return Object.values(answers!).every((each) => Number(each) === 1);

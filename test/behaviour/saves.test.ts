@@ -214,6 +214,73 @@ describe("children", () => {
   });
 });
 
+describe("matchBy", () => {
+  const linksOf = (options: object) =>
+    from("orders", ["id"])
+      .leftJoinMany(
+        "links",
+        from("taggings", ["id", "orderId", "tagId"])
+          .innerJoinOne("tag", tags, "tag.id", "taggings.tagId")
+          .writable({ matchBy: "tagId", onRemove: "delete", ...options }),
+        "links.orderId",
+        "orders.id",
+      )
+      .where("id", "=", 1);
+
+  test.each([1, { id: 1 }, { name: "gift" }])("may be given through a join: %j", async (tag) => {
+    const before = await dump();
+    await save({ links: [{ tag }] }, linksOf({ fields: ["tag"] }));
+    expect(await dump()).toEqual(before);
+  });
+
+  test("so may that of an upsert", async () => {
+    const set = from("tags", ["id", "name", "code"])
+      .leftJoinOne("buyer", buyers, "buyer.id", "tags.code")
+      .writable({ matchBy: "code" });
+    expect(await set.executeUpsert({ buyer: 2, name: "x" })).toMatchObject({ id: 2, name: "x" });
+  });
+
+  test("makes one row of new children that match each other", async () => {
+    const set = orders.modify("lines", (nested: any) => nested.writable({ matchBy: "sku" }));
+    const given = [{ sku: "n", qty: 5 }, { sku: "m" }, { sku: "n", qty: 6 }];
+    const merged = ["n6", "m1"];
+    expect((await set.executeUpdate({ lines: given })).map(skus)).toEqual([merged, merged]);
+    expect(skus(await set.executeInsert({ lines: given }))).toEqual(merged);
+
+    const fresh = ["x", "y", "x"].map((name) => ({ tag: { name } }));
+    const { links } = await save(
+      { links: { add: [{ tag: 2 }, { tagId: 2 }, ...fresh] } },
+      linksOf({}),
+    );
+    expect(links.map(({ tag }: any) => tag.name)).toEqual(["gift", "rush", "x", "y"]);
+  });
+
+  test("finds many children by a column with no index, among their parent's visible ones", async () => {
+    const texts = Array.from({ length: 40 }, (_, i) => `t${i}`);
+    const rows = [1, 4].flatMap((lineId) => texts.map((text) => ({ lineId, text })));
+    await db.insertInto("notes").values(rows).execute();
+    const byText = notes.where("text", "!=", "old").writable({ matchBy: "text" });
+    const set = from("lines", ["id"])
+      .leftJoinMany("notes", byText, "notes.lineId", "lines.id")
+      .where("id", "=", 1);
+    const old = (await set.executeTakeFirst()).notes;
+    const given = [...texts.slice(1), "new"].toReversed().map((text) => ({ text }));
+    expect((await save({ notes: given }, set)).notes).toMatchObject([
+      ...old.slice(1),
+      { text: "new" },
+    ]);
+    expect((await dump()).notes).toHaveLength(81);
+  });
+
+  test("a new child may not name a row that its inner join hides", async () => {
+    needs("transactions");
+    const set = linksOf({ fields: ["tag"] });
+    const links = [{ tagId: 2 }, { tagId: 3 }];
+    await refuses(() => save({ links }, set), RowNotFoundError, "orders.links[1]");
+    await refuses(() => set.executeInsert({ links }), RowNotFoundError, "orders.links[1]");
+  });
+});
+
 describe("a junction", () => {
   test("a list links by key or by match, inserts what is new, and rewrites no pair that stays", async () => {
     const saved = await save({ tags: [2, { name: "gift" }, { name: "new" }, { name: "new" }, 2] });
@@ -242,6 +309,14 @@ describe("a junction", () => {
       );
     },
   );
+
+  test("a new row has to pass the set's filters", async () => {
+    needs("transactions");
+    const set = first.modify("tags", (nested: any) => nested.where("code", ">", 0));
+    await refuses(() => save({ tags: [{ name: "n" }] }, set), RowNotFoundError, "orders.tags[0]");
+    const given = { add: [{ name: "n", code: 9 }], remove: [1] };
+    expect(names(await save({ tags: given }, set))).toEqual(["n"]);
+  });
 
   test("with no fields, rows are linked and never made", async () => {
     const set = first.modify("tags", (nested: any) => nested.writable({ fields: [] }));
@@ -367,6 +442,59 @@ describe("an upsert", () => {
     await refuses(() => open.executeUpsert({}, { updat: [] }), InvalidArgumentError);
   });
 
+  const ofOrder = (id: number) =>
+    from("lines", ["id", "orderId", "sku", "qty"])
+      .where("orderId", "=", id)
+      .writable({ matchBy: ["orderId", "sku"], fields: ["qty"] });
+
+  test.each([undefined, []])(
+    "makes no row that the filters hide, with update: %j",
+    async (update) => {
+      needs("transactions");
+      const upsert = (set: any, orderId: number) => () =>
+        set.executeUpsert(
+          [
+            { orderId: 1, sku: "a", qty: 9 },
+            { orderId, sku: "n", qty: 9 },
+          ],
+          { update },
+        );
+      await refuses(upsert(ofOrder(1), 2), RowNotFoundError, "lines[1]");
+      const marked = ofOrder(1).where("hidden", "=", 1);
+      const given = { orderId: 1, sku: "n", qty: 9 };
+      await refuses(() => marked.executeUpsert(given, { update }), RowNotFoundError);
+      expect(await upsert(ofOrder(1).where("hidden", "=", 0), 1)()).toEqual([
+        { id: 1, orderId: 1, sku: "a", qty: update ? 1 : 9 },
+        { id: expect.any(Number), ...given },
+      ]);
+    },
+  );
+
+  test("leaves a hidden match alone, and may hide one that it can see", async () => {
+    needs("transactions");
+    const set = from("buyers", ["id", "name"]).where("id", ">", 0).where("name", "=", "Ada");
+    const named = from("orders", ["id", "buyerId", "version"]).where("buyerId", "=", 1);
+    await refuses(() => named.executeUpsert({ id: 2, buyerId: 1, version: 5 }), RowNotFoundError);
+    expect(await set.executeUpsert({ id: 1, name: "x" })).toEqual({ id: 1, name: "x" });
+  });
+
+  test("takes a key that the database would generate only if the set lists it", async () => {
+    needs("transactions");
+    const set = buyers.writable({ fields: ["name"] });
+    const given = { id: 70, name: "x" };
+    await refuses(() => set.executeUpsert(given), RowNotFoundError);
+    expect(await set.executeUpsert({ id: 1, name: "x" })).toEqual({ id: 1, name: "x" });
+    expect(await set.writable({ fields: ["id", "name"] }).executeUpsert(given)).toEqual(given);
+  });
+
+  test("one whose filter is part of the unique key is one statement", async () => {
+    const upsert = () => ofOrder(1).executeUpsert({ orderId: 1, sku: "a", qty: 7 });
+    await upsert();
+    sent.length = 0;
+    expect(await upsert()).toEqual({ id: 1, orderId: 1, sku: "a", qty: 7 });
+    if (can("returning")) expect(sent).toHaveLength(1);
+  });
+
   test("a flat one is one statement", async () => {
     const set = from("buyers", ["id", "name"]);
     await set.executeUpsert({ id: 1, name: "x" });
@@ -406,5 +534,9 @@ test.skipIf(can("transactions"))(
         ]),
       RowNotFoundError,
     );
+    for (const update of [undefined, []]) {
+      const hide = () => flat.executeUpsert({ name: "p", hidden: 1 }, { update });
+      await refuses(hide, UnsupportedOperationError);
+    }
   },
 );

@@ -56,9 +56,7 @@ export async function fit(
   const site = await locate(tables, target, names);
   const link = parent && (await linkOf(tables, parent, relation!, site));
 
-  const isMatched = link
-    ? writable !== undefined && (call !== "insert" || link.holder !== "child")
-    : call === "upsert";
+  const isMatched = link ? writable !== undefined : call === "upsert";
   const copied = linked
     .slice(link?.holder === "child" && !isMatched ? link.links.length : 0)
     .map((name) => site.columns.get(name)!);
@@ -96,9 +94,9 @@ export function matchKeyOf({ site, filter }: Branch): readonly Column[] | undefi
  * Whether a row may be made from an entry. A key that is no field is there to find a row, so it
  * may not stand in for one that the database would generate.
  */
-export function mayInsert({ site, link }: Branch, { values, role }: Entry): boolean {
+export function mayInsert({ site }: Branch, { values, role }: Entry): boolean {
   const { target, columns } = site;
-  const { fields, matchBy = link ? [] : target.keys } = target.level.writable ?? {};
+  const { fields, matchBy = [] } = target.level.writable ?? {};
   if (role !== "new" && role !== "either") return false;
   const isAllowed = (name: string): boolean =>
     !values.has(name) ||

@@ -11,7 +11,14 @@ import { mayChooseJoinedRows, unfiltered, unlimited } from "../sql/read-back.ts"
 import type { Tables } from "../tables.ts";
 import { fit, matchKeyOf, type Branch } from "./branch.ts";
 import { matchByOf, type Input } from "./input.ts";
-import { canUpsertAtOnce, hasSureKeys, returnedColumns } from "./shortcuts.ts";
+import {
+  canUpsertAtOnce,
+  hasSureKeys,
+  hidesRows,
+  mayHideGiven,
+  mayHideUpserted,
+  returnedColumns,
+} from "./shortcuts.ts";
 import { cannotWrite } from "./target.ts";
 
 /** What a call asks for. A delete has the input of an update with no changes. */
@@ -40,7 +47,8 @@ export interface Step {
     | "update"
     | "insert"
     | "upsert" // Inserts and updates in one statement.
-    | "link"; // Makes a junction's rows agree with the values.
+    | "link" // Makes a junction's rows agree with the values.
+    | "confirm"; // Checks that the set can see the rows that were inserted.
   readonly branch: Branch;
 }
 
@@ -98,7 +106,8 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
   const flatSteps = atOnce ? stepsOf(request, root, true) : steps;
   const isSeveral =
     below.some((each) => call !== "insert" || each.input.entries.length > 0) ||
-    flatSteps.some(({ kind, branch }) => kind === "update" && branch === root);
+    flatSteps.some(({ kind, branch }) => kind === "update" && branch === root) ||
+    (call === "upsert" && mayHideGiven(root));
   const isSimple = filter ? filter.isWhole && !isCut(set) : input.entries.length === 1;
   const isSave = call === "upsert" || (call === "update" && !change);
   const insertsShared = steps.some(({ kind }) => kind === "find");
@@ -120,6 +129,7 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
       !risk &&
       arePure(met) &&
       !mayDecode(set) &&
+      (call !== "upsert" || !mayHideUpserted(root)) &&
       (filter !== undefined || site.table.isPlain) &&
       hasSureKeys(root, filter),
     // MySQL's reads can lose a race that the write alone would not.
@@ -154,7 +164,11 @@ function stepsOf({ call, only }: Request, root: Branch, atOnce: boolean): Step[]
 
   /** Removals come before updates, and both before inserts, so that a unique value can be reused. */
   const makeRoom = (branch: Branch): Step[] => {
-    const owned = isSave ? descendants(branch) : [];
+    const owned = descendants(branch);
+    // An insert has no children to find, but its own may match each other.
+    const mayMerge = ({ site }: Branch): boolean =>
+      site.target.level.writable?.matchBy !== undefined;
+    if (!isSave) return each("match", owned.filter(mayMerge));
     const upwards = owned.toReversed();
     const ready = upwards.filter((child) => referredTo(child).length === 0);
     return [...each("match", owned), ...each("remove", upwards), ...each("update", ready)];
@@ -197,8 +211,11 @@ function stepsOf({ call, only }: Request, root: Branch, atOnce: boolean): Step[]
       : atOnce
         ? [step("upsert"), ...makeRoom(root), ...writeBelow(root)]
         : writeShared(root);
-  // A junction may link a row that is new anywhere in the call.
-  return [...rows, ...each("link", junctions(root))];
+  const filtered = rows
+    .filter(({ kind, branch: { filter } }) => kind === "insert" && filter && hidesRows(filter))
+    .map(({ branch }) => branch);
+  // A junction may link a row that is new anywhere in the call, and a filter may read any of them.
+  return [...rows, ...each("link", junctions(root)), ...each("confirm", filtered)];
 }
 
 function holderOf({ link }: Branch): "parent" | "child" | "junction" {

@@ -2,17 +2,27 @@ import type { OperationNode } from "kysely";
 import type { Column, WriteKind, Writes } from "../../dialects/writes.ts";
 import { is, tableName } from "../../kysely/inspect.ts";
 import { aliased, column } from "../../kysely/nodes.ts";
-import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit, namesSpelledIn } from "../../kysely/raw-sql.ts";
 import { arePure } from "../../plugins/known.ts";
 import { loadedJoins } from "../../resolve/level.ts";
 import { askedOrder } from "../../resolve/orders.ts";
+import { referencedNames } from "../../resolve/references.ts";
 import { storedForm } from "../plugins.ts";
 import type { Change } from "../sql/change.ts";
-import { canCorrelate, ownColumn, pinnedKey, readsTableAlone, type Filter } from "../sql/filter.ts";
+import { isSame } from "../sql/clauses.ts";
+import {
+  canCorrelate,
+  mayHaveSubquery,
+  ownColumn,
+  pinnedKey,
+  readsTableAlone,
+  type Filter,
+} from "../sql/filter.ts";
 import { isNull } from "../values.ts";
 import { matchKeyOf, mayInsert, type Branch } from "./branch.ts";
 import { isField, matchByOf, type Entry } from "./input.ts";
 import type { Request } from "./plan.ts";
+import { equated } from "./relation.ts";
 
 // When fewer statements are known to give the same answer.
 
@@ -57,8 +67,8 @@ export function returnedColumns(
     const found = root.aggregates.length === 0 && ownColumn(set, site, name);
     if (!found) return undefined;
     // SQLite would name a bare `rowid` after the column that stands for it.
-    const isSame = found.name === flat && !/rowid/i.test(flat);
-    columns.push(isSame ? column(undefined, flat) : aliased(column(undefined, found.name), flat));
+    const isNamed = found.name === flat && !/rowid/i.test(flat);
+    columns.push(isNamed ? column(undefined, flat) : aliased(column(undefined, found.name), flat));
   }
   return columns;
 }
@@ -104,7 +114,10 @@ export function canUpsertAtOnce(writes: Writes, root: Branch, only: Request["onl
   const isFilled = (each: Column): boolean =>
     each.nullable || each.hasDefault || given.includes(each);
   if (arePure(target.met) && !table.columns.every(isFilled)) return false;
-  if (hidesRows(filter!) && !(writes.onConflict && canCorrelate(filter!.set))) return false;
+  // It could not tell a new row that the filters hide from one that it was asked to hide.
+  if (mayHideGiven(root)) return false;
+  const canTest = writes.onConflict ? canCorrelate(filter!.set) : site.source === site.node;
+  if (!canTest && mayHideUpserted(root)) return false;
   const cannotClash = (each: Column): boolean =>
     !given.includes(each) && (each === table.rising || (each.nullable && !each.hasDefault));
   if (!writes.onConflict && !table.uniqueKeys.every((k) => k === key || k.some(cannotClash))) {
@@ -126,6 +139,51 @@ export function canUpsertAtOnce(writes: Writes, root: Branch, only: Request["onl
 
 export function hidesRows({ own, isWhole, set }: Filter): boolean {
   return own.length > 0 || !isWhole || hasOwnLimit(set.root.base.select);
+}
+
+/** Whether the values of an upsert, and not just the table's defaults, decide what the set can see. */
+export function mayHideGiven(root: Branch): boolean {
+  const { site, input, below, filter } = root;
+  if (!filter!.isWhole || hasOwnLimit(filter!.set.root.base.select)) return true;
+  const given = Array.from(input.columns.keys(), (name) => site.columns.get(name)!);
+  return conditionsLeft(root, given).some((condition) => {
+    const isUsed = namesUsedIn(condition);
+    return (
+      given.some(({ name }) => isUsed(name)) || (below.length > 0 && mayHaveSubquery(condition))
+    );
+  });
+}
+
+/** Whether the set may hide a row that an upsert inserts or matches. A tenant's id in the key cannot. */
+export function mayHideUpserted(root: Branch): boolean {
+  const { site, filter } = root;
+  if (!hidesRows(filter!)) return false;
+  const isAsGiven = site.table.isPlain && arePure(site.target.met);
+  return !isAsGiven || mayHideGiven(root) || conditionsLeft(root, matchKeyOf(root)!).length > 0;
+}
+
+/** The filter's conditions, but for those that ask one of some columns for what every entry gives. */
+function conditionsLeft(
+  { site, input, filter }: Branch,
+  among: readonly Column[],
+): OperationNode[] {
+  const met = [...input.columns.keys()].flatMap((name) => {
+    const own = site.columns.get(name)!;
+    const pin = filter!.pins.get(own);
+    if (!pin || !among.includes(own)) return [];
+    const isMet = input.entries.every(({ values }) => {
+      const given = values.get(name);
+      return given && isSame(storedForm(site.target, name, given), equated(pin)[1]);
+    });
+    return isMet ? [pin] : [];
+  });
+  return filter!.own.filter((each) => !met.includes(each));
+}
+
+function namesUsedIn(condition: OperationNode): (name: string) => boolean {
+  const referenced = referencedNames(condition).map((name) => name.toLowerCase());
+  const isSpelled = namesSpelledIn(condition);
+  return (name) => referenced.includes(name.toLowerCase()) || isSpelled(name);
 }
 
 /** A text that is the same for entries that a common collation takes for one, and sorts nearly so. */

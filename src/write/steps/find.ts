@@ -4,10 +4,11 @@ import type { Branch } from "../plan/branch.ts";
 import { isField, matchByOf } from "../plan/input.ts";
 import { agree, merge, notFound, type Cell, type Copied, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
+import { trust } from "../snapshot.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, type Stored } from "../sql/identity.ts";
 import { among, choose, lockRows } from "./choose.ts";
-import { comparedValues, linkedTo, lookUp, type Hits, type LookUp } from "./look-up.ts";
+import { comparedValues, linkedTo, lookUp, rankValues, type Hits, type LookUp } from "./look-up.ts";
 
 // The steps that learn which rows a save is about.
 
@@ -61,6 +62,7 @@ export async function findShared(run: Run, branch: Branch): Promise<void> {
   const objects = all.filter(({ entry }) => entry.role === "either");
   const { keys } = site.target;
   const matchBy = matchByOf(site.target);
+  await followLinks(run, branch, objects);
   // An upsert may bring a fresh key for the case that it inserts.
   const missed = await findEach(run, objects, link ? [keys, matchBy] : [matchBy, keys], !link);
   if (link?.holder === "parent") await findKeys(run, all, keys);
@@ -76,7 +78,7 @@ export async function findShared(run: Run, branch: Branch): Promise<void> {
     row.state = !link || isLinkedNow() ? "found" : "linked";
   }
   mergeTwins(all, (row) => (row.state === "found" ? idOf(branch, row.stored!) : undefined));
-  mergeTwins(missed, ({ foundBy, rank }) => foundBy && `${foundBy.join()} ${rank}`);
+  mergeTwins(missed, rankOf);
 }
 
 /** Finds the rows that bare keys name. One to link has to be there. */
@@ -92,7 +94,7 @@ export async function findKeys(
 
 /** Matches values with the children that their parents have now, and notes those left over. */
 export async function matchChildren(run: Run, branch: Branch): Promise<void> {
-  const { session, rows } = run;
+  const { rows } = run;
   const { link, site, filter } = branch;
   const { target } = site;
   const isOne = link!.join.mode !== "many";
@@ -103,9 +105,8 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
     .parentsOf(branch)
     .filter(([{ state }, { replaces }]) => state === "found" && replaces);
   const read = [...parents.map(([parent]) => parent), ...sought.map(({ parent }) => parent!)];
-  if (session.mayReadOldRows && read.length > 0) {
-    run.trusted.push({ site, where: childrenOf(run, branch, read) });
-  }
+  if (read.length > 0) trust(run, site, () => childrenOf(run, branch, read));
+  await followLinks(run, branch, all);
   await findEach(run, sought, finders, isOne);
 
   const leftOver = new Map<string, [Stored, string]>();
@@ -119,6 +120,7 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   const removed = found.find(({ stored }) => leftOver.has(idOf(branch, stored!)));
   if (removed) throw notFound(removed);
   mergeTwins(found, ({ stored }) => idOf(branch, stored!));
+  await mergeNewChildren(run, branch, all);
 
   const kept = new Set(found.map(({ stored }) => idOf(branch, stored!)));
   const names = [...link!.links.map(({ child }) => child), ...link!.constants.child.keys()];
@@ -167,6 +169,70 @@ export function idOf({ site }: Branch, stored: Stored): string {
   return idText(site.identity.of(stored));
 }
 
+/** Learns the columns that rows are matched by, where the values give them through a to-one join. */
+async function followLinks(run: Run, branch: Branch, rows: readonly PendingRow[]): Promise<void> {
+  const names = [...branch.site.target.keys, ...matchByOf(branch.site.target)];
+  for (const below of branch.below) {
+    const { holder, links, inherited } = below.link!;
+    const own = links.filter((each) => names.includes(each.parent) && !inherited.includes(each));
+    if (holder !== "parent" || !below.filter || own.length === 0) continue;
+    // The real rows are made later, once it is known what became of their parents.
+    const probes = rows.flatMap((parent) =>
+      (parent.entry.related?.get(below.input)?.entries ?? []).map((entry): PendingRow => ({
+        branch: below,
+        parent,
+        entry,
+        state: "linked",
+      })),
+    );
+    await followLinks(run, below, probes);
+    await findEach(run, probes, [below.site.target.keys, matchByOf(below.site.target)]);
+    for (const probe of probes) {
+      for (const { parent, child } of own) {
+        const known = run.rows.valueIn(probe, child) ?? rankOf(probe);
+        if (known) (probe.parent!.joined ??= new Map()).set(parent, known);
+      }
+    }
+  }
+}
+
+/** Makes one row of a parent's new children that match each other. */
+async function mergeNewChildren(
+  { session, rows }: Run,
+  { site, link }: Branch,
+  all: readonly PendingRow[],
+): Promise<void> {
+  const names = (site.target.level.writable!.matchBy ?? []).filter(
+    (name) => !link!.links.some(({ child }) => child === name),
+  );
+  if (names.length === 0) return;
+  const given = new Map<PendingRow, (Cell | string)[]>();
+  for (const row of all.filter(({ state }) => state === "new")) {
+    const cells = rows.cellsOf(row);
+    const own = names.map((name) => cells.get(name) ?? row.joined?.get(name) ?? NULL);
+    if (own.every((cell) => typeof cell === "string" || !agree(cell, NULL))) given.set(row, own);
+  }
+  const parents = new Map(Array.from(given.keys(), ({ parent }, i) => [parent, i]));
+  if (parents.size === given.size) return;
+
+  const cells = Array.from(given.values(), (own) =>
+    own.map((cell) => (typeof cell === "string" ? NULL : cell)),
+  );
+  const ranks = await rankValues(session, site, names, cells);
+  const ids = new Map(
+    Array.from(given, ([row, own], i) => {
+      const unmade = own.filter((cell) => typeof cell === "string");
+      return [row, [parents.get(row.parent), ranks[i], ...unmade].join("\0")];
+    }),
+  );
+  mergeTwins([...given.keys()], (row) => ids.get(row));
+}
+
+/** A text that rows share if they were looked for by equal values. */
+function rankOf({ foundBy, rank }: PendingRow): string | undefined {
+  return foundBy && `${foundBy.join()} ${rank}`;
+}
+
 /** Holds for all the children of some rows, hidden or not. */
 function childrenOf(
   { session, rows }: Run,
@@ -202,23 +268,32 @@ async function findEach(
   // A value that may not be written has to be the row's own.
   const compared = link ? matchByOf(site.target).filter((name) => !isField(site.target, name)) : [];
   const cells = new Map(rows.map((row) => [row, run.rows.cellsOf(row)]));
+  const cellOf = (row: PendingRow, name: string): Cell | undefined => {
+    const cell = cells.get(row)!.get(name) ?? row.joined?.get(name);
+    return typeof cell === "string" ? undefined : cell;
+  };
   const where = visibility(filter!);
-  const options = { where, ranks: !isChild };
 
   for (const finder of new Map(finders.map((names) => [names.join("\0"), names])).values()) {
     const groups = new Map<string, { names: string[]; members: PendingRow[] }>();
     for (const [row, own] of cells) {
-      if (row.stored || (once && row.foundBy) || !finder.every((name) => own.has(name))) continue;
-      const names = [...new Set([...finder, ...fixed, ...(isChild ? compared : [])])].filter(
-        (name) => own.has(name),
-      );
+      if (row.stored || (once && row.foundBy)) continue;
+      if (!finder.every((name) => cellOf(row, name))) continue;
+      const others = [...fixed, ...(isChild ? compared : [])].filter((name) => own.has(name));
+      const names = [...new Set([...finder, ...others])];
       const group = groups.get(names.join("\0")) ?? { names, members: [] };
       groups.set(names.join("\0"), group);
       group.members.push(row);
     }
     for (const { names, members } of groups.values()) {
-      const values = members.map((row) => names.map((name) => cells.get(row)!.get(name)!));
-      const hits = await lookUpBy(run, branch, names, values, options);
+      const values = members.map((row) => names.map((name) => cellOf(row, name)!));
+      const columns = names.map((name) => site.columns.get(name));
+      const isUnique = site.table.uniqueKeys.some((key) => key.every((c) => columns.includes(c)));
+      // With an index on the link alone, each value would be compared with all its siblings.
+      const isMany = isChild && !isUnique && members.length > FEW_VALUES;
+      const parents = members.map(({ parent }) => parent!);
+      const within = isMany ? childrenOf(run, branch, parents) : undefined;
+      const hits = await lookUpBy(run, branch, names, values, { where, ranks: !isChild, within });
       for (const [i, row] of members.entries()) {
         const { rows: found, rank } = hits[i]!;
         // A null matches nothing, not even another null.
@@ -230,6 +305,8 @@ async function findEach(
   }
   return rows.filter(({ stored }) => !stored);
 }
+
+const FEW_VALUES = 16;
 
 const NULL: Cell = { kind: "ValueNode", value: null } as Cell;
 

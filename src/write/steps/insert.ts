@@ -3,12 +3,15 @@ import type { Column } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { is } from "../../kysely/inspect.ts";
 import { matchKeyOf, mayInsert, type Branch } from "../plan/branch.ts";
+import { hidesRows } from "../plan/shortcuts.ts";
 import { linkValue, notFound, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { returning } from "../sql/clauses.ts";
+import { mayHaveSubquery } from "../sql/filter.ts";
 import { exactName, readExact, selectExact, valuesOf } from "../sql/identity.ts";
 import { batchOf, sendBatch, type InsertBatch } from "./batch.ts";
+import { confirmReturned, verdictOn, visibleInInsert } from "./confirm.ts";
 import { insertAndFind, notInserted } from "./find-inserted.ts";
 import { insertUnlessTaken, isContested } from "./upsert.ts";
 
@@ -34,13 +37,14 @@ export async function insertNew(run: Run, branch: Branch): Promise<void> {
 async function insertRows(run: Run, branch: Branch, rows: readonly PendingRow[]): Promise<void> {
   if (rows.length === 0) return;
   const { session, plan } = run;
-  const { site, wanted, link, below } = branch;
+  const { site, wanted, link, below, filter } = branch;
   const batch = batchOf(
     session,
     site,
     rows.map((row) => run.rows.cellsOf(row)),
   );
-  if (link?.holder === "child" && below.length === 0) return insertOnly(session, batch);
+  const isNeeded = below.length > 0 || (filter && hidesRows(filter));
+  if (link?.holder === "child" && !isNeeded) return insertOnly(session, batch);
 
   if (!link && plan.returned) {
     run.returned = await insertReturning(session, batch, plan.returned, (own) => own.name);
@@ -49,12 +53,25 @@ async function insertRows(run: Run, branch: Branch, rows: readonly PendingRow[])
   const { writes } = session;
   const exact = selectExact(writes, wanted, valuesOf(wanted, undefined));
   const nameOf = (own: Column): string => exactName(wanted.indexOf(own));
-  const stored = site.table.returns.includes("insert")
-    ? (await insertReturning(session, batch, exact, nameOf)).map((row) =>
-        readExact(writes, wanted, row),
-      )
-    : await insertAndFind(session, batch, wanted);
-  for (const [i, row] of rows.entries()) row.stored = stored[i]!;
+  if (!site.table.returns.includes("insert")) {
+    const stored = await insertAndFind(session, batch, wanted);
+    for (const [i, row] of rows.entries()) row.stored = stored[i]!;
+    return;
+  }
+  // What is written later could change the answer of a filter that reads other rows.
+  const isFinal =
+    filter?.isWhole &&
+    !filter.own.some(mayHaveSubquery) &&
+    !site.table.changesAfter.includes("insert");
+  const isVisible = isFinal && hidesRows(filter) ? visibleInInsert(writes, branch) : undefined;
+  const returned = await insertReturning(
+    session,
+    batch,
+    [...exact, ...verdictOn(isVisible)],
+    nameOf,
+  );
+  if (isVisible) confirmReturned(rows, returned);
+  for (const [i, row] of rows.entries()) row.stored = readExact(writes, wanted, returned[i]!);
 }
 
 /** Inserts rows that nothing is needed of. That takes no right to select. */

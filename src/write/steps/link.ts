@@ -4,6 +4,7 @@ import { conjuncts } from "../plan/relation.ts";
 import { CHOSEN_ROWS, show } from "../plugins.ts";
 import { Copied, fill, linkValue, type Cell, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
+import { trust } from "../snapshot.ts";
 import { showChange, statementOf } from "../sql/change.ts";
 import { isSame } from "../sql/clauses.ts";
 import { guarded, visibility } from "../sql/filter.ts";
@@ -67,9 +68,7 @@ async function removeOthers(
   );
   const to = links.map(({ child }) => site.columns.get(child)!);
   const select = parents.length > 0 ? show(target, target.base).node : target.base;
-  if (session.mayReadOldRows && parents.length > 0) {
-    run.trusted.push({ site: through, where: linkedTo(session, through, near, cells) });
-  }
+  if (parents.length > 0) trust(run, through, () => linkedTo(session, through, near, cells));
   const hits = await lookUp(session, {
     site,
     columns: near.map((name) => through.columns.get(name)!),

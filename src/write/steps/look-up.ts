@@ -1,4 +1,4 @@
-import type { OperationNode, SelectQueryNode, ValueListNode } from "kysely";
+import type { JoinNode, OperationNode, SelectQueryNode, ValueListNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import { forEachNode, is, tableName } from "../../kysely/inspect.ts";
 import {
@@ -13,12 +13,20 @@ import {
   select,
 } from "../../kysely/nodes.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { fenced } from "../../sql/compose/order.ts";
 import type { Site } from "../plan/site.ts";
 import { show } from "../plugins.ts";
 import { toNode, type Cell, type Copied } from "../rows.ts";
 import type { Session } from "../session.ts";
 import { inStatements, readingLatest } from "../sql/clauses.ts";
-import { idText, readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
+import {
+  exactName,
+  idText,
+  readExact,
+  selectExact,
+  valuesOf,
+  type Stored,
+} from "../sql/identity.ts";
 import { asOneValue } from "../values.ts";
 import { reserve } from "./choose.ts";
 
@@ -37,6 +45,8 @@ export interface LookUp {
   /** Conditions that are reported, and keep no row out. */
   readonly test?: readonly OperationNode[];
   readonly ranks?: boolean;
+  /** The only rows that can match. They are read once, for the database to hash or index. */
+  readonly within?: OperationNode | undefined;
   /** Reads what others have committed since the transaction's snapshot, which takes a lock. */
   readonly latest?: boolean;
   /** Compares the values with a junction's first sides, and finds the rows that its others equal. */
@@ -55,9 +65,10 @@ export interface Hits {
 }
 
 export const GIVEN = "$$given";
+const CANDIDATES = "$$candidates";
 
 export async function lookUp(session: Session, request: LookUp): Promise<Hits[]> {
-  const { site, columns, values, wanted, through, where = [], test, ranks } = request;
+  const { site, columns, values, wanted, through, where = [], test, ranks, within } = request;
   const { writes } = session;
   const latest = request.latest || session.outdated.has(tableName(site.node));
   const hits = values.map((): Hits => ({ rows: [], rank: 0 }));
@@ -66,7 +77,9 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
 
   const given = columns.map((_, i) => givenColumn(i + 1));
   const side = (i: number): OperationNode => column("$$junction", `$$side${i}`);
-  const own = valuesOf(through?.to ?? columns, site.qualifier);
+  const compared = valuesOf(through?.to ?? columns, site.qualifier);
+  const exact = selectExact(writes, wanted, valuesOf(wanted, site.qualifier));
+  const own = within ? compared.map((_, i) => column(CANDIDATES, `$$own${i}`)) : compared;
   const on = own.map((each, i) => equals(each, through ? side(own.length + i) : given[i]!));
   const pairs = through && aliased(through.select, "$$junction");
   const joins = [
@@ -79,7 +92,16 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
           ),
         ]
       : []),
-    join("LeftJoin", site.source, [...on, ...where]),
+    within
+      ? joinOnce(
+          session,
+          select([...compared.map((each, i) => aliased(each, `$$own${i}`)), ...exact], {
+            from: site.source,
+            where: [within, ...where],
+          }),
+          on,
+        )
+      : join("LeftJoin", site.source, [...on, ...where]),
   ];
   const flag = (conditions: readonly OperationNode[]): OperationNode =>
     raw`case when ${and(conditions) ?? raw`true`} then 1 else 0 end`;
@@ -87,8 +109,8 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     aliased(givenColumn(0), "$$index"),
     aliased(flag([raw`${own[0]!} is not null`]), "$$found"),
     ...(test ? [aliased(flag(test), "$$passes")] : []),
-    ...(ranks ? [aliased(raw`dense_rank() over (order by ${list(given)})`, "$$rank")] : []),
-    ...selectExact(writes, wanted, valuesOf(wanted, site.qualifier)),
+    ...(ranks ? [rankBy(columns.length)] : []),
+    ...(within ? wanted.map((_, i) => column(CANDIDATES, exactName(i))) : exact),
   ];
 
   const numbered = values.map((row, i) => [literal(i), ...row]);
@@ -97,6 +119,7 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     const from = givenTable(session, through?.site ?? site, [undefined, ...columns], rows);
     const query = select(selections, { from, joins });
     for (const row of await session.rows(latest ? readingLatest(query) : query)) {
+      if (row["$$index"] === null) continue;
       const hit = hits[Number(row["$$index"])]!;
       hit.rank = ranked + Number(row["$$rank"] ?? 0);
       if (!Number(row["$$found"])) continue;
@@ -106,6 +129,46 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     ranked += rows.length + 1;
   }
   return hits;
+}
+
+/** PostgreSQL would loop over rows that it expects few of, but it has to hash or sort a full join. */
+function joinOnce(
+  { dialect, writes }: Session,
+  rows: SelectQueryNode,
+  on: readonly OperationNode[],
+): JoinNode {
+  const type = writes.concurrency === "retests" ? "FullJoin" : "LeftJoin";
+  return join(type, aliased(fenced(dialect, rows), CANDIDATES), on);
+}
+
+/** Gives each row of cells a number, the same for those that the table's columns would find equal. */
+export async function rankValues(
+  session: Session,
+  site: Site,
+  names: readonly string[],
+  cells: readonly (readonly Cell[])[],
+): Promise<number[]> {
+  const like = [undefined, ...names.map((name) => site.columns.get(name)!)];
+  const numbered = comparedValues(session, site, names, cells).map((row, i) => [
+    literal(i),
+    ...row,
+  ]);
+  const selections = [aliased(givenColumn(0), "$$index"), rankBy(names.length)];
+  const ranks = cells.map(() => 0);
+  let ranked = 0;
+  for (const rows of inStatements(session, site.table, numbered, select(selections))) {
+    const from = givenTable(session, site, like, rows);
+    for (const row of await session.rows(select(selections, { from }))) {
+      ranks[Number(row["$$index"])] = ranked + Number(row["$$rank"]);
+    }
+    ranked += rows.length;
+  }
+  return ranks;
+}
+
+function rankBy(length: number): OperationNode {
+  const given = Array.from({ length }, (_, i) => givenColumn(i + 1));
+  return aliased(raw`dense_rank() over (order by ${list(given)})`, "$$rank");
 }
 
 /** Holds for the rows whose columns have some values that are copied from their parents. */

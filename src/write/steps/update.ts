@@ -9,6 +9,7 @@ import { CHOSEN_ROWS } from "../plugins.ts";
 import { agreeIn, Copied, toNode, type Cell, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
+import { trust } from "../snapshot.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
 import { assignment, inStatements } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
@@ -56,9 +57,7 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   const cellsOf = new Map(names.map((name, i) => [site.columns.get(name)!, shown[i]!]));
   const stored = rows.map((each) => each.stored);
   const guards = stillOurs(session, branch, stored);
-  if (session.mayReadOldRows && branch.link?.holder === "parent") {
-    run.trusted.push({ site, where: among(site, stored, true) });
-  }
+  if (branch.link?.holder === "parent") trust(run, site, () => among(site, stored, true));
 
   let count = 0;
   for (const node of batchUpdates(session, change, cellsOf, stored, guards)) {

@@ -1,17 +1,18 @@
 import type { InsertQueryNode, OperationNode } from "kysely";
 import { parseAnswer } from "../../catalog/questions.ts";
-import { tableName, unaliased } from "../../kysely/inspect.ts";
+import { unaliased } from "../../kysely/inspect.ts";
 import { aliased, and, column, list, raw, select } from "../../kysely/nodes.ts";
 import { matchKeyOf, type Branch } from "../plan/branch.ts";
 import { matchByOf } from "../plan/input.ts";
-import { hidesRows, looseKey, upsertedColumns } from "../plan/shortcuts.ts";
+import { looseKey, mayHideUpserted, upsertedColumns } from "../plan/shortcuts.ts";
 import { notFound, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { distrust } from "../snapshot.ts";
 import { assignment, columnNode, returning } from "../sql/clauses.ts";
-import { passes, visibility } from "../sql/filter.ts";
+import { visibility } from "../sql/filter.ts";
 import { idText, readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
 import { batchOf, sendBatch } from "./batch.ts";
+import { confirmReturned, verdictOn, visibleInInsert } from "./confirm.ts";
 import { notInserted } from "./find-inserted.ts";
 import { idOf, lookUpBy } from "./find.ts";
 import type { Hits } from "./look-up.ts";
@@ -23,7 +24,7 @@ import type { Hits } from "./look-up.ts";
 export async function upsertAtOnce(run: Run, branch: Branch): Promise<void> {
   const { session, plan } = run;
   const { writes } = session;
-  const { site, wanted, filter } = branch;
+  const { site, wanted } = branch;
   const given = run.rows.of(branch);
   const keys = new Map(given.map((row) => [row, looseKey(branch, row.entry)!]));
   const rows = inOrder(run, given, (a, b) => (keys.get(a)! < keys.get(b)! ? -1 : 1));
@@ -32,7 +33,8 @@ export async function upsertAtOnce(run: Run, branch: Branch): Promise<void> {
     const hidden = rows.find((_, i) => hits[i]!.rows.some((each) => !each.passes));
     if (hidden) throw notFound(hidden);
   };
-  if (session.scope === "none" && rows.length > 1 && hidesRows(filter!)) await refuseHidden();
+  const isVisible = mayHideUpserted(branch) ? visibleInInsert(writes, branch) : undefined;
+  if (session.scope === "none" && rows.length > 1 && isVisible) await refuseHidden();
 
   const batch = batchOf(
     session,
@@ -40,13 +42,18 @@ export async function upsertAtOnce(run: Run, branch: Branch): Promise<void> {
     rows.map((row) => run.rows.cellsOf(row)),
   );
   const exact = selectExact(writes, wanted, valuesOf(wanted, undefined));
+  const test = verdictOn(isVisible);
   const { rows: returned } = await sendBatch(session, batch, (node) =>
-    returning(updatingMatches(run, branch, node), plan.returned ?? exact),
+    returning(updatingMatches(run, branch, node, isVisible), [
+      ...(plan.returned ?? exact),
+      ...test,
+    ]),
   );
   if (returned.length !== rows.length) {
     await refuseHidden();
     throw notInserted(site);
   }
+  if (isVisible) confirmReturned(rows, returned);
   if (plan.returned) {
     const byRow = new Map(rows.map((row, i) => [row, returned[i]!]));
     run.returned = given.map((row) => byRow.get(row)!);
@@ -134,14 +141,13 @@ function updatingMatches(
   { session, plan }: Run,
   branch: Branch,
   node: InsertQueryNode,
+  where: OperationNode | undefined,
 ): InsertQueryNode {
-  const { site, filter } = branch;
+  const { site } = branch;
   const key = matchKeyOf(branch)!;
   const names = upsertedColumns(branch, plan.only).map((name) => site.columns.get(name)!.name);
   if (session.writes.onConflict) {
     const updates = names.map((name) => assignment(name, column("excluded", name)));
-    const where =
-      hidesRows(filter!) && passes(filter!.set, { ...site, qualifier: tableName(site.node) });
     const columns = key.map(({ name }) => columnNode(name));
     const updateWhere = where ? ({ kind: "WhereNode", where } as const) : undefined;
     return { ...node, onConflict: { kind: "OnConflictNode", columns, updates, updateWhere } };
@@ -151,7 +157,11 @@ function updatingMatches(
   const isMatch = and(key.map(({ name }) => raw`${column(undefined, name)} = ${proposed(name)}`))!;
   const updates = names.map((name, i) => {
     const checked = raw`if(${isMatch} or (select 1 union all select ${column(undefined, name)} is null), ${proposed(name)}, ${proposed(name)})`;
-    return assignment(name, i === 0 ? checked : proposed(name));
+    const value = i === 0 ? checked : proposed(name);
+    return assignment(
+      name,
+      where ? raw`if(${where}, ${value}, ${column(undefined, name)})` : value,
+    );
   });
   return { ...node, onDuplicateKey: { kind: "OnDuplicateKeyNode", updates } };
 }
