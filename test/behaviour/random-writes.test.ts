@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import { needs } from "../support/database.ts";
 import { openPress } from "../support/press.ts";
 
-// Random writes through random sets, against the same writes made to plain objects.
+// Random writes through random sets, against the same writes made to plain objects. Unlike
+// `twin-writes`, these run under every plugin, with generated keys, offsets and three levels.
 
 const { db, clear, articles, remarks } = await openPress();
 const base = articles.leftJoinMany(
