@@ -1,3 +1,4 @@
+import { InvalidArgumentError } from "../shared/errors.ts";
 import type { Source } from "./columns.ts";
 import type { Callback, Row } from "./recorded-shape.ts";
 
@@ -20,7 +21,7 @@ export function partialKey(columns: readonly Source[]): KeyReader {
     const id = whole(row);
     if (id !== undefined) return id;
     const values = columns.map((column) => row[column] ?? null);
-    return values.every((value) => value === null) ? undefined : `\0${encode(values)}`;
+    return values.every((value) => value === null) ? undefined : `\0${encode(values.map(toId))}`;
   };
 }
 
@@ -74,6 +75,12 @@ function keyReader(
 function toId(value: unknown): KeyId {
   if (typeof value === "number" || typeof value === "bigint") return value;
   if (typeof value === "string" && value.charCodeAt(0) !== 0) return value;
+  if (typeof value === "object" && value !== null && isOpaque(value)) {
+    throw new InvalidArgumentError(
+      `Expected a key whose value can be read, but got an instance of ${value.constructor.name} ` +
+        "with no public field, so all would look equal. Give it a toString() or a toJSON().",
+    );
+  }
   return `\0${encode(value)}`;
 }
 
@@ -88,12 +95,27 @@ function encodeObject(value: object): string {
   if (Array.isArray(value)) return `array${value.map(encode).join("")}`;
   const bytes = bytesOf(value);
   if (bytes) return `bytes${bytes.join()}`;
-  // Decimal and Temporal values hide their state, but print it.
-  if (typeof value.toString === "function" && value.toString !== Object.prototype.toString) {
-    return `text${String(value)}`;
-  }
+  const print = printerOf(value);
+  if (print && print === value.toString) return `text${String(value)}`;
   const entries = Object.entries(value).toSorted(([a], [b]) => (a < b ? -1 : 1));
-  return `entries${encode(entries)}`;
+  return `entries${encode(entries)}${print ? JSON.stringify(print.call(value)) : ""}`;
+}
+
+/** Decimal and Temporal values hide their state, but print it. So may any class. */
+function printerOf(value: object): (() => unknown) | undefined {
+  const { toString, toJSON, toPostgres } = value as Record<string, unknown>;
+  return [toString, toJSON, toPostgres].find(
+    (each): each is () => unknown =>
+      typeof each === "function" && each !== Object.prototype.toString,
+  );
+}
+
+/** Whether it is an instance of a class that shows nothing of its value. */
+function isOpaque(value: object): boolean {
+  if (value instanceof Date) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) return false;
+  return !printerOf(value) && !bytesOf(value) && Object.keys(value).length === 0;
 }
 
 export function bytesOf(value: unknown): Uint8Array | undefined {
