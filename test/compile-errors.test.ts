@@ -34,6 +34,9 @@ const mistakes: [code: string, message: string][] = [
   [`orders.orderBy("customer.username")`, `"customer$$username"`],
   [`orders.filter("customer.username", "=", "a")`, `"customer$$username"`],
   [`lines.writable({ fields: ["qtty"] })`, `Did you mean '"qty"'?`],
+  [`withPosts.pick({ name: true, posts: { titel: true } })`, "There is no field 'titel' to pick."],
+  [`withPosts.pick(["name"])`, "pick takes an object"],
+  [`posts.leftJoinManyRecursive("p", posts, ["userId", "id"], ["id"])`, "same number of columns"],
 ];
 
 const MISSING_QTY = "Property 'qty' is missing";

@@ -12,13 +12,7 @@ import { selectedNames } from "../kysely/inspect.ts";
 import { readWithoutPlugins } from "../kysely/internals.ts";
 import { modifyJoin, unload } from "../record/collections.ts";
 import { SEPARATOR, type RecordedJoin, type RecordedLevel } from "../record/level.ts";
-import {
-  checkName,
-  checkObject,
-  invalidArgument,
-  isObject,
-  unknownField,
-} from "../shared/arguments.ts";
+import { checkName, invalidArgument, isObject, unknownField } from "../shared/arguments.ts";
 import { InvalidArgumentError } from "../shared/errors.ts";
 
 // Narrows a record to the fields that `pick` names. Which columns then need not be fetched depends
@@ -34,7 +28,9 @@ interface Picked {
 }
 
 export function pick(level: RecordedLevel, fields: unknown): RecordedLevel {
-  return pickAt(level, checkObject("the argument of pick()", fields), level.alias, "none").level;
+  if (!isObject(fields) || Array.isArray(fields))
+    throw invalidArgument("the argument of pick()", "an object, such as { name: true }", fields);
+  return pickAt(level, fields, level.alias, "none").level;
 }
 
 function pickAt(level: RecordedLevel, fields: Row, path: string, above: Spared): Picked {

@@ -4,7 +4,7 @@ import type { Row } from "../hydrator/recorded-shape.ts";
 import { isLimited } from "../record/amount.ts";
 import type { RecordedLevel } from "../record/level.ts";
 import { invalidArgument, isObject } from "../shared/arguments.ts";
-import { UnsupportedOperationError } from "../shared/errors.ts";
+import { quoteAll, UnsupportedOperationError } from "../shared/errors.ts";
 import { loadSet } from "./attaches/set.ts";
 import { resolveRead, runContext } from "./context.ts";
 import { Read } from "./read.ts";
@@ -52,12 +52,18 @@ function checkLoadable(level: RecordedLevel): void {
 
 function toParent(key: unknown, index: number, keyBy: readonly string[]): Row {
   const parts: unknown = keyBy.length === 1 || key === null ? keyBy.map(() => key) : key;
-  if (!Array.isArray(parts) || parts.length !== keyBy.length || !Array.from(parts).every(isValue)) {
-    const expected = `${keyBy.length === 1 ? "a value of" : "an array of values for"} ${keyBy.join(", ")}`;
-    throw invalidArgument(`keys[${index}]`, expected, key);
+  if (!Array.isArray(parts))
+    throw invalidArgument(`keys[${index}]`, `an array of values for ${quoteAll(keyBy)}`, key);
+  if (parts.length !== keyBy.length) {
+    const expected = `${keyBy.length}, one value for each of ${quoteAll(keyBy)}`;
+    throw invalidArgument(`the length of keys[${index}]`, expected, parts.length);
   }
   const parent: Row = {};
-  keyBy.forEach((name, i) => setOwn(parent, name, parts[i]));
+  keyBy.forEach((name, i) => {
+    if (isValue(parts[i])) return setOwn(parent, name, parts[i]);
+    const place = `keys[${index}]${keyBy.length === 1 ? "" : `[${i}]`}`;
+    throw invalidArgument(place, `a single value of "${name}"`, parts[i]);
+  });
   return parent;
 }
 

@@ -16,9 +16,11 @@ export function unknownField(
   path: string,
   fields: Iterable<string>,
 ): InvalidArgumentError {
+  // Those of a `*` may not be known yet.
+  const known = [...fields];
   return new InvalidArgumentError(
-    `Expected pick() to name a field of ${path}, but got ${describe(name)}. ` +
-      `Its fields include: ${quoteAll(fields)}.`,
+    `Expected pick() to name a field of ${path}, but got ${describe(name)}.` +
+      (known.length > 0 ? ` Its fields include: ${quoteAll(known)}.` : ""),
   );
 }
 

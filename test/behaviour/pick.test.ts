@@ -129,6 +129,7 @@ test("it picks from a selectAll()", async () => {
   await expect(async () => all.pick({ nope: true } as {}).execute()).rejects.toThrow(
     InvalidArgumentError,
   );
+  expect(() => all.omit(["title"]).pick({ title: true } as {})).toThrow(/but got "title"\.$/);
 });
 
 test("with the tables given, it fetches only part of a selectAll()", async () => {

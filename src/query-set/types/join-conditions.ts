@@ -1,6 +1,7 @@
 import type { JoinBuilder } from "kysely";
 import type { Column } from "../../hydrator/types.ts";
 import type { WithTables } from "./base.ts";
+import type { KyselyTypeError } from "./narrow.ts";
 import type { ToOneColumn, ToOneRow } from "./rows.ts";
 import type { AnySet, BaseRow, TreeOf } from "./tree.ts";
 
@@ -29,9 +30,16 @@ export type Condition<DB, Alias extends string, Parent, Key extends string, Set 
 export type OneOrSeveral<Name> = Name | readonly [Name, ...Name[]];
 
 /** `Name`, or as many of them as there are `Columns`. */
-export type SameLength<Columns, Name> = Columns extends readonly unknown[]
+type SameLength<Columns, Name> = Columns extends readonly unknown[]
   ? { readonly [I in keyof Columns]: Name }
   : Name;
+
+type Count<Columns> = Columns extends readonly unknown[] ? Columns["length"] : 1;
+
+/** Refuses the two sides of a link where their numbers of columns differ. */
+export type AsMany<A, B> = [Count<A> & Count<B>] extends [never]
+  ? KyselyTypeError<"Both sides of a link must have the same number of columns.">
+  : unknown;
 
 /** The condition of a many-to-many join. A pair that the junction repeats gives the child once. */
 export interface Junction<DB, From, Through, To> {
@@ -43,7 +51,7 @@ export interface Junction<DB, From, Through, To> {
     NoInfer<SameLength<From, OtherColumn<DB, TableIn<First<Through>>, Through>>>,
   ];
   /** The child's column, or columns. */
-  readonly to: To & NoInfer<SameLength<From, unknown>>;
+  readonly to: To & NoInfer<AsMany<From, To>>;
 }
 
 type NearSide<DB, From, Through> = SameLength<From, ColumnBeside<DB, First<Through>>>;

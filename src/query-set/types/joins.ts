@@ -7,7 +7,7 @@ import type {
   Junction,
   OneOrSeveral,
   Reference,
-  SameLength,
+  AsMany,
 } from "./join-conditions.ts";
 import type { Keyed } from "./keys.ts";
 import type { QuerySet } from "./query-set.ts";
@@ -116,7 +116,7 @@ type RecursiveJoinMethod<C extends JoinContext, M extends Mode> = <
   name: Key,
   nested: NestedIn<C, false, Key, Set>,
   childColumn: Child,
-  parentColumn: Parent & NoInfer<SameLength<Child, unknown>>,
+  parentColumn: Parent & NoInfer<AsMany<Child, Parent>>,
   options?: {
     /** How many levels to load. Entities at the last level have `[]` or `null` under the name. */
     readonly maxDepth?: number | undefined;

@@ -15,21 +15,26 @@ type Below<Tree, Name> = Tree[Name & keyof Tree] extends { set: infer Set extend
 /** What `Fields` must fit. It offers each field of the output, and refuses any other name. */
 export type Pickable<Fields, Output, Tree, Also = never> = string extends keyof Fields
   ? { readonly [name: string]: boolean | object | undefined }
-  : {
-      readonly [Name in keyof Output]?:
-        | boolean
-        | undefined
-        | PickableBelow<
-            Extract<Fields[Name & keyof Fields], object>,
-            Tree,
-            Name,
-            Below<Tree, Name>
-          >;
-    } & {
-      readonly [Name in Exclude<keyof Fields, keyof Output>]?: Name extends Also
-        ? true
-        : KyselyTypeError<`There is no field '${Name & string}' to pick.`>;
-    };
+  : Fields extends readonly unknown[]
+    ? KyselyTypeError<"pick takes an object, such as { name: true }.">
+    : {
+        readonly [Name in keyof Output]?: Name extends keyof Tree
+          ? ChoiceBelow<Fields[Name & keyof Fields], Tree, Name>
+          : boolean | undefined;
+      } & {
+        readonly [Name in Exclude<keyof Fields, keyof Output>]?: Name extends Also
+          ? true
+          : KyselyTypeError<`There is no field '${Name & string}' to pick.`>;
+      };
+
+/** An object is held to the fields alone. In a union, its error would only say `never`. */
+type ChoiceBelow<Choice, Tree, Name> =
+  | ([Choice] extends [never]
+      ? boolean | undefined
+      : [Choice] extends [object]
+        ? never
+        : boolean | undefined)
+  | PickableBelow<Extract<Choice, object>, Tree, Name, Below<Tree, Name>>;
 
 type PickableBelow<Fields, Tree, Name, Set> = Set extends AnySet
   ? Pickable<
