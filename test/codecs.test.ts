@@ -14,8 +14,8 @@ test.each<[Name, unknown, unknown]>([
   ["unixSeconds", new Date(-1000), -1],
   ["unixMilliseconds", noon, 1709294400000],
   ["json", { a: [1, null] }, '{"a":[1,null]}'],
-  ["json", "text", '"text"'],
-  ["json", false, "false"],
+  ["jsonText", "text", '"text"'],
+  ["jsonText", false, "false"],
   ["bigint", 9007199254740993n, 9007199254740993n],
 ])("%s stores %o as %o", (name, value, stored) => {
   expect(all[name].toDriver(value)).toEqual(stored);
@@ -32,7 +32,6 @@ test.each<[Name, unknown, unknown]>([
   ["isoDate", "2024-03-01 14:00:00.000+02", noon],
   ["isoDate", "2024-03-01T07:00:00-05:00", noon],
   ["isoDate", "2024-03-01", new Date("2024-03-01T00:00:00Z")],
-  ["isoDate", noon, noon],
   ["unixSeconds", 1709294400n, noon],
   ["unixMilliseconds", "1709294400000", noon],
   ["json", { parsed: true }, { parsed: true }],
@@ -49,7 +48,12 @@ test.each<[Name, "fromDriver" | "toDriver", unknown]>([
   ["isoDate", "fromDriver", 1709294400],
   ["isoDate", "toDriver", new Date(NaN)],
   ["unixSeconds", "fromDriver", ""],
+  ["isoDate", "fromDriver", noon],
   ["json", "toDriver", () => {}],
+  ["json", "toDriver", "123"],
+  ["json", "toDriver", noon],
+  ["json", "fromDriver", "123"],
+  ["jsonText", "fromDriver", { parsed: true }],
   ["bigint", "fromDriver", 2 ** 53],
   ["bigint", "fromDriver", "1.5"],
 ])("%s.%s refuses %o", (name, way, given) => {

@@ -1,4 +1,5 @@
 import { invalidArgument } from "../shared/arguments.ts";
+import { InvalidArgumentError } from "../shared/errors.ts";
 
 /**
  * Converts a column between the `Value` that an application uses and the `Stored` one that the
@@ -18,10 +19,10 @@ export interface Codec<Value, Stored = unknown> {
   toDriver(value: Value): Stored;
 }
 
-/** JSON can hold any type, so it takes that of its column. */
-interface JsonCodec extends Codec<any, string> {
-  /** Never set. It keeps the codec off a column whose type says that JSON text is written to it. */
-  readonly stringifies?: true;
+/** JSON can hold many types, so it takes that of its column. */
+interface JsonCodec<Holds> extends Codec<any, string> {
+  /** Never set. It keeps the codec off a column whose type it does not fit. */
+  readonly stringifies?: Holds;
 }
 
 interface Codecs {
@@ -33,8 +34,12 @@ interface Codecs {
   readonly unixSeconds: Codec<Date, number>;
   /** A `Date`, stored as milliseconds since 1970. */
   readonly unixMilliseconds: Codec<Date, number>;
-  /** Any JSON value, stored as text. */
-  readonly json: JsonCodec;
+  /** An object or an array, in a column of text or of a JSON type. */
+  readonly json: JsonCodec<"objects and arrays">;
+  /** Any JSON value, in a column that the driver gives as text. */
+  readonly jsonText: JsonCodec<"any JSON value">;
+  /** Any JSON value, in a column that the driver parses, such as PostgreSQL's `jsonb`. */
+  readonly jsonParsed: JsonCodec<"any JSON value">;
   /** A `bigint`, from an integer or text column. It refuses a number that the driver has rounded. */
   readonly bigint: Codec<bigint, string | number | bigint>;
 }
@@ -57,7 +62,14 @@ export const codecs: Codecs = {
     },
   },
   isoDate: {
-    fromDriver: toDate,
+    fromDriver(stored: unknown) {
+      if (!(stored instanceof Date)) return toDate(stored);
+      // The driver may have read as local time what we wrote as UTC.
+      throw new InvalidArgumentError(
+        "Expected codecs.isoDate on a column of text, but the driver gave a Date. " +
+          "A column of a date or time type needs no codec: take this one out.",
+      );
+    },
     toDriver: (value) => toDate(value).toISOString(),
   },
   unixSeconds: {
@@ -68,20 +80,49 @@ export const codecs: Codecs = {
     fromDriver: (stored) => toDate(new Date(toNumber(stored))),
     toDriver: (value) => toDate(value).getTime(),
   },
+  // Some drivers parse a column of a JSON type themselves. Then `123` as text may be the number
+  // unparsed or the string parsed, so only objects and arrays can be read without knowing which.
   json: {
-    // Some drivers parse a column of a JSON type themselves.
-    fromDriver: (stored: unknown) => (typeof stored === "string" ? JSON.parse(stored) : stored),
+    fromDriver(stored: unknown) {
+      const value: unknown = typeof stored === "string" ? JSON.parse(stored) : stored;
+      if (typeof value === "object") return value;
+      throw notNested(stored);
+    },
     toDriver(value) {
-      const text = JSON.stringify(value) as string | undefined;
-      if (text === undefined) throw invalidArgument("the value", "one that JSON can hold", value);
-      return text;
+      const text = toJson(value);
+      if (text[0] === "{" || text[0] === "[") return text;
+      throw notNested(value);
     },
   },
+  jsonText: {
+    fromDriver(stored: unknown) {
+      // SQLite turns the text of a number into that number in a column declared as `json`.
+      if (typeof stored !== "object") return JSON.parse(String(stored));
+      throw invalidArgument(
+        "the value",
+        "text (for a parsed column, use codecs.jsonParsed)",
+        stored,
+      );
+    },
+    toDriver: toJson,
+  },
+  jsonParsed: { fromDriver: (stored) => stored, toDriver: toJson },
   bigint: {
     fromDriver: toBigInt,
     toDriver: toBigInt,
   },
 };
+
+function toJson(value: unknown): string {
+  const text = JSON.stringify(value) as string | undefined;
+  if (text === undefined) throw invalidArgument("the value", "one that JSON can hold", value);
+  return text;
+}
+
+function notNested(value: unknown): InvalidArgumentError {
+  const expected = "an object or an array (for other JSON, use codecs.jsonText or jsonParsed)";
+  return invalidArgument("the value", expected, value);
+}
 
 function toNumber(stored: unknown): number {
   if (typeof stored === "number") return stored;

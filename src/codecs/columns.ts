@@ -1,6 +1,7 @@
 import type { TableNode } from "kysely";
 import { tableName } from "../kysely/inspect.ts";
 import { checkFunction, checkObject } from "../shared/arguments.ts";
+import { InvalidArgumentError } from "../shared/errors.ts";
 import type { Codec } from "./codec.ts";
 import type { Conversion } from "./conversion.ts";
 
@@ -109,7 +110,22 @@ export function declaredColumns(tables: Tables, node: TableNode, isRenamed: bool
     return undefined;
   };
   const { schema } = node.table;
-  return (schema && find(`${schema.name}.${tableName(node)}`)) ?? find(tableName(node)) ?? UNKNOWN;
+  const found = (schema && find(`${schema.name}.${tableName(node)}`)) ?? find(tableName(node));
+  if (found) return found;
+  for (const table of tables.keys()) checkSpelling(table.split(".").at(-1)!, tableName(node));
+  return UNKNOWN;
+}
+
+/**
+ * Refuses `isOn` where `is_on` was declared. They may be two names, or one that a later
+ * `CamelCasePlugin` has yet to change, and Kysely does not say whether there is such a plugin.
+ */
+export function checkSpelling(declared: string, used: string): void {
+  if (!declared.includes("_") || used.includes("_") || !areRespelled(declared, used)) return;
+  throw new InvalidArgumentError(
+    `Expected a HydratePlugin to spell names as queries do, but it declares "${declared}" and a ` +
+      `query has "${used}". Declare it as "${used}". If they are two names, declare both.`,
+  );
 }
 
 /** The declarations of several plugins. Where two declare one column, the first counts. */

@@ -1,5 +1,9 @@
 import { Placeholder } from "../record/placeholder.ts";
-import { KyselyHydrateError } from "../shared/errors.ts";
+import {
+  AmbiguousNameError,
+  KyselyHydrateError,
+  UnsupportedOperationError,
+} from "../shared/errors.ts";
 import type { Codec } from "./codec.ts";
 
 /** A codec threw. The message names the table and column, and `cause` is what it threw. */
@@ -12,6 +16,10 @@ export interface Conversion {
   readonly declared: DeclaredCodec | undefined;
   /** The functions given to `map`, which follow the codec. */
   readonly maps: readonly Mapping[];
+  /** The name that a result of `map` was selected under, for errors. */
+  readonly name?: string;
+  /** Set for a name that may be a column or an alias, where the two are converted differently. */
+  readonly isAmbiguous?: boolean;
 }
 
 export interface DeclaredCodec {
@@ -33,6 +41,10 @@ export function orNull(conversion: Conversion | undefined): Conversion | undefin
 
 export function takesNull({ maps }: Conversion): boolean {
   return maps.some((each) => each.takesNull);
+}
+
+export function isMapped(conversion: Conversion | undefined): boolean {
+  return conversion !== undefined && conversion.maps.length > 0;
 }
 
 export function areAlike(a: Conversion | undefined, b: Conversion | undefined): boolean {
@@ -59,19 +71,32 @@ export function decode({ declared, maps }: Conversion, stored: unknown): unknown
   return value;
 }
 
-/** The codec for values that are written to a column or compared with it. `map` has no way back. */
-export function codecOf(conversion: Conversion | undefined): DeclaredCodec | undefined {
-  return conversion?.maps.length === 0 ? conversion.declared : undefined;
-}
-
-export function encode(declared: DeclaredCodec, value: unknown): unknown {
+/** Gives the stored form of a value that is written to a column or compared with it. */
+export function encode(conversion: Conversion, value: unknown): unknown {
   if (value === null || value === undefined) return value;
-  if (value instanceof Placeholder) return value.map((given) => encode(declared, given));
+  const { declared, maps } = conversion;
+  if (!declared || maps.length > 0) throw cannotEncode(conversion);
+  if (value instanceof Placeholder) return value.map((given) => encode(conversion, given));
   try {
     return declared.codec.toDriver(value);
   } catch (error) {
     throw failed(declared, "a value to send", error);
   }
+}
+
+function cannotEncode({ name, isAmbiguous }: Conversion): Error {
+  if (isAmbiguous) {
+    return new AmbiguousNameError(
+      `Expected "${name}" to mean one thing where it is compared with a value, but it may be the ` +
+        "selected alias or a column, and those are converted differently. For the column, name " +
+        "its table. For the alias, repeat its expression, or use a set's filter().",
+    );
+  }
+  return new UnsupportedOperationError(
+    `Expected a value to stand beside a column or an expression, but ${name ? `"${name}"` : "this"} ` +
+      "is the result of map(), which the database never sees. Use the expression inside the " +
+      "map(), or select that too under another name. To convert both ways, use a codec.",
+  );
 }
 
 function failed({ place }: DeclaredCodec, what: string, cause: unknown): CodecError {

@@ -52,6 +52,13 @@ export function silenced(node: Carrier): OperationNode {
   return carrier;
 }
 
+export function lostMap(name: string, place: string, advice: string): UnsupportedOperationError {
+  return new UnsupportedOperationError(
+    `Expected the result of map() to be selected as it is, but in "${name}" it is ${place}, ` +
+      `where its function cannot run. ${advice}`,
+  );
+}
+
 function refuseWithoutPlugin(): never {
   throw new UnsupportedOperationError(
     "Expected a query that uses map() to run under a HydratePlugin, but its handle has none. " +

@@ -7,6 +7,7 @@ import type {
   SelectQueryNode,
 } from "kysely";
 import { is, someNode, type QueryNode } from "../kysely/inspect.ts";
+import { column } from "../kysely/nodes.ts";
 import { isKeyword } from "../kysely/raw-sql.ts";
 
 export type Query = QueryNode | MergeQueryNode;
@@ -17,6 +18,20 @@ export function isQuery(node: OperationNode): node is Query {
 
 export function withoutParens(node: OperationNode): OperationNode {
   return is(node, "ParensNode") ? withoutParens(node.node) : node;
+}
+
+/**
+ * What an expression is, without its parentheses. `sql.ref`, `sql.id`, `sql.val` and `sql.lit` come
+ * as raw SQL, but have no text of their own, so this gives the column or the value in them.
+ */
+export function unwrapped(given: OperationNode): OperationNode {
+  const node = withoutParens(given);
+  if (!is(node, "RawNode") || !/^,(\.,)?$/.test(node.sqlFragments.join())) return node;
+  const [first, second] = node.parameters;
+  if (!is(first, "IdentifierNode"))
+    return !second && (is(first, "ReferenceNode") || is(first, "ValueNode")) ? first : node;
+  if (!second) return column(undefined, first.name);
+  return is(second, "IdentifierNode") ? column(first.name, second.name) : node;
 }
 
 /**
@@ -33,16 +48,36 @@ export function asRenamed(node: SelectQueryNode): SelectQueryNode {
   return { top: undefined, endModifiers: undefined, ...node };
 }
 
-/** The functions whose result is the value of one of their arguments. */
-const CHOOSING = /^(min|max|coalesce|ifnull|nullif|least|greatest)$/i;
+/** The functions whose result is the value of one of their arguments, and which those can be. */
+const CHOOSING: readonly (readonly [RegExp, (position: number) => boolean])[] = [
+  [/^(min|max|coalesce|ifnull|nullif|least|greatest|any_value)$/i, () => true],
+  [/^(lag|lead|(first|last|nth)_value)$/i, (position) => position !== 1],
+  [/^ii?f$/i, (position) => position > 0],
+];
+
+interface Call {
+  readonly name: string;
+  readonly operands: readonly OperationNode[];
+}
+
+export function callOf(node: OperationNode): Call | undefined {
+  if (is(node, "FunctionNode")) return { name: node.func, operands: node.arguments };
+  return isAggregate(node) ? { name: node.func, operands: node.aggregated } : undefined;
+}
+
+export function isAggregate(node: OperationNode): node is AggregateFunctionNode {
+  return node.kind === "AggregateFunctionNode";
+}
+
+function choosesBy({ name }: Call): ((position: number) => boolean) | undefined {
+  return CHOOSING.find(([names]) => names.test(name))?.[1];
+}
 
 /** For an expression that only chooses among others, those others. */
 export function choicesOf(node: OperationNode): readonly OperationNode[] | undefined {
-  if (is(node, "FunctionNode")) return CHOOSING.test(node.func) ? node.arguments : undefined;
-  if (node.kind === "AggregateFunctionNode") {
-    const { func, aggregated } = node as AggregateFunctionNode;
-    return CHOOSING.test(func) ? aggregated : undefined;
-  }
+  const call = callOf(node);
+  const isChoice = call && choosesBy(call);
+  if (isChoice) return call.operands.filter((_, i) => isChoice(i));
   if (node.kind !== "CaseNode") return undefined;
   const { when = [], else: otherwise } = node as CaseNode;
   return [...when.map(({ result }) => result), otherwise].filter((each) => each !== undefined);
@@ -53,8 +88,12 @@ export function withChoices(
   node: OperationNode,
   change: (choice: OperationNode) => OperationNode,
 ): OperationNode {
-  const key = is(node, "FunctionNode") ? "arguments" : "aggregated";
-  if (node.kind !== "CaseNode") return { ...node, [key]: choicesOf(node)!.map(change) };
+  const call = callOf(node);
+  if (call) {
+    const isChoice = choosesBy(call)!;
+    const operands = call.operands.map((each, i) => (isChoice(i) ? change(each) : each));
+    return { ...node, [isAggregate(node) ? "aggregated" : "arguments"]: operands };
+  }
   const { when, else: otherwise } = node as CaseNode;
   const changed: CaseNode = {
     ...(node as CaseNode),
@@ -65,10 +104,9 @@ export function withChoices(
 }
 
 /** Whether an expression is a null, in any of the ways that a union's arm is padded with one. */
-export function isNull(node: OperationNode): boolean {
+export function isNull(given: OperationNode): boolean {
+  const node = unwrapped(given);
   if (is(node, "ValueNode")) return node.value === null;
   if (node.kind === "CastNode") return isNull((node as CastNode).expression);
-  if (!is(node, "RawNode")) return false;
-  // `sql.lit(null)` is raw SQL with no text of its own.
-  return node.sqlFragments.join() === "," ? isNull(node.parameters[0]!) : isKeyword(node, "null");
+  return isKeyword(node, "null");
 }

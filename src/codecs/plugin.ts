@@ -26,11 +26,24 @@ type ColumnCodecs<DB> = {
   };
 };
 
-/** `JSONColumnType` is read as an object but written as text, which `codecs.json` would quote. */
+/** Which of the JSON codecs give back a value of this type. Each names what it holds. */
+type JsonFor<Value> = unknown extends Value
+  ? string
+  : [Extract<Value, Date | bigint | Uint8Array>] extends [never]
+    ? [Value] extends [object]
+      ? string
+      : "any JSON value"
+    : "a type that JSON cannot hold";
+
+type CodecOf<Value> = Codec<NonNullable<Value>, any> & {
+  readonly stringifies?: JsonFor<NonNullable<Value>>;
+};
+
+/** `JSONColumnType` is read as an object but written as text, which a JSON codec would quote. */
 type CodecFor<Column> = [NonNullable<InsertType<Column>>] extends [never]
-  ? Codec<NonNullable<SelectType<Column>>, any>
+  ? CodecOf<SelectType<Column>>
   : [NonNullable<SelectType<Column>>] extends [InsertType<Column>]
-    ? Codec<NonNullable<SelectType<Column>>, any>
+    ? CodecOf<SelectType<Column>>
     : {
         fromDriver(stored: any): SelectType<Column>;
         toDriver(value: NonNullable<InsertType<Column>>): unknown;

@@ -19,14 +19,14 @@ import {
   type Entity,
   type Tables,
 } from "./columns.ts";
-import { codecOf, decode, encode, orNull, takesNull, type Conversion } from "./conversion.ts";
+import { decode, encode, orNull, takesNull, type Conversion } from "./conversion.ts";
 import { encodeValues } from "./encode.ts";
 import { asRenamed } from "./nodes.ts";
 import { expectColumns, withLabel } from "./pairing.ts";
 import {
   columnsOf,
-  conversionOf,
   enter,
+  selectedConversion,
   topScope,
   withCtes,
   type Scope,
@@ -90,11 +90,10 @@ export class SetConversions implements Conversions {
     const conversion = this.#conversionOf(level, column);
     if (!conversion) return undefined;
     const renamers = this.#after.flatMap((plugin) => traitsOf(plugin).camelCaseKeys ?? []);
-    const codec = codecOf(conversion);
     const decoder: TracedDecoder = {
       conversion,
       takesNull: takesNull(conversion),
-      encode: (value) => (codec ? encode(codec, value) : value),
+      encode: (value) => encode(conversion, value),
       decode(stored) {
         let value = decode(conversion, stored);
         // In a flat row, `CamelCasePlugin` would go on to rename the keys of an object.
@@ -207,7 +206,10 @@ export class SetConversions implements Conversions {
       return findNamed(this.#bases.get(level.base)!, column, this.#scope.isRenamed)?.conversion;
     const { value, join } = aggregate;
     if (typeof value === "string") return undefined;
-    return conversionOf(value, { ...this.#scope, sources: [this.#sourceOf(join.child)] });
+    return selectedConversion(column, value, {
+      ...this.#scope,
+      sources: [this.#sourceOf(join.child)],
+    });
   }
 }
 

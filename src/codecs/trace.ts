@@ -1,7 +1,25 @@
-import type { JoinNode, OperationNode, SelectQueryNode, TableNode, WithNode } from "kysely";
-import { columnName, exposedName, is, isStar, tableName, unaliased } from "../kysely/inspect.ts";
+import type {
+  BinaryOperationNode,
+  CastNode,
+  JoinNode,
+  OperationNode,
+  SelectQueryNode,
+  TableNode,
+  WithNode,
+} from "kysely";
+import {
+  columnName,
+  exposedName,
+  is,
+  isStar,
+  rewrite,
+  selectionsOf,
+  tableName,
+  unaliased,
+} from "../kysely/inspect.ts";
 import {
   areRespelled,
+  checkSpelling,
   declaredColumns,
   findNamed,
   UNKNOWN,
@@ -9,9 +27,18 @@ import {
   type Columns,
   type Tables,
 } from "./columns.ts";
-import { areAlike, orNull, type Conversion } from "./conversion.ts";
-import { mapIn } from "./map.ts";
-import { choicesOf, isNull, isQuery, withoutParens, type Query } from "./nodes.ts";
+import { areAlike, isMapped, orNull, type Conversion } from "./conversion.ts";
+import { lostMap, mapIn } from "./map.ts";
+import {
+  callOf,
+  choicesOf,
+  isAggregate,
+  isNull,
+  isQuery,
+  unwrapped,
+  withoutParens,
+  type Query,
+} from "./nodes.ts";
 
 // Follows a name back to a declared column, by the rules that the database resolves it by.
 
@@ -24,6 +51,8 @@ export interface Scope {
   readonly sources: readonly Source[];
   /** The scope of the query that this one is a subquery of. */
   readonly outer: Scope | undefined;
+  /** Set in the clauses where SQLite or MySQL lets a bare name be an alias of the select list. */
+  readonly aliases?: { readonly select: SelectQueryNode; readonly isHaving: boolean } | undefined;
 }
 
 /** A table, a CTE or a subquery, under the name by which a query refers to it. */
@@ -42,6 +71,11 @@ export interface QueryScope extends Scope {
 
 export function topScope(tables: Tables, isRenamed: boolean): Scope {
   return { tables, isRenamed, ctes: [], sources: [], outer: undefined };
+}
+
+/** Inside an aggregate of a `having`, a name is a column again. */
+export function withoutAliases(scope: Scope): Scope {
+  return scope.aliases?.isHaving ? { ...scope, aliases: undefined } : scope;
 }
 
 export function enter(query: Query, around: Scope): QueryScope {
@@ -71,6 +105,11 @@ export function enter(query: Query, around: Scope): QueryScope {
       query.from?.froms.forEach((each) => add(each));
       join(query.joins);
       for (const { expression } of query.setOperations ?? []) parts.set(expression, outer);
+      if (!query.selections?.some(({ selection }) => is(selection, "AliasNode"))) break;
+      for (const part of [query.where, query.groupBy, query.having, query.orderBy]) {
+        const aliases = { select: query, isHaving: part === query.having };
+        if (part) parts.set(part, { ...scope(), aliases });
+      }
       break;
     case "DeleteQueryNode":
       [...query.from.froms, ...(query.using?.tables ?? [])].forEach((each) => add(each));
@@ -122,6 +161,8 @@ export function withCtes(node: WithNode, around: Scope, parts?: Map<OperationNod
 
 /** A list of names goes by position, and those of a table's `*` are not known. */
 function named({ known, isOpen }: Columns, names: readonly string[]): Columns {
+  const lost = isOpen && known.find(({ conversion }) => isMapped(conversion));
+  if (lost) throw lostMap(lost.name, "renamed beside a *", "List the columns of the CTE's select.");
   const conversionAt = (i: number): Conversion | undefined =>
     isOpen ? undefined : known[i]?.conversion;
   return { known: names.map((name, i) => ({ name, conversion: conversionAt(i) })), isOpen: false };
@@ -179,7 +220,11 @@ function columnsIn(query: Query, scope: QueryScope): Columns {
     } else {
       const value = unaliased(selection);
       const name = exposedName(selection) ?? "";
-      known.push({ name, conversion: conversionOf(value, scope), isNull: isNull(value) });
+      known.push({
+        name,
+        conversion: selectedConversion(name, value, scope),
+        isNull: isNull(value),
+      });
     }
   }
   const arms = (isSelect && query.setOperations) || [];
@@ -187,6 +232,51 @@ function columnsIn(query: Query, scope: QueryScope): Columns {
     (columns, { expression }) => agreed(columns, columnsOf(expression, scope.outer!), scope),
     { known, isOpen },
   );
+}
+
+/** Like `conversionOf`, but it refuses an expression that would lose a `map`. */
+export function selectedConversion(
+  name: string,
+  value: OperationNode,
+  scope: Scope,
+): Conversion | undefined {
+  const conversion = conversionOf(value, scope);
+  let inner = value;
+  for (let mapped; (mapped = mapIn(unwrapped(inner)));) inner = mapped.expression;
+  const isTraced = inner === value ? conversion : conversionOf(inner, scope);
+  if (!isTraced && holdsMap(inner, scope))
+    throw lostMap(name, "inside other SQL", "Move the map() to the outside of that.");
+  return conversion && isMapped(conversion) ? { ...conversion, name } : conversion;
+}
+
+/**
+ * Whether an expression is built from the value of a `map`. SQL may still compute with a column
+ * that a subquery has mapped, as it may with one that has a codec.
+ */
+function holdsMap(given: OperationNode, scope: Scope): boolean {
+  const node = unwrapped(unaliased(given));
+  if (mapIn(node)) return true;
+  // A table stands for its rows in `json_agg(table)`.
+  const table = is(node, "TableNode") ? findSource(scope.sources, node, scope) : undefined;
+  const { known } = table?.columns ?? columnsOf(node, scope);
+  return (
+    known.some((each) => isMapped(each.conversion)) ||
+    (choicesOf(node) ?? []).some((each) => isMapped(conversionOf(each, scope))) ||
+    operandsOf(node).some((each) => holdsMap(each, scope))
+  );
+}
+
+/** Those whose values go into an expression's own. A test or a count takes none. */
+function operandsOf(node: OperationNode): readonly OperationNode[] {
+  if (is(node, "RawNode")) return node.parameters;
+  if (node.kind === "CastNode") return [(node as CastNode).expression];
+  if (node.kind === "BinaryOperationNode") {
+    const { leftOperand, operator, rightOperand } = node as BinaryOperationNode;
+    const computes = is(operator, "OperatorNode") && /^([-+*/%]|\|\|)$/.test(operator.operator);
+    return computes ? [leftOperand, rightOperand] : [];
+  }
+  const call = callOf(node);
+  return choicesOf(node) ?? (call && call.name !== "count" ? call.operands : []);
 }
 
 /** Arms line up by position. Where both have a table's `*`, the names have to stand in for it. */
@@ -198,14 +288,22 @@ function agreed(first: Columns, other: Columns, { isRenamed }: Scope): Columns {
     if (each.isNull) return { name: each.name, conversion: orNull(twin?.conversion) };
     return areAlike(each.conversion, twin?.conversion) ? each : { ...each, conversion: undefined };
   });
+  const mapsIn = (columns: readonly Column[]): Column[] =>
+    columns.filter((each) => isMapped(each.conversion));
+  for (const mapped of [mapsIn(first.known), mapsIn(other.known)]) {
+    if (mapped.length <= mapsIn(known).length) continue;
+    const lost = mapped.find(({ name }) => !mapsIn(known).some((each) => each.name === name));
+    const advice = "Give every arm the very same function, or select from the union and map that.";
+    throw lostMap((lost ?? mapped[0]!).name, "in a union whose arms convert differently", advice);
+  }
   return { known, isOpen: first.isOpen };
 }
 
 export function conversionOf(given: OperationNode, scope: Scope): Conversion | undefined {
-  const node = withoutParens(given);
+  const node = unwrapped(given);
   const name = columnName(node);
   if (name !== undefined)
-    return lookUp(is(node, "ReferenceNode") ? node.table : undefined, name, scope)?.conversion;
+    return lookUp(is(node, "ReferenceNode") ? node.table : undefined, name, scope);
   if (is(node, "SelectQueryNode")) {
     const { known, isOpen } = columnsOf(node, scope);
     return known.length === 1 && !isOpen ? orNull(known[0]!.conversion) : undefined;
@@ -218,23 +316,63 @@ export function conversionOf(given: OperationNode, scope: Scope): Conversion | u
   }
 
   // Values and raw SQL, as in `coalesce(column, 0)`, take the conversion of the columns beside them.
+  const inside = isAggregate(node) ? withoutAliases(scope) : scope;
   const [first, ...others] = (choicesOf(node) ?? [])
+    .map(unwrapped)
     .filter((each) => !is(each, "ValueNode") && (!is(each, "RawNode") || mapIn(each)))
-    .map((each) => conversionOf(each, scope));
+    .map((each) => conversionOf(each, inside));
   return others.every((each) => areAlike(first, each)) ? orNull(first) : undefined;
 }
 
-function lookUp(table: TableNode | undefined, name: string, scope: Scope): Column | undefined {
+function lookUp(table: TableNode | undefined, name: string, scope: Scope): Conversion | undefined {
   const source = table && findSource(scope.sources, table, scope);
   const sources = table ? (source ? [source] : []) : scope.sources;
   // The database refuses a name that two tables have, so any table that has it is the one.
-  for (const { columns } of sources) {
-    const found = findNamed(columns, name, scope.isRenamed);
-    if (found) return found;
-  }
+  let found: Column | undefined;
+  for (const { columns } of sources) found ??= findNamed(columns, name, scope.isRenamed);
+  const alias = table ? undefined : aliasOrColumn(name, found, scope);
+  if (alias ?? found) return (alias ?? found)!.conversion;
+
+  for (const { columns } of sources)
+    for (const each of columns.known) if (each.isDeclared) checkSpelling(each.name, name);
   // A table may have columns that we do not know, and they come before those of an outer query.
   const mayBeHere = sources.some(({ columns }) => table !== undefined || columns.isOpen);
   return mayBeHere || !scope.outer ? undefined : lookUp(table, name, scope.outer);
+}
+
+/**
+ * What a bare name means where the select list has it as an alias, unless that is just `column`. A
+ * column comes first, except in MySQL's `having`, and a table may have one that we do not know.
+ */
+function aliasOrColumn(name: string, column: Column | undefined, scope: Scope): Column | undefined {
+  if (!scope.aliases) return undefined;
+  const { select, isHaving } = scope.aliases;
+  const isIt = (other: string | undefined): boolean =>
+    other === name || (scope.isRenamed && other !== undefined && areRespelled(other, name));
+  const alias = selectionsOf(select).find(
+    (each) => is(each, "AliasNode") && isIt(exposedName(each)),
+  );
+  if (!alias) return undefined;
+  const names = (nodes: readonly OperationNode[]): boolean =>
+    nodes.flatMap(ownColumnsIn).some(isIt);
+  const isColumn = column !== undefined || names(selectionsOf(select).map(unaliased));
+  const prefersAlias = isHaving && !names(select.groupBy?.items ?? []);
+  if (isColumn && !prefersAlias) return undefined;
+
+  const conversion = selectedConversion(name, unaliased(alias), { ...scope, aliases: undefined });
+  if (areAlike(conversion, column?.conversion)) return column ?? { name, conversion };
+  if (prefersAlias && !isColumn) return { name, conversion };
+  return { name, conversion: { declared: undefined, maps: [], name, isAmbiguous: true } };
+}
+
+/** The columns that an expression names outside its subqueries. */
+function ownColumnsIn(root: OperationNode): (string | undefined)[] {
+  const names: (string | undefined)[] = [];
+  rewrite(root, (node) => {
+    names.push(columnName(node));
+    return isQuery(node) ? node : undefined;
+  });
+  return names;
 }
 
 /** The conversion of a column that an insert or an update sets. */

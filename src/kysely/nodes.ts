@@ -58,6 +58,11 @@ export function raw(sqlFragments: readonly string[], ...parameters: OperationNod
   return { kind: "RawNode", sqlFragments, parameters };
 }
 
+/** The same SQL, which no codec converts. With one wrapping it would be `sql.val` or `sql.ref`. */
+export function asStored(node: OperationNode): RawNode {
+  return raw`${raw`${node}`}`;
+}
+
 export function list(nodes: readonly OperationNode[], separator = ", "): RawNode {
   const sqlFragments = ["", ...nodes.slice(1).map(() => separator), ""];
   return { kind: "RawNode", sqlFragments, parameters: nodes };

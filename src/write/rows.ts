@@ -1,7 +1,7 @@
 import type { OperationNode } from "kysely";
 import type { Column, Writes } from "../dialects/writes.ts";
 import { is } from "../kysely/inspect.ts";
-import { parameter, raw } from "../kysely/nodes.ts";
+import { asStored, parameter } from "../kysely/nodes.ts";
 import { RowNotFoundError, UnconfirmedWriteError } from "../shared/errors.ts";
 import { clearedColumns, disagree, type Branch } from "./plan/branch.ts";
 import type { Entry, Related } from "./plan/input.ts";
@@ -189,10 +189,10 @@ export function agree(a: Cell, b: Cell): boolean {
   return a === b || (textOf(a) !== undefined && textOf(a) === textOf(b));
 }
 
-/** A cell for a statement that plugins will see. They leave raw SQL alone, and so a stored value. */
+/** A cell for a statement that plugins will see. A copied one must not be encoded again. */
 export function toNode(writes: Writes, cell: Cell, to: Column): OperationNode {
   if (!(cell instanceof Copied)) return cell;
-  return raw`${cell.text === null ? parameter(null) : writes.bind(cell.text, cell.column, to)}`;
+  return asStored(cell.text === null ? parameter(null) : writes.bind(cell.text, cell.column, to));
 }
 
 /** A null would link the row to nothing. */

@@ -2,7 +2,7 @@ import { sql } from "kysely";
 import { InvalidArgumentError, querySet, UnsupportedOperationError } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { openBlog } from "../support/blog.ts";
-import { driver } from "../support/database.ts";
+import { driver, isPostgres } from "../support/database.ts";
 
 const blog = await openBlog();
 const { sent, createTable, users, posts, tags, withPosts } = blog;
@@ -16,6 +16,11 @@ test("it gives one result for each key, in their order, by one statement", async
   const found = await withPosts.orderBy("name", "desc").executeByKeys([3, 99, 1, null, 3]);
   expect(found).toStrictEqual([cy, undefined, al, undefined, cy]);
   expect(sent).toHaveLength(1);
+});
+
+test.skipIf(isPostgres)("a number that no column holds finds nothing", async () => {
+  const found = await users.executeByKeys([NaN, 1, -Infinity]);
+  expect(found.map((user) => user?.id)).toEqual([undefined, 1, undefined]);
 });
 
 test("no keys send nothing", async () => {
@@ -41,6 +46,7 @@ test("a composite key is an array, and matches as a whole", async () => {
     [3, 1],
   ]);
   expect(found.map((post) => post?.title)).toEqual(["e", undefined, "b"]);
+  await expect(pairs.executeByKeys([[4]] as never)).rejects.toThrow(/length of keys\[0\] to be 2/);
 });
 
 test("many composite keys that share no part are each found", async () => {

@@ -1,4 +1,4 @@
-import { map, querySet, type Params } from "kysely-queryset";
+import { HydratePlugin, map, querySet, type Params } from "kysely-queryset";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { collect, dialect, isPostgres, walkCursors } from "../support/database.ts";
 import { day, DISKS, HOSTS, openHosts } from "../support/hosts.ts";
@@ -143,6 +143,31 @@ describe.each(handles)("a set, with the plugin %s", (place, db) => {
     expect(await set.executeCount(Number)).toBe(3);
   });
 
+  test("a mapped column orders and pages, but is compared with no value", async () => {
+    const set = start.selectAs(
+      "disk",
+      db
+        .selectFrom("diskDrives")
+        .select((eb) => [map(eb.ref("id"), (id) => `d${id}`).as("id"), "hostId"]),
+    );
+    const refusal = /"id" is the result of map/;
+    await expect(async () => set.filter("id", "=", "d1").execute()).rejects.toThrow(refusal);
+    await expect(set.executeByKeys(["d1"])).rejects.toThrow(refusal);
+    const { forward } = await walkCursors(set.orderBy("id", "desc"), 1);
+    expect(forward.map(({ id }) => id)).toEqual(["d3", "d2", "d1"]);
+
+    const both = hosts
+      .leftJoinMany("a", set.orderBy("id", "desc").limit(1), "a.hostId", "host.id")
+      .leftJoinMany("b", set, "b.hostId", "host.id")
+      .withAggregate("b", "last", (eb) => eb.fn.max("id"))
+      .withAggregate("b", "sum", (eb) => map(eb.fn.sum("hostId"), Number))
+      .withExists("b", "some")
+      .where("id", "=", 2)
+      .limit(5);
+    const outer = db.selectFrom(both.toQuery().as("flat")).select(["a$$id", "last", "sum"]);
+    expect(await outer.execute()).toContainEqual({ a$$id: "d3", last: "d3", sum: 2 });
+  });
+
   test("attaches a set, and loads by keys, on a converted column", async () => {
     const named = start.selectAs("host", db.selectFrom("hosts").selectAll(), "codeName");
     expect(await named.executeByKeys(["c", "x", "a"])).toEqual([HOSTS[2], undefined, HOSTS[0]]);
@@ -213,4 +238,36 @@ describe.each(handles)("a set, with the plugin %s", (place, db) => {
       { ...HOSTS[0], codeName: "z" },
     ]);
   });
+});
+
+test("keys of a class with only private fields are told apart, or refused", async () => {
+  class Hidden {
+    readonly #id: number;
+    constructor(id: number) {
+      this.#id = id;
+    }
+    read() {
+      return this.#id;
+    }
+  }
+  class Shown extends Hidden {
+    readonly kind = "event";
+    toJSON() {
+      return this.read();
+    }
+  }
+  await fill(handles[0]![1]);
+  const keyedBy = (Id: typeof Hidden) => {
+    const id = { fromDriver: (n: number) => new Id(n), toDriver: (key: Hidden) => key.read() };
+    const db = under(new HydratePlugin<any>({ hosts: { id } })) as any;
+    return querySet<any>(db).selectAs("host", db.selectFrom("hosts").select("id")) as any;
+  };
+  const read = (found: any[]) => found.map((host) => host?.id.read());
+  expect(read(await keyedBy(Shown).execute())).toEqual([1, 2, 3]);
+  expect(read(await keyedBy(Shown).executeByKeys([new Shown(2), new Shown(9)]))).toEqual([
+    2,
+    undefined,
+  ]);
+  await expect(keyedBy(Hidden).execute()).rejects.toThrow(/Hidden.*toString/);
+  await expect(keyedBy(Hidden).executeByKeys([new Hidden(1)])).rejects.toThrow(/Hidden.*toString/);
 });

@@ -1,5 +1,14 @@
 import { CamelCasePlugin, sql, type KyselyPlugin } from "kysely";
-import { CodecError, codecs, HydratePlugin, map, UnsupportedOperationError } from "kysely-queryset";
+import { jsonArrayFrom } from "kysely/helpers/postgres";
+import {
+  AmbiguousNameError,
+  CodecError,
+  codecs,
+  HydratePlugin,
+  map,
+  UnsupportedOperationError,
+  type Codec,
+} from "kysely-queryset";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { collect, dialect, driverName, isPostgres } from "../support/database.ts";
 import { bracketed, day, DISKS, HOSTS, openHosts, values } from "../support/hosts.ts";
@@ -206,6 +215,92 @@ describe.each(handles)("plain Kysely, with the plugin %s", (_, db) => {
     expect(await joined.execute()).toEqual([{ on: null }, { on: 7 }, { on: null }]);
   });
 
+  test("sql.ref, sql.id, sql.val and sql.lit are columns and values", async () => {
+    onTestFinished(() => fill(db));
+    for (const name of [sql.ref("codeName"), sql.id("codeName"), sql.id("hosts", "codeName")]) {
+      const read = hosts().select(name.as("name")).where(name, "=", "b");
+      expect(await read.execute()).toEqual([{ name: "b" }]);
+    }
+    for (const value of [sql.val(day(2)), sql.lit(day(2))])
+      expect(await idsOf(ids().where("seenAt", "<", value))).toEqual([2]);
+    expect(await idsOf(ids().where("codeName", "in", [sql.lit("a"), sql.val("c")]))).toEqual([
+      1, 3,
+    ]);
+    await db
+      .updateTable("hosts")
+      .set({ codeName: sql.val("z") })
+      .where("id", "=", 1)
+      .execute();
+    expect(await idsOf(ids().where("codeName", "=", "z"))).toEqual([1]);
+    if (!isPostgres) return;
+    const any = ids().where((eb) => eb("codeName", "=", eb.fn.any(sql.val(["b"]))));
+    expect(await idsOf(any)).toEqual([2]);
+  });
+
+  test("follows the window functions that give another row's value", async () => {
+    const read = hosts().select((eb) => [
+      eb.fn
+        .agg("lag", ["codeName", eb.lit(1)])
+        .over((over) => over.orderBy("id"))
+        .as("before"),
+      eb.fn
+        .agg("first_value", ["isOn"])
+        .over((over) => over.orderBy("id"))
+        .as("first"),
+    ]);
+    expect(await read.execute()).toEqual(
+      [null, "a", "b"].map((before) => ({ before, first: true })),
+    );
+  });
+
+  test("an alias is converted in a having, and refused where it may be a column", async () => {
+    const latest = db.selectFrom("diskDrives").groupBy("hostId").select("hostId as id");
+    const named = latest.select((eb) => eb.fn.max("boughtAt").as("lastAt"));
+    if (!isPostgres) expect(await idsOf(named.having("lastAt" as any, ">", day(6)))).toEqual([2]);
+    const renamed = ids().select("codeName as label");
+    expect(() => renamed.where("label" as any, "=", "a").compile()).toThrow(AmbiguousNameError);
+
+    const shadowed = latest.select((eb) => map(eb.fn.max("boughtAt"), Number).as("boughtAt"));
+    expect(await idsOf(shadowed.where("boughtAt", ">", day(6)))).toEqual([2]);
+    expect(await idsOf(shadowed.having((eb) => eb.fn.max("boughtAt"), ">", day(6)))).toEqual([2]);
+    expect(() => shadowed.having("boughtAt", ">", day(6)).compile()).toThrow(AmbiguousNameError);
+    const text = db.selectFrom("hosts").select((eb) => map(eb.ref("id"), String).as("id"));
+    expect(await text.where("id", "=", 2).execute()).toEqual([{ id: "2" }]);
+  });
+
+  test("refuses a value beside the result of map", async () => {
+    const loud = hosts().select((eb) => map(eb.ref("codeName"), (name) => `${name}!`).as("loud"));
+    const from = db.selectFrom(loud.as("h")).selectAll();
+    for (const query of [
+      from.where("loud", "=", "a!"),
+      from.where("loud", "in", ["a!"]),
+      from.where("loud", "like", "%!"),
+      from.select((eb) => eb.fn.coalesce("loud", eb.val("none")).as("other")),
+    ])
+      expect(() => query.compile()).toThrow(/"loud" is the result of map/);
+    expect(await from.where("loud", "is not", null).execute()).toHaveLength(3);
+  });
+
+  test("refuses a map that could not run", async () => {
+    const arm = (convert: (id: number) => string) =>
+      db.selectFrom("events").select((eb) => map(eb.ref("id"), convert).as("x"));
+    const same = arm(String).unionAll(arm(String));
+    expect(await same.execute()).toEqual([{ x: "1" }, { x: "1" }]);
+    const plain = db.selectFrom("events").select("id as x").$castTo<{ x: string }>();
+    for (const query of [
+      arm(String).unionAll(arm((id) => `#${id}`)),
+      plain.unionAll(arm(String)),
+      db.selectNoFrom((eb) =>
+        jsonArrayFrom(eb.selectFrom(arm(String).as("e")).select("x")).as("x"),
+      ),
+      db.selectFrom(arm(String).as("e")).select((eb) => eb.fn.jsonAgg("e").as("x")),
+      hosts().select((eb) => eb.fn("abs", [map(eb.ref("id"), String)]).as("x")),
+      hosts().select((eb) => map(eb.fn.sum(map(eb.ref("id"), (id) => -id)), Number).as("x")),
+      hosts().select((eb) => eb.fn.coalesce(map(eb.ref("id"), String), "codeName").as("x")),
+    ])
+      expect(() => query.compile()).toThrow(/in "x" it is .* cannot run/);
+  });
+
   test("tells apart queries that were made from one builder", async () => {
     const base = db.selectFrom("hosts").where("id", "=", 1);
     const queries = [
@@ -273,4 +368,51 @@ test.each<[string, KyselyPlugin[]]>([
   await fill(db);
   const read = db.selectFrom("diskDrives").selectAll().where("isFull", "=", true);
   expect(await read.execute()).toEqual([DISKS[0]]);
+});
+
+test("names that are declared as the database spells them are never ignored", async () => {
+  await fill(handles[1]![1]);
+  for (const columns of [{ disk_drives: {} }, { diskDrives: { bought_at: codecs.unixSeconds } }]) {
+    const db = bare.withPlugin(new HydratePlugin<any>(columns)).withPlugin(new CamelCasePlugin());
+    const query = db.selectFrom("diskDrives").select("boughtAt");
+    expect(() => query.compile()).toThrow(/Declare it as "(diskDrives|boughtAt)"/);
+  }
+});
+
+describe("a column of a JSON type", () => {
+  const type = isPostgres ? "jsonb" : "json";
+  const open = async (body: Codec<any>, bodies: unknown[]) => {
+    const db = under(new HydratePlugin<any>({ docs: { body } })) as any;
+    const rows = bodies.map((each, id) => ({ id, body: each }));
+    await createTable("docs", { id: "integer", body: type }, [], db);
+    await db.insertInto("docs").values(rows).execute();
+    return db.selectFrom("docs").select("body").orderBy("id");
+  };
+  const bodiesOf = async (query: any) => (await query.execute()).map(({ body }: any) => body);
+
+  test("keeps strings that look like JSON, and codecs.json refuses them", async () => {
+    const bodies = ["123", "true", "hello", "", "[1]", 5, false, { a: "1" }];
+    const codec = dialect === "sqlite" ? codecs.jsonText : codecs.jsonParsed;
+    expect(await bodiesOf(await open(codec, bodies))).toEqual(bodies);
+    const db = under(new HydratePlugin<any>({ docs: { body: codecs.json } })) as any;
+    await expect(
+      bodiesOf(db.selectFrom("docs").select("body").where("id", "=", 0)),
+    ).rejects.toThrow(CodecError);
+    await expect(open(codecs.json, ["123"])).rejects.toThrow(/docs\.body.*jsonParsed/);
+  });
+
+  test.runIf(isPostgres)("is searched with @> and <@", async () => {
+    const docs = await open(codecs.json, [["a", "b"], ["b"], { a: 1, b: 2 }]);
+    expect(await bodiesOf(docs.where("body", "@>", ["a"]))).toEqual([["a", "b"]]);
+    expect(await bodiesOf(docs.where("body", "<@", ["b", "c"]))).toEqual([["b"]]);
+    expect(await bodiesOf(docs.where("body", "@>", { a: 1 }))).toEqual([{ a: 1, b: 2 }]);
+  });
+});
+
+test.runIf(isPostgres)("isoDate refuses a timestamp, which the driver reads as local", async () => {
+  const db = under(new HydratePlugin<any>({ times: { at: codecs.isoDate } })) as any;
+  await createTable("times", { at: "timestamp" }, [{ at: day(1) }], db);
+  await expect(db.selectFrom("times").selectAll().execute()).rejects.toThrow(
+    /times\.at.*needs no codec/,
+  );
 });

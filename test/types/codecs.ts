@@ -1,6 +1,6 @@
 import type { ColumnType, Generated, JSONColumnType, Kysely } from "kysely";
 import { codecs, HydratePlugin, map, querySet, type Codec } from "kysely-queryset";
-import { expectTypeOf } from "vitest";
+import { exactly } from "./fixtures.ts";
 
 interface DB {
   users: {
@@ -48,15 +48,23 @@ new HydratePlugin<DB>({ users: { createdAt: text } });
 new HydratePlugin<DB>({ users: { role: text } });
 // @ts-expect-error The column is written as JSON text already.
 new HydratePlugin<DB>({ users: { address: codecs.json } });
+// @ts-expect-error JSON would give a date back as text.
+new HydratePlugin<DB>({ users: { seenAt: codecs.json } });
+// @ts-expect-error JSON has no bigint.
+new HydratePlugin<DB>({ users: { balance: codecs.jsonText } });
+// @ts-expect-error Text is neither an object nor an array.
+new HydratePlugin<DB>({ users: { name: codecs.json } });
+new HydratePlugin<DB>({ users: { name: codecs.jsonText, settings: codecs.jsonParsed } });
+new HydratePlugin<{ docs: { a: unknown; b: any } }>({ docs: { a: codecs.json, b: codecs.json } });
 
 const counted = db.selectFrom("users").select((eb) => [
   "id",
   map(eb.fn.countAll(), Number).as("count"),
   map(eb.ref("seenAt"), (at) => {
-    expectTypeOf(at).toEqualTypeOf<Date | null>();
+    exactly(at).is<Date | null>();
     return at === null;
   }).as("isNew"),
 ]);
 type Counted = Promise<{ id: number; count: number; isNew: boolean }[]>;
-expectTypeOf(counted.execute()).toEqualTypeOf<Counted>();
-expectTypeOf(querySet(db).selectAs("user", counted).execute()).toEqualTypeOf<Counted>();
+exactly(counted.execute()).is<Counted>();
+exactly(querySet(db).selectAs("user", counted).execute()).is<Counted>();

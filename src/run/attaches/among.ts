@@ -3,7 +3,7 @@ import { encode } from "../../hydrator/keys.ts";
 import type { Callback, Row } from "../../hydrator/recorded-shape.ts";
 import type { ResolvedAttached } from "../../hydrator/resolved-shape.ts";
 import type { Dialect } from "../../dialects/dialect.ts";
-import { and, column, isIn, list, or, parameter, raw } from "../../kysely/nodes.ts";
+import { and, asStored, column, isIn, list, or, parameter, raw } from "../../kysely/nodes.ts";
 import { isRecord } from "../../shared/arguments.ts";
 
 export interface Match extends Pick<ResolvedAttached, "matchChild" | "toParent" | "normalize"> {
@@ -44,7 +44,11 @@ function isDate(value: unknown): value is Date {
 }
 
 function isFraction(value: unknown): value is number {
-  return typeof value === "number" && !Number.isInteger(value);
+  return Number.isFinite(value) && !Number.isInteger(value);
+}
+
+function isNotFinite(value: unknown): boolean {
+  return typeof value === "number" && !Number.isFinite(value);
 }
 
 /** Tests each column on its own. The matching in JavaScript drops any other rows that this finds. */
@@ -62,9 +66,8 @@ function byColumn(
         distinct.set(typeof value === "object" ? encode(value) : value, value);
       }
     }
-    // As raw SQL, the column does not have its values encoded again.
     const target = column(undefined, name);
-    return isAmong(dialect, encoder ? raw`${target}` : target, [...distinct.values()]);
+    return isAmong(dialect, encoder ? asStored(target) : target, [...distinct.values()]);
   });
   return and(conditions)!;
 }
@@ -84,6 +87,13 @@ function isAmong(dialect: Dialect, target: OperationNode, values: unknown[]): Op
   // Parsed JSON cannot be sent back, and `mysql2` would spread it over the statement.
   if (dialect.altersValues && values.some((value) => isRecord(value) || Array.isArray(value)))
     return raw`${target} is not null`;
+  // MySQL has no NaN or Infinity, and `mysql2` would write them as names.
+  if (dialect.altersValues && values.some(isNotFinite))
+    return isAmong(
+      dialect,
+      target,
+      values.map((value) => (isNotFinite(value) ? null : value)),
+    );
   const dates = values.filter(isDate);
   const others = dates.length > 0 ? values.filter((value) => !isDate(value)) : values;
   const ways = [
