@@ -256,6 +256,7 @@ describe("matchBy", () => {
   });
 
   test("finds many children by a column with no index, among their parent's visible ones", async () => {
+    needs("transactions");
     const texts = Array.from({ length: 40 }, (_, i) => `t${i}`);
     const rows = [1, 4].flatMap((lineId) => texts.map((text) => ({ lineId, text })));
     await db.insertInto("notes").values(rows).execute();

@@ -1,6 +1,6 @@
 import { querySet } from "kysely-queryset";
 import { sql } from "kysely";
-import { isPostgres, openDatabase, SERIAL } from "./database.ts";
+import { dialect, isPostgres, openDatabase, plugin, SERIAL } from "./database.ts";
 
 const text = "varchar(20)";
 const flag = "integer not null default 0";
@@ -67,7 +67,13 @@ export async function openStore() {
   const { db } = scratch;
   for (const [table, [columns]] of Object.entries(TABLES))
     await scratch.createTable(table, columns);
-  await db.schema.createIndex("one_sku").on("lines").columns(["orderId", "sku"]).unique().execute();
+  const index = db.schema.createIndex("one_sku").on("lines").columns(["orderId", "sku"]).unique();
+  // SQLite wants the schema on the index's name, and Kysely puts it on the table's.
+  await (dialect === "sqlite" && plugin === "schema"
+    ? sql`create unique index ${sql.id(scratch.tenant, "one_sku")} on lines (orderId, sku)`.execute(
+        db,
+      )
+    : index.execute());
   for (const table of isPostgres ? Object.keys(TABLES) : []) {
     const quoted = db.selectFrom(table).selectAll().compile().sql.split("from ")[1];
     await sql`select setval(pg_get_serial_sequence(${quoted}, 'id'), 100)`.execute(db);

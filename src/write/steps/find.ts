@@ -1,4 +1,6 @@
 import type { OperationNode } from "kysely";
+import { is } from "../../kysely/inspect.ts";
+import { arePure } from "../../plugins/known.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import type { Branch } from "../plan/branch.ts";
 import { isField, matchByOf } from "../plan/input.ts";
@@ -107,6 +109,14 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   const read = [...parents.map(([parent]) => parent), ...sought.map(({ parent }) => parent!)];
   if (read.length > 0) trust(run, site, () => childrenOf(run, branch, read));
   await followLinks(run, branch, all);
+  const names = [...link!.links.map(({ child }) => child), ...link!.constants.child.keys()];
+  const cells = parents.map(([parent]) => [
+    ...link!.links.map((each) => rows.valueIn(parent, each.parent)!),
+    ...link!.constants.child.values(),
+  ]);
+  const where = visibility(filter!);
+  const hits = await lookUpBy(run, branch, names, cells, { where });
+  matchNumbers(branch, sought, new Map(parents.map(([parent], i) => [parent, hits[i]!])));
   await findEach(run, sought, finders, isOne);
 
   const leftOver = new Map<string, [Stored, string]>();
@@ -123,13 +133,6 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   await mergeNewChildren(run, branch, all);
 
   const kept = new Set(found.map(({ stored }) => idOf(branch, stored!)));
-  const names = [...link!.links.map(({ child }) => child), ...link!.constants.child.keys()];
-  const cells = parents.map(([parent]) => [
-    ...link!.links.map((each) => rows.valueIn(parent, each.parent)!),
-    ...link!.constants.child.values(),
-  ]);
-  const where = visibility(filter!);
-  const hits = await lookUpBy(run, branch, names, cells, { where });
   for (const [i, [parent, { entries }]] of parents.entries()) {
     for (const { stored } of hits[i]!.rows) {
       if (kept.has(idOf(branch, stored))) continue;
@@ -167,6 +170,34 @@ export function lookUpBy(
 
 export function idOf({ site }: Branch, stored: Stored): string {
   return idText(site.identity.of(stored));
+}
+
+/** Spares a look-up where children are named by whole numbers, which compare here as they do in SQL. */
+function matchNumbers(
+  { site, link, wanted }: Branch,
+  rows: readonly PendingRow[],
+  children: ReadonlyMap<PendingRow, Hits>,
+): void {
+  const { target, columns, identity } = site;
+  const [name, ...others] = target.keys;
+  const key = columns.get(name!)!;
+  const at = wanted.indexOf(key);
+  const isPlain = key.kind === "integer" && identity.isSetKeyUnique && arePure(target.met);
+  if (!isPlain || others.length > 0 || at < 0) return;
+  const compared = matchByOf(target).filter((each) => each !== name && !isField(target, each));
+  const foundBy = [name!, ...link!.links.map(({ child }) => child)];
+  const byNumber = new Map<PendingRow, Map<string | undefined, Stored>>();
+  for (const [parent, hits] of children) {
+    byNumber.set(parent, new Map(hits.rows.map(({ stored }) => [stored[at]?.slice(1), stored])));
+  }
+  for (const row of rows) {
+    const { values } = row.entry;
+    const given = values.get(name!);
+    if (!is(given, "ValueNode") || !Number.isSafeInteger(given.value)) continue;
+    const stored = byNumber.get(row.parent!)?.get(String(given.value));
+    if (stored && !compared.some((each) => values.has(each)))
+      Object.assign(row, { stored, foundBy });
+  }
 }
 
 /** Learns the columns that rows are matched by, where the values give them through a to-one join. */
