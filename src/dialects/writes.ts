@@ -26,7 +26,7 @@ export interface Writes {
   question(table: TableName): OperationNode;
   describe(answer: unknown, facts: TableFacts, table: TableNode, ask: Ask): Promise<Table>;
   /** Asks whether a role that deletes may lock first. Absent where any may. */
-  mayLock?(table: TableName): OperationNode;
+  mayLock?(table: TableName, isView: boolean): OperationNode;
   /** Asks for the SQL of each default. Absent where `default` may stand among an insert's values. */
   defaults?(table: TableName, ask: Ask): Promise<Map<string, OperationNode>>;
   /** Whether the database gave up a transaction because of another, so that it may be tried again. */
@@ -72,6 +72,8 @@ export interface Table {
   /** A column that, when left out, gets a greater number in each row of an insert. */
   readonly rising: Column | undefined;
   readonly isView: boolean;
+  /** Set for MySQL's temporary tables, which a statement may name only once. */
+  readonly isReadOnce?: boolean;
   /** Whether its rows can be locked. Those of a view that only triggers write cannot. */
   readonly isLockable: boolean;
   /** Whether each inserted row is stored as it is given, with no trigger or rule in the way. */

@@ -27,6 +27,13 @@ function sqlWords(root: OperationNode): string {
   return text && text.replaceAll(/\/\*[^]*?\*\/|--.*|'[^']*'|"[^"]*"|`[^`]*`/g, " ");
 }
 
+/** `sqlWords` without what is in parentheses. */
+function outerWords(root: OperationNode): string {
+  let words = sqlWords(root);
+  while (/\([^()]*\)/.test(words)) words = words.replaceAll(/\([^()]*\)/g, " ");
+  return words;
+}
+
 const LOCK = /\bfor\s+(update|share|no\s+key|key\s+share)\b|\block\s+in\s+share\b/i;
 
 /**
@@ -74,10 +81,11 @@ export function equalitiesOf(condition: OperationNode | undefined): OperationNod
   return isEquality ? [[leftOperand, rightOperand]] : [];
 }
 
-function mayHaveBareOr(node: OperationNode): boolean {
+/** Whether an `and` beside a condition could bind to only a part of it. */
+export function mayHaveBareOr(node: OperationNode): boolean {
   if (is(node, "ParensNode")) return false;
   if (is(node, "AndNode")) return mayHaveBareOr(node.left) || mayHaveBareOr(node.right);
-  return node.kind === "OrNode" || /\bx?or\b|\|\|/i.test(sqlWords(node));
+  return node.kind === "OrNode" || /\bx?or\b|\|\|/i.test(outerWords(node));
 }
 
 /** Whether a modifier at the end of a select may be a `union`, a rollup or the like. */
@@ -228,8 +236,7 @@ export function splitDirection(
 
 /** Not a list, nor a column's position, nor anything that only `order by` allows. */
 function isOneExpression(node: OperationNode): boolean {
-  let words = sqlWords(node);
-  while (/\([^()]*\)/.test(words)) words = words.replaceAll(/\([^()]*\)/g, " ");
+  const words = outerWords(node);
   return (
     !/,|^\s*\d+\s*$|\b(asc|desc|nulls|using|collate)\b/i.test(words) && !/--/.test(sqlText(node))
   );

@@ -3,6 +3,7 @@ import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
 import { aliased, and, raw, select } from "../kysely/nodes.ts";
+import { hasOwnLimit, hasWindow } from "../kysely/raw-sql.ts";
 import { handlePlugins } from "../plugins/known.ts";
 import { isLimited } from "../record/amount.ts";
 import { loadedJoins, type ResolvedLevel } from "../resolve/level.ts";
@@ -10,15 +11,17 @@ import type { ResolvedSet } from "../resolve/resolve.ts";
 import { Read } from "../run/read.ts";
 import { rootsOf } from "../run/rows/hydration.ts";
 import { UnconfirmedWriteError } from "../shared/errors.ts";
-import type { Plan } from "./plan/plan.ts";
+import type { Plan, ReadBack } from "./plan/plan.ts";
 import type { Site } from "./plan/site.ts";
 import { transformResult } from "./plugins.ts";
 import type { Session } from "./session.ts";
 import { latestRead } from "./snapshot.ts";
+import { readingLatest } from "./sql/clauses.ts";
 import { filterOf, readsTableAlone } from "./sql/filter.ts";
 import { idText, selectExact, valuesOf, type RowId } from "./sql/identity.ts";
 import { chosenRows, withSource, type Picker } from "./sql/narrow.ts";
-import { readingBack } from "./sql/read-back.ts";
+import { PICKED, readingBack } from "./sql/read-back.ts";
+import { among, idsWhere, reachesOthers } from "./steps/choose.ts";
 
 /** Root entities that are ready to be folded. */
 export interface Part {
@@ -69,11 +72,12 @@ export async function readEach(
 ): Promise<Outcome> {
   const { site } = plan.root;
   const { identity } = site;
-  const isAsWritten = !identity.hasFingerprint || (site.table.isPlain && plan.call === "insert");
+  const isInsert = plan.call === "insert";
+  const isAsWritten = !identity.hasFingerprint || (site.table.isPlain && isInsert);
   const ids = isAsWritten
     ? written
     : await findAgain(session, site, written, filterOf(plan.set, site).own);
-  const all = (await readRows(session, plan, ids, plan.call !== "insert"))!;
+  const all = (await readRows(session, plan, ids, !isInsert, isInsert ? { still: [] } : {}))!;
 
   const rounds: RowId[][] = [];
   const roundOf = new Map<string, number>();
@@ -97,23 +101,51 @@ export async function readEach(
   return { parts, arrange };
 }
 
+interface ReadOptions {
+  readonly mayMiss?: boolean;
+  /** Conditions that the rows meet, which may stand in for a fingerprint that no longer finds them. */
+  readonly still?: readonly OperationNode[] | undefined;
+}
+
 /** Reads the entities of some rows in the set's order. Unless `mayMiss`, every row must be there. */
 export async function readRows(
   session: Session,
   plan: Plan,
   ids: readonly RowId[] | undefined,
   mayBeOld: boolean,
-  mayMiss: boolean = false,
+  { mayMiss, still }: ReadOptions = {},
 ): Promise<Fetched | undefined> {
-  if (ids?.length === 0) return undefined;
-  const { identity, target } = plan.root.site;
-  const pick: Picker = (values) => identity.among(values, ids!);
-  const fetched =
-    ids && (await fetchPicked(session, plan, pick, { mayBeOld, isFew: ids.length <= FEW_ROOTS }));
-  if (ids && (mayMiss || ids.every((id) => fetched?.places.has(identity.keyText(id))))) {
-    return fetched;
+  const { site } = plan.root;
+  const { identity } = site;
+  if (!ids) throw notReadBack(site);
+  if (ids.length === 0) return undefined;
+  const read = (pick: Picker, isOld: boolean): Promise<Fetched | undefined> =>
+    fetchPicked(session, plan, pick, { mayBeOld: isOld, most: ids.length });
+  const lacksSome = (): boolean => ids.some((id) => !fetched?.places.has(identity.keyText(id)));
+
+  // A lock by fingerprint could take every row. None is needed, since an old row does not match.
+  let fetched = await read((all) => identity.among(all, ids), mayBeOld && !identity.hasFingerprint);
+  if (still && identity.hasFingerprint && lacksSome() && takesConditions(plan.readBack!)) {
+    // The snapshot is too old, or a column such as `now()` differs at each read.
+    const alike = await idsWhere(session, site, [among(site, ids, true), ...still], mayBeOld);
+    const { length } = alike.length <= ids.length ? identity.keys : identity.columns;
+    fetched = await read(
+      (all) => and([identity.among(all.slice(0, length), ids), ...still])!,
+      mayBeOld,
+    );
   }
-  throw new UnconfirmedWriteError(
+  if (!mayMiss && lacksSome()) throw notReadBack(site);
+  return fetched;
+}
+
+/** Whether rows are picked inside the base query, where all of the table's columns can be named. */
+function takesConditions({ set, filtered }: ReadBack): boolean {
+  const base = set.root.base.select;
+  return !hasWindow(base) && !(filtered && hasOwnLimit(base));
+}
+
+export function notReadBack({ target }: Site): UnconfirmedWriteError {
+  return new UnconfirmedWriteError(
     `Expected to read back every written row of ${target.path}, but one was not found. A ` +
       "trigger may have changed it. A policy may hide it, and so may a raw condition or one on " +
       "another table, in a base query that joins. " +
@@ -126,33 +158,44 @@ interface FetchOptions {
   readonly mayBeOld?: boolean;
   /** Stands in for the set's table. With no `pick`, all of it is read. */
   readonly source?: SelectQueryNode;
-  readonly isFew?: boolean;
+  /** How many rows are meant. */
+  readonly most?: number;
 }
 
 export async function fetchPicked(
   session: Session,
   plan: Plan,
   pick: Picker = () => raw`true`,
-  { mayBeOld, source, isFew = true }: FetchOptions,
+  { mayBeOld, source, most = 0 }: FetchOptions,
 ): Promise<Fetched | undefined> {
   const { site } = plan.root;
   const { identity } = site;
   const { set, filtered } = plan.readBack!;
   // A row that we have locked and not changed is as old as the snapshot has it.
   const latest =
-    mayBeOld && session.mayReadOldRows && !identity.hasFingerprint && readsTableAlone(set, site);
+    mayBeOld && session.mayReadOldRows && readsTableAlone(set, site) ? most : undefined;
+  // A migration may have widened the key since the catalog told of it.
+  const counts = !source && !identity.hasFingerprint && !site.table.isReadOnce;
   const narrowed = (given: ResolvedSet, keepsLimit: boolean): ResolvedSet =>
-    readingBack(source ? withSource(given, source) : given, site, pick, { latest, keepsLimit });
+    readingBack(source ? withSource(given, source) : given, site, pick, {
+      latest,
+      keepsLimit,
+      counts,
+    });
   const open = narrowed(set, false);
   // Without its filters, the set could show a joined row that they exclude, such as another tenant's.
   const needsFilters = filtered && (await joinsSeveralRows(session, open, site));
   const picked = needsFilters ? narrowed(filtered, true) : open;
   const read =
-    session.outdated.size > 0 ? latestRead(session, picked) : readOf(picked, site, isFew);
+    session.outdated.size > 0
+      ? latestRead(session, picked)
+      : readOf(picked, site, most <= FEW_ROOTS);
   const fetched = await read.fetch(session.context);
   if (!fetched) return undefined;
 
   const roots = rootsOf(fetched);
+  const count = roots.rows[roots.bounds[0]!]?.[fetched.rename(PICKED)];
+  if (Number(count) > most) throw reachesOthers(site);
   const places = new Map<string, number>();
   for (let i = 0; i < roots.bounds.length; i += 2) {
     const start = roots.bounds[i]!;
@@ -162,6 +205,14 @@ export async function fetchPicked(
     }
   }
   return { read, shape: fetched.shape, roots, places };
+}
+
+/** What was seen of a table before its rows were changed. */
+export interface Surroundings {
+  /** The other rows that have their keys. */
+  readonly bystanders?: readonly RowId[];
+  /** Whether the snapshot was too old. Then only rows that meet the conditions were looked at. */
+  readonly latest?: boolean;
 }
 
 /**
@@ -175,14 +226,16 @@ export async function findAgain(
   { identity, qualifier, source, table }: Site,
   ids: readonly RowId[],
   still: readonly OperationNode[],
-  bystanders?: readonly RowId[],
+  { bystanders, latest }: Surroundings = {},
 ): Promise<readonly RowId[] | undefined> {
   if (!identity.hasFingerprint || ids.length === 0) return ids;
   const passes = aliased(raw`case when ${and(still) ?? raw`true`} then 1 else 0 end`, "$$passes");
   const where = [identity.among(valuesOf(identity.keys, qualifier), ids)];
-  const rows = await session.rows(
-    select([...identity.select(qualifier), passes], { from: source, where }),
-  );
+  const query = select([...identity.select(qualifier), passes], {
+    from: source,
+    where: latest ? [...where, ...still] : where,
+  });
+  const rows = await session.rows(latest ? readingLatest(query) : query);
   const written = new Set(ids.map(idText));
   const others = new Set(bystanders?.map(idText));
   const present = new Set<string>();
@@ -200,10 +253,12 @@ export async function findAgain(
   for (const id of ids.filter((each) => !present.has(idText(each)))) {
     missing.set(identity.keyText(id), (missing.get(identity.keyText(id)) ?? 0) + 1);
   }
+  const lost = bystanders?.filter((id) => !present.has(idText(id)));
+  const unsure = new Set(lost?.map((id) => identity.keyText(id)));
   for (const [key, count] of missing) {
     const all = changed.get(key) ?? [];
     // A view may have hidden the row, so that the one with its key is another's.
-    const isSure = all.length <= count && (bystanders !== undefined || !table.isView);
+    const isSure = all.length <= count && (!table.isView || (bystanders && !unsure.has(key)));
     const found = isSure ? all : all.filter((each) => each.passes);
     if (found.length === 0 || found.length > count) return undefined;
     changed.set(key, found);

@@ -29,8 +29,8 @@ const KINDS: readonly (readonly [RegExp, Column["kind"]])[] = [
 const BYTES = /^((var)?binary|(tiny|medium|long)?blob)\b/;
 const FLOATS = /^(float|double)\b/;
 
-/** Each row that is read is tested against every term of an `or`, so only so many are written out. */
-const MAX_TERMS = 200;
+/** MariaDB turns a longer `in` into a join, for which it may scan and lock the whole table. */
+const MAX_LIST = 999;
 
 export const mysqlWrites: Writes = {
   concurrency: "snapshot",
@@ -59,17 +59,22 @@ export const mysqlWrites: Writes = {
     const columns = rows.map(toColumn);
     const having = (field: string, text: string): Column[] =>
       columns.filter((_, i) => textOf(rows[i]![field]).includes(text));
+    const isTemporary = facts.columns.length === 0 && !views;
     // Column grants can hide a part of this key, so it is trusted only for a temporary table.
-    const primary = facts.columns.length === 0 && !views ? having("Key", "PRI") : [];
+    const primary = isTemporary ? having("Key", "PRI") : [];
+    // An insert may return only the columns that the role may insert, which a select does not ask.
+    const insertable = having("Privileges", "insert");
+    const mayReturn = columns.every((each) => !each.readable || insertable.includes(each));
     return {
       columns,
       uniqueKeys: primary.length > 0 ? [primary] : uniqueKeysOf(facts, columns),
       foreignKeys: foreignKeysOf(references ?? []),
       rising: having("Extra", "auto_increment")[0],
       isView: views > 0,
+      isReadOnce: isTemporary,
       isLockable: true,
       isPlain: !views && !events?.includes("INSERT"),
-      returns: hasReturning ? ["insert", "delete"] : [],
+      returns: !hasReturning ? [] : mayReturn ? ["insert", "delete"] : ["delete"],
       changesAfter: events?.includes("UPDATE") ? ["update"] : [],
       maxParameters: 65_535,
     };
@@ -94,19 +99,33 @@ export const mysqlWrites: Writes = {
   },
   json: (value) => parameter(JSON.stringify(value)),
 
-  // An update or a delete uses no index for `(a, b) in (...)`, and would lock every row.
+  // An update or a delete uses no index for a short `(a, b) in (...)`, and would lock every row. So
+  // rows are grouped by all but their most varied column: `a = 1 and b in (...) or a = 2 and ...`.
   among(values, columns, rows) {
-    const bound = rows.map((row) => row.map((value, i) => bind(value, columns[i]!)));
-    if (values.length > 1 && rows.length <= MAX_TERMS) {
-      return or(bound.map((row) => and(row.map((each, i) => raw`${values[i]!} = ${each}`))!));
+    const oneOf = (i: number, some: typeof rows): OperationNode => {
+      const distinct = Array.from(new Set(some.map((row) => row[i]!)), (v) => bind(v, columns[i]!));
+      const parts = Array.from({ length: Math.ceil(distinct.length / MAX_LIST) }, (_, part) =>
+        distinct.slice(part * MAX_LIST, (part + 1) * MAX_LIST),
+      );
+      return or(parts.map((part) => raw`${values[i]!} in (${list(part)})`));
+    };
+    const eachOf = (some: typeof rows): OperationNode => and(values.map((_, i) => oneOf(i, some)))!;
+    if (values.length === 1) return eachOf(rows);
+
+    const counts = values.map((_, i) => new Set(rows.map((row) => row[i])).size);
+    const varied = counts.lastIndexOf(Math.max(...counts));
+    const groups = new Map<string, (readonly string[])[]>();
+    for (const row of rows) {
+      const rest = JSON.stringify(row.with(varied, ""));
+      if (!groups.get(rest)?.push(row)) groups.set(rest, [row]);
     }
-    const each = values.map((value, i) => {
-      const distinct = new Map(rows.map((row, j) => [row[i], bound[j]![i]!]));
-      return raw`${value} in (${list([...distinct.values()])})`;
-    });
-    if (values.length === 1) return each[0]!;
-    const tuples = bound.map((row) => raw`(${list(row)})`);
-    return and([...each, raw`(${list(values)}) in (${list(tuples)})`])!;
+    // Each row that is read is tested against every group, while a list of tuples takes time by the
+    // square of each group's size to plan. This is about where the two costs meet.
+    if (groups.size <= Math.max(200, 6 * Math.sqrt(rows.length))) {
+      return or(Array.from(groups.values(), eachOf));
+    }
+    const tuples = rows.map((row) => raw`(${list(row.map((v, i) => bind(v, columns[i]!)))})`);
+    return and([eachOf(rows), raw`(${list(values)}) in (${list(tuples)})`])!;
   },
 
   // As hex, the values compare byte by byte, whatever their collation.

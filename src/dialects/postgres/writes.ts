@@ -1,4 +1,5 @@
 import type { OperationNode } from "kysely";
+import type { TableName } from "../../catalog/facts.ts";
 import { parseAnswer } from "../../catalog/questions.ts";
 import { selectionsOf } from "../../kysely/inspect.ts";
 import { identifier, list, literal, parameter, raw, selection } from "../../kysely/nodes.ts";
@@ -60,9 +61,8 @@ export const postgresWrites: Writes = {
   maxSize: Infinity,
   lastNumber: undefined,
 
-  // `below` is the table, with its partitions and heirs, or the tables that a view reads.
   question: (table) =>
-    raw`(with recursive below (id) as (select cast(to_regclass(${parameter(quoted(table))}) as oid) union select n.id from below, lateral (select inhrelid from pg_inherits where inhparent = below.id union all select d.refobjid from pg_rewrite r join pg_depend d on d.objid = r.oid and d.classid = cast('pg_rewrite' as regclass) and d.refclassid = cast('pg_class' as regclass) where r.ev_class = below.id and r.ev_type = '1') n (id))
+    raw`(${withBelow(table)}
 select 'v' || cast(json_build_array(c.relkind, case c.relkind when 'v' then pg_relation_is_updatable(c.oid, false) > 0 else true end, version() ~ 'emscripten|wasm',
   (select json_agg(json_build_array(a.attname, b.typname, format_type(a.atttypid, -1), has_column_privilege(c.oid, a.attnum, 'SELECT'), a.attidentity <> '', pg_get_expr(d.adbin, d.adrelid)) order by a.attnum) from pg_attribute a join pg_type t on t.oid = a.atttypid join pg_type b on b.oid = coalesce(nullif(t.typbasetype, 0), t.oid) left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped),
   (select json_agg(distinct tgtype) from pg_trigger where tgrelid = any(array(select id from below)) and not tgisinternal),
@@ -111,8 +111,15 @@ from pg_class c where c.oid = to_regclass(${parameter(quoted(table))}))`,
   },
 
   // A lock takes the right to update, and passes over the rows that no update policy admits.
-  mayLock: (table) =>
-    raw`(select cast(has_any_column_privilege(id, 'UPDATE') and not row_security_active(id) as integer) from to_regclass(${parameter(quoted(table))}) as id)`,
+  mayLock(table, isView) {
+    const may = raw`has_any_column_privilege(id, 'UPDATE') and not row_security_active(id)`;
+    if (!isView) {
+      return raw`(select cast(${may} as integer) from to_regclass(${parameter(quoted(table))}) as id)`;
+    }
+    // A view's tables are read with the rights of the caller, or of the owner of any view on the way.
+    return raw`(${withBelow(table)}, seen as (select id, relkind, relowner, relrowsecurity from below join pg_class on oid = id)
+select cast(bool_and(${may} and not relrowsecurity and not exists (select from seen v where v.relkind = 'v' and not has_any_column_privilege(v.relowner, t.id, 'UPDATE'))) as integer) from seen t)`;
+  },
   lostRace: ({ code }) => code === "40001" || code === "40P01",
 
   select: (value) => raw`'s' || cast(${value} as text)`,
@@ -151,6 +158,11 @@ from pg_class c where c.oid = to_regclass(${parameter(quoted(table))}))`,
     return raw`(select * from (values ${list(tuples)}) as "$$values" (${list(names.map(identifier))}) offset 1)`;
   },
 };
+
+/** `below` is the table, with its partitions and heirs, or the tables that a view reads. */
+function withBelow(table: TableName): OperationNode {
+  return raw`with recursive below (id) as (select cast(to_regclass(${parameter(quoted(table))}) as oid) union select n.id from below, lateral (select inhrelid from pg_inherits where inhparent = below.id union all select d.refobjid from pg_rewrite r join pg_depend d on d.objid = r.oid and d.classid = cast('pg_rewrite' as regclass) and d.refclassid = cast('pg_class' as regclass) where r.ev_class = below.id and r.ev_type = '1') n (id))`;
+}
 
 /** The inner cast keeps a driver from converting the text to what it thinks the column needs. */
 function fromText(text: OperationNode, type: string): OperationNode {

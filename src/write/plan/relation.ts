@@ -1,6 +1,7 @@
 import type { AndNode, OperationNode, ParensNode } from "kysely";
 import { columnName, is, selectedNames, selectionsOf, unaliased } from "../../kysely/inspect.ts";
 import { parameter } from "../../kysely/nodes.ts";
+import { mayHaveBareOr } from "../../kysely/raw-sql.ts";
 import type { RecordedJoin, RecordedLink } from "../../record/level.ts";
 import { writtenName } from "../../resolve/references.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
@@ -67,7 +68,8 @@ export function relationOf(parent: Target, join: RecordedJoin, child: Target): R
 /** The parts of a condition that `and` joins. */
 export function conjuncts(node: OperationNode | undefined): OperationNode[] {
   if (!node) return [];
-  if (node.kind === "AndNode") {
+  // The SQL `a or b and c` is not its two calls of `where`, each by itself.
+  if (node.kind === "AndNode" && !mayHaveBareOr(node)) {
     return [...conjuncts((node as AndNode).left), ...conjuncts((node as AndNode).right)];
   }
   const inner = node.kind === "ParensNode" ? (node as ParensNode).node : undefined;

@@ -2,7 +2,7 @@ import type { DeleteQueryNode, OperationNode, UpdateQueryNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import { columnName, exposedName, rewrite, tableName, unaliased } from "../../kysely/inspect.ts";
 import { aliased, and, column, list, literal, raw } from "../../kysely/nodes.ts";
-import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit, mayHaveBareOr } from "../../kysely/raw-sql.ts";
 import { isLimited } from "../../record/amount.ts";
 import { mapReferences } from "../../resolve/references.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
@@ -36,7 +36,9 @@ export function changeOf(filter: Filter, values: Assignments | undefined): Chang
   const written = readsTableAlone(set, site) && !base.with ? base.where?.where : undefined;
   const { filters } = set.root;
   const saysMore = !filter.isWhole || isCut(set) || filters.length > 0 || (base.where && !written);
-  const where = written && saysMore ? both(guarded(written), CHOSEN_ROWS) : written;
+  // A condition that it adds has to hold on both sides of a raw `or`.
+  const whole = written && mayHaveBareOr(written) ? guarded(written) : written;
+  const where = written && saysMore ? both(guarded(written), CHOSEN_ROWS) : whole;
   const shown = arePure(met) ? undefined : (where ?? (saysMore ? CHOSEN_ROWS : undefined));
   const change = showChange(set.dialect, site, values, shown);
 
@@ -85,14 +87,19 @@ export function statementOf(
   { site, node, added }: Change,
   conditions: readonly OperationNode[],
   order: readonly OperationNode[] = [],
+  limit?: number,
 ): ChangeNode {
   const written = node.kind === "UpdateQueryNode" ? node.table! : node.from.froms[0]!;
   // A plugin may send writes to another table than reads.
   const source =
     exposedName(written) === site.qualifier ? written : aliased(unaliased(written), site.qualifier);
   const all = and([...added, ...conditions]);
-  // Kysely would put a delete's `order by` after its `returning`.
-  const where = order.length > 0 ? raw`${all ?? raw`true`} order by ${list(order)}` : all;
+  // Kysely would put a delete's `order by` and `limit` after its `returning`.
+  const tail = [
+    ...(order.length > 0 ? [raw`order by ${list(order)}`] : []),
+    ...(limit === undefined ? [] : [raw`limit ${literal(limit)}`]),
+  ];
+  const where = tail.length > 0 ? list([all ?? raw`true`, ...tail], " ") : all;
   if (node.kind === "UpdateQueryNode") return filtered({ ...node, table: source }, [where]);
 
   // MariaDB's delete takes no alias.

@@ -13,7 +13,13 @@ import {
   unaliased,
 } from "../../kysely/inspect.ts";
 import { aliased, column, enclosed, list, literal, raw, select } from "../../kysely/nodes.ts";
-import { hasKeyword, hasOwnLimit, hasWindow, namesSpelledIn } from "../../kysely/raw-sql.ts";
+import {
+  hasKeyword,
+  hasOwnLimit,
+  hasWindow,
+  isVolatile,
+  namesSpelledIn,
+} from "../../kysely/raw-sql.ts";
 import { totalOrder } from "../../resolve/orders.ts";
 import { mapReferences, referencedNames } from "../../resolve/references.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
@@ -180,6 +186,14 @@ function canStandAlone(set: ResolvedSet, site: Site, condition: OperationNode): 
     .map((node) => exposedName(node)!.toLowerCase());
   if (aliases.length === 0 || !dialect.suffixesDuplicateColumns) return true;
   return !aliases.some(namesUsedIn(condition));
+}
+
+/** The conditions of `own` that a change to some columns should leave true. */
+export function stillTrue({ own }: Filter, changed: readonly Column[]): OperationNode[] {
+  return own.filter((each) => {
+    const isUsed = namesUsedIn(each);
+    return !isVolatile(each) && !changed.some(({ name }) => isUsed(name));
+  });
 }
 
 /** Gives a test of whether some SQL may use a name, as a reference or in its text. */

@@ -19,6 +19,7 @@ export class Identity {
   /** The same without the fingerprint, which changes whenever the row does. */
   readonly keys: readonly Column[];
   readonly hasFingerprint: boolean;
+  readonly setKeys: readonly Column[];
   /** Whether the set's own key is known to be unique in the table. */
   readonly isSetKeyUnique: boolean;
   readonly #writes: Writes;
@@ -31,6 +32,7 @@ export class Identity {
     this.keys = unique ?? setKeys;
     this.columns = unique ?? [...setKeys, fingerprintOf(writes, table)];
     this.hasFingerprint = !unique;
+    this.setKeys = setKeys;
     this.isSetKeyUnique = table.uniqueKeys.some((key) => key.every((c) => setKeys.includes(c)));
     this.#writes = writes;
     this.#path = path;

@@ -22,9 +22,10 @@ export function chosenRows(
   given: ResolvedSet,
   identity: Identity,
   wrap: (values: OperationNode[]) => OperationNode[],
+  isKeyUnique: boolean = identity.isSetKeyUnique,
 ): SelectQueryNode {
   const set = withIdentity(given, identity);
-  return selectRoots(set, wrap(identityAt(set, identity)), !identity.isSetKeyUnique);
+  return selectRoots(set, wrap(identityAt(set, identity)), !isKeyUnique);
 }
 
 /** Keeps only some rows of the table. */

@@ -1,6 +1,15 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
-import { selectionsOf, sourcesOf } from "../../kysely/inspect.ts";
-import { enclosed, modified, modifier, or, raw } from "../../kysely/nodes.ts";
+import { exposedName, selectionsOf, sourcesOf } from "../../kysely/inspect.ts";
+import {
+  aliased,
+  enclosed,
+  literal,
+  modified,
+  modifier,
+  or,
+  raw,
+  select as selectOf,
+} from "../../kysely/nodes.ts";
 import { hasOwnLimit, hasWindow, isLock, withoutLocks } from "../../kysely/raw-sql.ts";
 import type { RecordedLevel } from "../../record/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
@@ -8,7 +17,7 @@ import { conjuncts } from "../plan/relation.ts";
 import type { Site } from "../plan/site.ts";
 import { filtered } from "./clauses.ts";
 import { readsOnly } from "./filter.ts";
-import { exactName, valuesOf } from "./identity.ts";
+import { valuesOf } from "./identity.ts";
 import { onlyRows, qualifierOf, uncut, withColumns, withSelect, type Picker } from "./narrow.ts";
 
 /** A set that reads all the entities that pass its filters. */
@@ -40,37 +49,53 @@ export function mayChooseJoinedRows({ root }: ResolvedSet, level: RecordedLevel)
 }
 
 export interface ReadBackOptions {
-  /** Reads the root's rows as they are now, and not from a snapshot. They must be locked already. */
-  readonly latest?: boolean;
+  /** Reads this many of the root's rows as they are now, not from a snapshot. They must be locked. */
+  readonly latest?: number | undefined;
   /** Leaves a base query that has a limit as it is. */
   readonly keepsLimit?: boolean;
+  /** Has each row also say how many of the table's were picked, as `PICKED`. */
+  readonly counts?: boolean;
 }
+
+export const PICKED = "$$picked";
 
 /** Makes a set read just the picked rows, each with its identity. */
 export function readingBack(
   given: ResolvedSet,
   site: Site,
   pick: Picker,
-  { latest, keepsLimit }: ReadBackOptions = {},
+  { latest, keepsLimit, counts }: ReadBackOptions = {},
 ): ResolvedSet {
   const { identity } = site;
   const own = given.root.base.select;
   const relaxed =
     keepsLimit && hasOwnLimit(own) ? withoutLocks(own) : withoutWhere(uncut(own), site, pick);
   const exact = identity.select(qualifierOf(relaxed));
+  if (counts) {
+    const where = [pick(valuesOf(identity.columns, site.qualifier))];
+    exact.push(aliased(selectOf([raw`count(*)`], { from: site.source, where }), PICKED));
+  }
   const set = onlyRows(withColumns(withSelect(given, relaxed), exact), identity, pick);
   const { root } = set;
   const { select } = root.base;
   const helpers = exact
-    .map((_, i) => exactName(i))
+    .map((each) => exposedName(each)!)
     .map((name) => ({ name, column: name, flat: name }));
-  const locks = latest && !hasWindow(select) ? [raw`lock in share mode`] : [];
+  // Under a limit MySQL keeps to the index. With none, it may scan and lock the whole table.
+  const query =
+    latest && !hasWindow(select)
+      ? modified(
+          { ...select, limit: { kind: "LimitNode", limit: literal(latest + 1) } },
+          [],
+          [raw`lock in share mode`],
+        )
+      : select;
   return {
     ...set,
     end: set.end.filter((each) => !isLock(modifier(each))),
     root: {
       ...root,
-      base: { ...root.base, select: modified(select, [], locks), locked: false },
+      base: { ...root.base, select: query, locked: false },
       outputs: [...root.outputs, ...helpers],
     },
   };

@@ -2,21 +2,29 @@ import type { OperationNode, QueryResult, UpdateQueryNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { aliased, and, column, select } from "../../kysely/nodes.ts";
-import { hasWindow, isKeyword } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit, hasWindow, isKeyword } from "../../kysely/raw-sql.ts";
 import { askedOrder } from "../../resolve/orders.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { foldNow } from "../fold.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Site } from "../plan/site.ts";
-import { entitiesOf, fetchPicked, findAgain, readRows, type Fetched } from "../read-back.ts";
+import {
+  entitiesOf,
+  fetchPicked,
+  findAgain,
+  notReadBack,
+  readRows,
+  type Fetched,
+  type Surroundings,
+} from "../read-back.ts";
 import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { isCut, notingIdentity, statementOf, type ChangeNode } from "../sql/change.ts";
-import { returning } from "../sql/clauses.ts";
-import { filterOf, mayHaveSubquery, ownOrder, pinnedKey } from "../sql/filter.ts";
+import { readingLatest, returning } from "../sql/clauses.ts";
+import { filterOf, mayHaveSubquery, ownOrder, pinnedKey, stillTrue } from "../sql/filter.ts";
 import { idText, type RowId } from "../sql/identity.ts";
 import { withoutCuts } from "../sql/narrow.ts";
-import { among, choose, chooseIds, reachesOthers, type Chosen } from "./choose.ts";
+import { among, choose, chooseIds, idsWhere, reachesOthers, type Chosen } from "./choose.ts";
 
 // An update or a delete of the roots alone, with the set's filters in its own `where`.
 
@@ -42,24 +50,24 @@ export async function changeRoots(run: Run): Promise<void> {
   const { added, columns } = change!;
   const chosen = await choose(session, { filter: filter!, added, isDelete: false, wanted });
   if (!chosen) return void (await change!.report(NOTHING));
-  const predicted = table.isView ? await predict(run, chosen) : undefined;
 
   let ids = chosen.rows as readonly RowId[];
+  const still = stillTrue(filter!, columns);
+  const before = !returns && identity.hasFingerprint ? await lookAround(run, ids, still) : {};
+  const predicted = table.isView ? await predict(run, chosen, before.latest) : undefined;
+
   let mayBeOld = false;
-  let bystanders: RowId[] | undefined;
   const moved = columns.find((each) => identity.keys.includes(each));
-  if (returns) {
-    ids = await sendForIds(run, chosen);
-  } else if (moved && session.writes.concurrency === "snapshot") {
-    ids = await moveRows(run, ids, moved);
-  } else {
-    if (identity.hasFingerprint) bystanders = await othersWithKeys(session, site, ids);
-    mayBeOld = (await send(run, chosen, [])).numChangedRows !== BigInt(ids.length);
-  }
-  const still = filter!.own.filter((each) => !mentions(each, columns));
-  const now = await findAgain(session, site, ids, still, bystanders);
+  const isMoved = moved && !returns && session.writes.concurrency === "snapshot";
+  if (returns) ids = await sendForIds(run, chosen);
+  else if (isMoved) ids = await moveRows(run, ids, moved);
+  else mayBeOld = (await send(run, chosen, [])).numChangedRows !== BigInt(ids.length);
+
+  const now = await findAgain(session, site, ids, still, isMoved ? {} : before);
   run.outcome = entitiesOf(
-    now || !predicted ? await readRows(session, plan, now, mayBeOld) : only(predicted, site, ids),
+    now || !predicted
+      ? await readRows(session, plan, now, mayBeOld, { still })
+      : only(predicted, site, ids),
   );
 }
 
@@ -71,7 +79,7 @@ export async function deleteRoots(run: Run): Promise<void> {
 
   // Rows that were read ahead have been through the limits already.
   const filter = ahead ? filterOf(withoutCuts(plan.set), site) : plan.filter!;
-  const within = ahead ? [among(site, ahead.ids, false)] : [];
+  const within = ahead ? [among(site, ahead.ids, !hasOwnLimit(plan.set.root.base.select))] : [];
   const added = [...plan.change!.added, ...within];
   const found = await choose(session, { filter, added, isDelete: true, wanted: identity.columns });
   if (!found) return void (await plan.change!.report(NOTHING));
@@ -85,6 +93,7 @@ export async function deleteRoots(run: Run): Promise<void> {
   } else await send(run, chosen, []);
   // A plugin's condition, a policy or a trigger may have spared some rows.
   const gone = new Set(deleted.map((id) => places.get(identity.keyText(id))));
+  if (gone.has(undefined)) throw notReadBack(site);
   run.outcome = { parts: [], arrange: () => entities.filter((_, i) => gone.has(i)) };
 }
 
@@ -95,7 +104,10 @@ export async function readDoomed(
   claimed?: readonly RowId[],
 ): Promise<Doomed> {
   const ids = claimed ?? (await chooseIds(session, plan.filter!));
-  const fetched = await readRows(session, plan, ids, claimed !== undefined, true);
+  const fetched = await readRows(session, plan, ids, claimed !== undefined, {
+    mayMiss: true,
+    still: stillTrue(plan.filter!, []),
+  });
   const entities = fetched ? await foldNow(session.context, fetched) : [];
   return { ids, entities, places: fetched?.places ?? new Map() };
 }
@@ -154,6 +166,7 @@ async function updatePinned(run: Run): Promise<boolean> {
   const pick = (): OperationNode => and(key.map((each) => filter.pins.get(each)))!;
   const fetched = await fetchPicked(session, plan, pick, {
     mayBeOld: result.numChangedRows !== 1n,
+    most: 1,
   });
   if (result.numAffectedRows !== 1n || fetched?.places.size !== 1) throw reachesOthers(site);
   run.outcome = entitiesOf(fetched);
@@ -162,14 +175,16 @@ async function updatePinned(run: Run): Promise<boolean> {
 
 async function send(
   { session, plan }: Run,
-  { where, rows }: Chosen,
+  { where, rows, limit }: Chosen,
   returned: readonly OperationNode[],
 ): Promise<QueryResult<Row>> {
   const [filter, change] = [plan.filter!, plan.change!];
   // MySQL checks each row's constraints as it writes that row, so there the order matters.
-  const isOrdered = session.writes.concurrency === "snapshot" && filter.set.root.orders.length > 0;
-  const order = isOrdered ? ownOrder(filter) : undefined;
-  const node: ChangeNode = statementOf(session.dialect, change, where, order);
+  const isAsked = session.writes.concurrency === "snapshot" && filter.set.root.orders.length > 0;
+  // MySQL takes neither clause for a view that joins.
+  const most = isAsked || !change.site.table.isView ? limit : undefined;
+  const order = isAsked || (most && isCut(filter.set)) ? ownOrder(filter) : undefined;
+  const node: ChangeNode = statementOf(session.dialect, change, where, order, most);
   const result = await session.send(returning(node, returned));
   const count = returned.length > 0 ? result.rows.length : Number(result.numAffectedRows ?? 0);
   if (rows && count > rows.length && session.scope !== "none") throw reachesOthers(change.site);
@@ -209,16 +224,21 @@ async function moveRows(run: Run, ids: readonly RowId[], moved: Column): Promise
   return now;
 }
 
-/** The rows that share a key with some of these, and are not among them. */
-async function othersWithKeys(
-  session: Session,
-  site: Site,
+/** Notes the other rows that have the keys of these, so that a changed row can be told from them. */
+async function lookAround(
+  { session, plan }: Run,
   ids: readonly RowId[],
-): Promise<RowId[]> {
+  still: readonly OperationNode[],
+): Promise<Surroundings> {
+  const { site } = plan.root;
+  const keyed = among(site, ids, true);
+  let rows = await idsWhere(session, site, [keyed]);
+  const seen = new Set(rows.map(idText));
+  // Reading past the snapshot takes locks, so it is done only if that lacks one of our rows.
+  const latest = session.mayReadOldRows && ids.some((id) => !seen.has(idText(id)));
+  if (latest) rows = await idsWhere(session, site, [keyed, ...still], true);
   const ours = new Set(ids.map(idText));
-  return (await idsWhere(session, site, among(site, ids, true))).filter(
-    (id) => !ours.has(idText(id)),
-  );
+  return { latest, bystanders: rows.filter((id) => !ours.has(idText(id))) };
 }
 
 /**
@@ -234,21 +254,21 @@ async function withCascaded(
   if (session.writes.concurrency !== "one" || returned.length === claimed.length) return returned;
   const mayHaveCascaded = site.table.foreignKeys.length > 0 && returned.length > 0;
   if (session.scope === "none" && !mayHaveCascaded) return returned;
-  const spared = new Set((await idsWhere(session, site, among(site, claimed, false))).map(idText));
+  const spared = new Set(
+    (await idsWhere(session, site, [among(site, claimed, false)])).map(idText),
+  );
   return [...returned, ...claimed.filter((id) => !spared.has(idText(id)))];
-}
-
-async function idsWhere(session: Session, site: Site, where: OperationNode): Promise<RowId[]> {
-  const { identity, qualifier, source } = site;
-  const query = select(identity.select(qualifier), { from: source, where: [where] });
-  return (await session.rows(query)).map((row) => identity.read(row));
 }
 
 /**
  * A view may hide a row once it is updated, as after a soft delete. So the set is read first, with
  * the new values laid over the old, and that serves if the row cannot be found again.
  */
-function predict({ session, plan }: Run, { where }: Chosen): Promise<Fetched | undefined> {
+function predict(
+  { session, plan }: Run,
+  { where }: Chosen,
+  latest: boolean = false,
+): Promise<Fetched | undefined> {
   const { site, node, columns, added } = plan.change!;
   const values = site.table.columns
     .filter(({ readable }) => readable)
@@ -259,16 +279,11 @@ function predict({ session, plan }: Run, { where }: Chosen): Promise<Fetched | u
       return aliased(value, each.name);
     });
   const source = select(values, { from: site.source, where: [...added, ...where] });
-  return fetchPicked(session, plan, undefined, { source });
+  return fetchPicked(session, plan, undefined, { source: latest ? readingLatest(source) : source });
 }
 
 function only(fetched: Fetched, { identity }: Site, ids: readonly RowId[]): Fetched {
   const written = new Set(ids.map((id) => fetched.places.get(identity.keyText(id))));
   const bounds = fetched.roots.bounds.filter((_, i) => written.has(i >> 1));
   return { ...fetched, roots: { ...fetched.roots, bounds } };
-}
-
-function mentions(condition: OperationNode, columns: readonly Column[]): boolean {
-  const text = JSON.stringify(condition, (key, value) => (/^values?$/.test(key) ? 0 : value));
-  return columns.some(({ name }) => text.toLowerCase().includes(name.toLowerCase()));
 }

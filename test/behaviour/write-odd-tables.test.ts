@@ -1,0 +1,250 @@
+import { Kysely, MysqlDialect, sql } from "kysely";
+import { querySet, UnsupportedOperationError } from "kysely-queryset";
+import mysql from "mysql2";
+import { beforeAll, describe, expect, test } from "vitest";
+import { can, dialect, isPostgres, needs, openDatabase } from "../support/database.ts";
+import { SERVERS } from "../support/servers.ts";
+
+// Writes whose rows have no key that can be trusted, and what MariaDB reads and locks for a write.
+
+const { bare, sent, forgetTables } = await openDatabase();
+const db: any = bare;
+const isMysql = dialect === "mysql";
+
+async function run(...statements: string[]) {
+  for (const text of statements) await sql.raw(text).execute(db);
+}
+const from = (table: string, columns = "id n", keyBy: any = "id"): any =>
+  querySet(db).selectAs(table, db.selectFrom(table).select(columns.split(" ")), keyBy);
+const rowsOf = async (query: string, on = db) =>
+  (await sql.raw<object>(query).execute(on)).rows.map((row) => Object.values(row).join());
+const withKids = (table: string, columns?: string, keyBy?: any) =>
+  from(table, columns, keyBy).leftJoinMany("kids", from("kids", "id"), "kids.id", `${table}.id`);
+
+async function undone(work: (trx: any) => Promise<void>) {
+  const trx = await db.startTransaction().execute();
+  try {
+    await work(trx);
+  } finally {
+    await trx.rollback().execute();
+  }
+}
+
+beforeAll(() => run("create table kids (id integer primary key)", "insert into kids values (1)"));
+
+test("a raw `or` binds in a write as it does in a read", async () => {
+  await run(
+    "create table either (id integer primary key, n integer)",
+    "insert into either values (1, 0), (2, 0), (3, 5)",
+  );
+  const set = from("either")
+    .where(sql`id = 1 or n = 0`)
+    .where("id", "=", 3);
+  expect(await set.execute()).toEqual([{ id: 1, n: 0 }]);
+  expect(await set.executeUpdate({ n: 1 })).toEqual([{ id: 1, n: 1 }]);
+  expect(await set.executeDelete()).toEqual([{ id: 1, n: 1 }]);
+  expect(await rowsOf("select * from either order by id")).toEqual(["2,0", "3,5"]);
+});
+
+test.runIf(isPostgres).each([
+  ["no policy lets it update", "select, update, delete", "enable"],
+  ["it may not update the table", "select, delete", "disable"],
+])("on PostgreSQL, a role deletes through a view though %s", async (_, rights, security) => {
+  await undone(async (trx) => {
+    const role = `deleter_${Date.now()}`;
+    for (const text of [
+      "create table guarded as select 1 as id, 0 as n",
+      `alter table guarded ${security} row level security`,
+      "create policy reads on guarded for select using (true)",
+      "create policy deletes on guarded for delete using (true)",
+      "create view invoked with (security_invoker) as select * from guarded",
+      `create role ${role}`,
+      `grant all on invoked, kids to ${role}`,
+      `grant ${rights} on guarded to ${role}`,
+      `set local role ${role}`,
+    ]) {
+      await sql.raw(text).execute(trx);
+    }
+    expect(await withKids("invoked").withDb(trx).executeDelete()).toEqual([
+      { id: 1, n: 0, kids: [{ id: 1 }] },
+    ]);
+    expect(await rowsOf("select * from guarded", trx)).toEqual([]);
+  });
+});
+
+describe.runIf(can("transactions"))("a view with a column that differs at each read", () => {
+  beforeAll(async () => {
+    await run(
+      "create table steady (org integer, id integer, n integer)",
+      "insert into steady values (1, 1, 0), (1, 2, 0), (2, 2, 9), (2, 3, 9)",
+      `create view shaky as select org, id, n, ${isMysql ? "now(6)" : "random()"} as luck from steady`,
+    );
+    if (dialect !== "sqlite") return;
+    const same = "where org = old.org and id = old.id; end";
+    await run(
+      `create trigger shake instead of update on shaky begin update steady set n = new.n ${same}`,
+      `create trigger shed instead of delete on shaky begin delete from steady ${same}`,
+    );
+  });
+  const all = withKids("shaky", "id n luck");
+  const mine = all.where("org", "=", 1);
+  const rows = ["1,1,0", "1,2,0", "2,2,9", "2,3,9"];
+
+  test.each([
+    ["a key", all.where("id", "=", 1), 1],
+    ["a key that another tenant has too", mine.where("id", "=", 2), 2],
+    ["a join", mine.whereHas("kids"), 1],
+    ["a limit", mine.orderBy("id", "desc").limit(1), 2],
+    ["the base's own limit", mine.modify((qb: any) => qb.orderBy("id").limit(1)), 1],
+  ])("is written by %s", async (_, set, id) => {
+    const left = "select * from steady order by org, id";
+    await undone(async (trx) => {
+      expect(await set.withDb(trx).executeUpdate({ n: 5 })).toMatchObject([{ id, n: 5 }]);
+      expect(await rowsOf(left, trx)).toEqual(rows.with(id - 1, `1,${id},5`));
+      expect(await set.withDb(trx).executeDelete()).toMatchObject([{ id, n: 5 }]);
+      expect(await rowsOf(left, trx)).toEqual(rows.toSpliced(id - 1, 1));
+    });
+  });
+
+  test.runIf(isPostgres)("gives back an inserted row", async () => {
+    await undone(async (trx) => {
+      expect(await all.withDb(trx).executeInsert({ id: 7, n: 1 })).toMatchObject({ id: 7, n: 1 });
+    });
+  });
+});
+
+describe("once a migration has widened the primary key", () => {
+  const shapes: Record<string, () => any> = {
+    "the new key": () => from("grown", "org id n", ["org", "id"]),
+    "the old key": () => from("grown", "org id n"),
+    "the old key, with a join": () => withKids("grown", "org id n"),
+  };
+  const calls: Record<string, (set: any) => Promise<unknown>> = {
+    update: (set) => set.executeUpdate({ n: 0 }),
+    "update by id": (set) => set.where("id", "=", 1).executeUpdate({ n: 0 }),
+    delete: (set) => set.executeDelete(),
+    insert: (set) => set.executeInsert([{ org: 2, id: 2, n: 0 }]),
+  };
+  describe.each(Object.keys(shapes))("a set by %s", (shape) => {
+    test.each(Object.keys(calls))("returns no other tenant's row from its %s", async (call) => {
+      needs("transactions");
+      const columns = "org integer not null, id integer not null, n integer";
+      await run("drop table if exists grown", `create table grown (${columns}, primary key (id))`);
+      forgetTables();
+      const set = shapes[shape]!().where("org", "=", 2);
+      await set.executeDelete();
+      await run(
+        "drop table grown",
+        `create table grown (${columns}, primary key (org, id))`,
+        "insert into grown values (1, 1, 9), (1, 2, 9), (2, 1, 0)",
+      );
+      expect(await calls[call]!(set)).toMatchObject([{ org: 2, n: 0 }]);
+      expect(await rowsOf("select n from grown where org = 1")).toEqual(["9", "9"]);
+    });
+  });
+});
+
+test("a limit counts entities where the first rows are only a part of one", async () => {
+  await run(
+    "create table twice (id integer, n integer)",
+    "insert into twice values (1, 1), (2, 2), (1, 3)",
+  );
+  const first = from("twice").orderBy("n").limit(2);
+  await expect(first.executeUpdate({ n: 0 })).rejects.toThrow(UnsupportedOperationError);
+  expect(await first.where("n", "<", 3).executeDelete()).toHaveLength(2);
+  expect(await rowsOf("select * from twice")).toEqual(["1,3"]);
+});
+
+describe.runIf(isMysql)("on MySQL", () => {
+  beforeAll(() =>
+    run(
+      "create table big (id integer primary key, n integer)",
+      `insert into big values ${Array.from({ length: 4000 }, (_, i) => `(${i + 1}, 0)`).join()}`,
+      "create view wide as select * from big",
+      "create table heap (id integer, n integer, key (id)) select * from big",
+      "create table pairs (org integer, id integer, n integer, primary key (org, id)) select id % 3 as org, id, n from big",
+      "analyze table big, heap, pairs",
+    ),
+  );
+
+  describe.each(["wide", "heap"])("a write to %s, after another writer's commit", (name) => {
+    const one = withKids(name).where("id", "=", 9);
+    test.each([
+      ["an update", (set: any) => set.executeUpdate({ n: 2 }), 2],
+      ["an update that changes nothing", (set: any) => set.executeUpdate({ n: 1 }), 1],
+      ["an update back to what the snapshot has", (set: any) => set.executeUpdate({ n: 0 }), 0],
+      ["a delete", (set: any) => set.executeDelete(), 1],
+    ])("gives the latest row from %s", async (_, call, n) => {
+      const [setting] = await rowsOf("show variables like 'innodb_snapshot_isolation'");
+      await run(`update ${name} set n = 0 where id = 9`);
+      await undone(async (trx) => {
+        // Where this is on, the server itself refuses such a write.
+        if (setting?.endsWith("ON")) await sql`set innodb_snapshot_isolation = off`.execute(trx);
+        await sql`select * from kids`.execute(trx);
+        await run(`update ${name} set n = 1 where id = 9`);
+        expect(await call(one.withDb(trx))).toEqual([{ id: 9, n, kids: [] }]);
+      });
+    });
+  });
+
+  const first = (name: string, count: number) => withKids(name).orderBy("id").limit(count);
+  describe.each([
+    ["one row of a view", "big", first("wide", 1), 1],
+    ["one row with no key", "heap", first("heap", 1), 1],
+    ["one row of a view, by a join", "big", first("wide", 1).whereHas("kids"), 1],
+    ["a third of a table", "big", first("big", 1300), 1300],
+    ["a third, by a range", "big", withKids("big").where("id", "<=", 1300), 1300],
+    ["a third, by a join", "big", first("big", 1300).whereHasNot("kids"), 1300],
+    ["a quarter, after an offset", "big", first("big", 990).offset(1), 990],
+  ])("a write of %s", (_, table, set, count) => {
+    test.each(["executeUpdate", "executeDelete"])(
+      "leaves the rest unlocked in %s",
+      async (call) => {
+        await undone(async (trx) => {
+          const changes = call === "executeUpdate" ? [{ n: 0 }] : [];
+          expect(await set.withDb(trx)[call](...changes)).toHaveLength(count);
+          const probe = `select id from ${table} where id = 3900 for update nowait`;
+          expect(await rowsOf(probe)).toEqual(["3900"]);
+        });
+      },
+    );
+  });
+
+  test("rows that share the start of a composite key are listed under it once", async () => {
+    await undone(async (trx) => {
+      const set = withKids("pairs", "org id n", ["org", "id"]).withDb(trx);
+      expect(await set.limit(900).executeUpdate({ n: 1 })).toHaveLength(900);
+      const probe = "select id from pairs where org = 2 and id = 3902 for update nowait";
+      expect(await rowsOf(probe)).toEqual(["3902"]);
+    });
+    // MariaDB plans a list of such pairs in a time that grows by the square of its length.
+    expect(sent.filter((text) => text.includes("`id`) in (("))).toEqual([]);
+  });
+
+  test("a role inserts a row whose generated key it may only read", async () => {
+    const [name] = await rowsOf("select database()");
+    await run(
+      "create table granted (id integer auto_increment primary key, n integer)",
+      `create user ${name}`,
+      `grant select (id, n), insert (n) on granted to ${name}`,
+    );
+    const url = Object.assign(new URL(SERVERS.mysql!), {
+      username: name,
+      password: "",
+      pathname: name,
+    });
+    const theirs = new Kysely<any>({
+      dialect: new MysqlDialect({ pool: mysql.createPool(url.href) as never }),
+    });
+    try {
+      const set: any = querySet(theirs).selectAs(
+        "row",
+        theirs.selectFrom("granted").select(["id", "n"]),
+      );
+      expect(await set.executeInsert({ n: 4 })).toEqual({ id: 1, n: 4 });
+    } finally {
+      await theirs.destroy();
+      await run(`drop user ${name}`);
+    }
+  });
+});
