@@ -109,9 +109,15 @@ async function attempt(twin: Twin, kind: Kind, trial: Trial, make: Make): Promis
   return { ...seen, after: await readTables(twin.admin) };
 }
 
-/** Where it cannot lock, a delete reads the related rows first, and returns what it saw then. */
+/**
+ * A delete with related rows to read, or code that may throw, builds its entities first. Where it
+ * cannot lock them, it returns what it saw then.
+ */
 const readsBeforeWaiting = ({ grants }: Kind, { write, within }: Trial) =>
-  isPostgres && write.verb === "delete" && !!write.shape && (within === "stateless" || !!grants);
+  isPostgres &&
+  write.verb === "delete" &&
+  !!(write.shape || write.codecs) &&
+  (within === "stateless" || !!grants);
 
 const interfere = (db: Db, { write, rival }: Trial) =>
   run(db, ...RIVALS[rival!.does].map((text) => `${text} where tag = ${write.byKey ?? rival!.tag}`));
