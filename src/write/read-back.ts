@@ -20,7 +20,7 @@ import { readingLatest } from "./sql/clauses.ts";
 import { filterOf, readsTableAlone } from "./sql/filter.ts";
 import { idText, selectExact, valuesOf, type RowId } from "./sql/identity.ts";
 import { chosenRows, withSource, type Picker } from "./sql/narrow.ts";
-import { PICKED, readingBack } from "./sql/read-back.ts";
+import { readingBack, SURPLUS } from "./sql/read-back.ts";
 import { among, idsWhere, reachesOthers } from "./steps/choose.ts";
 
 /** Root entities that are ready to be folded. */
@@ -175,12 +175,12 @@ export async function fetchPicked(
   const latest =
     mayBeOld && session.mayReadOldRows && readsTableAlone(set, site) ? most : undefined;
   // A migration may have widened the key since the catalog told of it.
-  const counts = !source && !identity.hasFingerprint && !site.table.isReadOnce;
+  const isChecked = !source && !identity.hasFingerprint && !site.table.isReadOnce;
   const narrowed = (given: ResolvedSet, keepsLimit: boolean): ResolvedSet =>
     readingBack(source ? withSource(given, source) : given, site, pick, {
       latest,
       keepsLimit,
-      counts,
+      most: isChecked ? most : undefined,
     });
   const open = narrowed(set, false);
   // Without its filters, the set could show a joined row that they exclude, such as another tenant's.
@@ -194,8 +194,7 @@ export async function fetchPicked(
   if (!fetched) return undefined;
 
   const roots = rootsOf(fetched);
-  const count = roots.rows[roots.bounds[0]!]?.[fetched.rename(PICKED)];
-  if (Number(count) > most) throw reachesOthers(site);
+  if (roots.rows[roots.bounds[0]!]?.[fetched.rename(SURPLUS)]) throw reachesOthers(site);
   const places = new Map<string, number>();
   for (let i = 0; i < roots.bounds.length; i += 2) {
     const start = roots.bounds[i]!;

@@ -2,7 +2,7 @@ import { Kysely, MysqlDialect, sql } from "kysely";
 import { querySet, UnsupportedOperationError } from "kysely-queryset";
 import mysql from "mysql2";
 import { beforeAll, describe, expect, test } from "vitest";
-import { can, dialect, isPostgres, needs, openDatabase } from "../support/database.ts";
+import { can, dialect, isPostgres, isServer, needs, openDatabase } from "../support/database.ts";
 import { SERVERS } from "../support/servers.ts";
 
 // Writes whose rows have no key that can be trusted, and what MariaDB reads and locks for a write.
@@ -72,6 +72,22 @@ test.runIf(isPostgres).each([
   });
 });
 
+test.runIf(isServer)("a row that leaves its view has what the writer before gave it", async () => {
+  await run(
+    "create table staying (id integer primary key, n integer, gone integer)",
+    "insert into staying values (1, 0, 0)",
+    "create view stayed as select * from staying where gone = 0",
+  );
+  let waiting!: Promise<unknown>;
+  await withKids("stayed").executeUpdate({ n: 0 });
+  await db.transaction().execute(async (trx: any) => {
+    await sql`update staying set n = 7`.execute(trx);
+    waiting = withKids("stayed").executeUpdate({ gone: 1 });
+    await new Promise((resolve) => setTimeout(resolve, 100));
+  });
+  expect(await waiting).toEqual([{ id: 1, n: 7, kids: [{ id: 1 }] }]);
+});
+
 describe.runIf(can("transactions"))("a view with a column that differs at each read", () => {
   beforeAll(async () => {
     await run(
@@ -103,6 +119,24 @@ describe.runIf(can("transactions"))("a view with a column that differs at each r
       expect(await rowsOf(left, trx)).toEqual(rows.with(id - 1, `1,${id},5`));
       expect(await set.withDb(trx).executeDelete()).toMatchObject([{ id, n: 5 }]);
       expect(await rowsOf(left, trx)).toEqual(rows.toSpliced(id - 1, 1));
+    });
+  });
+
+  test.runIf(dialect !== "sqlite")("has its key changed", async () => {
+    await undone(async (trx) => {
+      const moved = await mine.withDb(trx).executeUpdate({ id: sql`id + 10` });
+      expect(moved).toMatchObject([{ id: 11 }, { id: 12 }]);
+    });
+  });
+
+  test.runIf(isPostgres)("takes one statement with no joins", async () => {
+    await undone(async (trx) => {
+      const flat = from("shaky", "id n luck").withDb(trx).where("org", "=", 2);
+      await flat.executeUpdate({ n: 0 });
+      sent.length = 0;
+      expect(await flat.executeUpdate({ n: 1 })).toMatchObject([{ id: 2 }, { id: 3 }]);
+      expect(await flat.executeDelete()).toMatchObject([{ n: 1 }, { n: 1 }]);
+      expect(sent.filter((text) => !text.includes("savepoint"))).toHaveLength(2);
     });
   });
 

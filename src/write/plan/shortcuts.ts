@@ -54,9 +54,11 @@ export function returnedColumns(
   // A cascade from one row may change another before or after that is returned.
   const own = tableName(node).toLowerCase();
   const refersToItself = table.foreignKeys.some((key) => key.table.toLowerCase() === own);
+  // PostgreSQL deletes all of a statement's rows before any cascade.
   const mayCascade =
-    call === "delete" ||
-    change?.columns.some((each) => table.uniqueKeys.some((key) => key.includes(each)));
+    call === "delete"
+      ? set.dialect.writes.concurrency !== "retests"
+      : change?.columns.some((each) => table.uniqueKeys.some((key) => key.includes(each)));
   if (filter && !pinnedKey(filter) && mayCascade && (refersToItself || !table.isPlain)) {
     return undefined;
   }
@@ -77,7 +79,9 @@ export function returnedColumns(
 function sortsByIntegers({ set, site }: Filter): boolean {
   return askedOrder(set.root, false).every((order) => {
     const own = ownColumn(set, site, order.column);
-    return own?.kind === "integer" && !own.nullable && !own.type.startsWith("bit");
+    if (own?.kind !== "integer" || own.type.startsWith("bit")) return false;
+    // A view does not say which columns can be null, but a null key is an error wherever it sorts.
+    return !own.nullable || (site.table.isView && site.identity.setKeys.includes(own));
   });
 }
 

@@ -53,27 +53,29 @@ export interface ReadBackOptions {
   readonly latest?: number | undefined;
   /** Leaves a base query that has a limit as it is. */
   readonly keepsLimit?: boolean;
-  /** Has each row also say how many of the table's were picked, as `PICKED`. */
-  readonly counts?: boolean;
+  /** Has each row say, as `SURPLUS`, whether more of the table's rows were picked than this. */
+  readonly most?: number | undefined;
 }
 
-export const PICKED = "$$picked";
+export const SURPLUS = "$$surplus";
 
 /** Makes a set read just the picked rows, each with its identity. */
 export function readingBack(
   given: ResolvedSet,
   site: Site,
   pick: Picker,
-  { latest, keepsLimit, counts }: ReadBackOptions = {},
+  { latest, keepsLimit, most }: ReadBackOptions = {},
 ): ResolvedSet {
   const { identity } = site;
   const own = given.root.base.select;
   const relaxed =
     keepsLimit && hasOwnLimit(own) ? withoutLocks(own) : withoutWhere(uncut(own), site, pick);
   const exact = identity.select(qualifierOf(relaxed));
-  if (counts) {
+  if (most !== undefined) {
     const where = [pick(valuesOf(identity.columns, site.qualifier))];
-    exact.push(aliased(selectOf([raw`count(*)`], { from: site.source, where }), PICKED));
+    const picked = selectOf([literal(1)], { from: site.source, where });
+    const beyond = modified(picked, [], [raw`limit 1 offset ${literal(most)}`]);
+    exact.push(aliased(beyond, SURPLUS));
   }
   const set = onlyRows(withColumns(withSelect(given, relaxed), exact), identity, pick);
   const { root } = set;

@@ -46,7 +46,8 @@ export async function changeRoots(run: Run): Promise<void> {
   const returns = table.returns.includes("update");
   if (!returns && (await updatePinned(run))) return;
 
-  const wanted = returns ? undefined : identity.columns;
+  // A view's rows are read ahead, so they have to be locked by then.
+  const wanted = returns && !(table.isView && table.isLockable) ? undefined : identity.columns;
   const { added, columns } = change!;
   const chosen = await choose(session, { filter: filter!, added, isDelete: false, wanted });
   if (!chosen) return void (await change!.report(NOTHING));
@@ -213,10 +214,14 @@ async function moveRows(run: Run, ids: readonly RowId[], moved: Column): Promise
   }
   const now: RowId[] = [];
   for (const id of ids) {
-    const node = statementOf(session.dialect, change, [
-      among(site, [id], false),
-      ...plan.filter!.own,
-    ]);
+    const { own } = plan.filter!;
+    let where = [among(site, [id], false), ...own];
+    if (site.identity.hasFingerprint && (await idsWhere(session, site, where, true)).length === 0) {
+      // Some column differs at each read, so the key has to do.
+      where = [among(site, [id], true), ...own];
+      if ((await idsWhere(session, site, where, true)).length !== 1) throw reachesOthers(site);
+    }
+    const node = statementOf(session.dialect, change, where);
     const { update, variables } = notingIdentity(node as UpdateQueryNode, site, moved);
     await change.report(await session.send(update));
     now.push(site.identity.read((await session.rows(select(variables)))[0]!));

@@ -206,7 +206,7 @@ function compare(kind: Kind, trial: Trial, actual: Outcome, plain: Outcome): boo
     );
   if (!earlier || !isDeepStrictEqual(result, earlier)) deepStrictEqual(result, expected);
   for (const [what, count] of Object.entries(actual.locked ?? {})) {
-    if (dialect === "mysql" && locksMoreOnMysql(kind, trial, what, expected.length)) continue;
+    if (dialect === "mysql" && locksMoreOnMysql(trial, what, expected.length)) continue;
     const most = plain.locked![what] ?? 0;
     ok(count <= most, `${count} rows of ${what} are locked, not ${most}`);
   }
@@ -214,13 +214,11 @@ function compare(kind: Kind, trial: Trial, actual: Outcome, plain: Outcome): boo
 }
 
 /** Where a set still locks more than the plain write, as it must choose its rows with a select. */
-function locksMoreOnMysql(kind: Kind, { write, isolation }: Trial, what: string, written: number) {
+function locksMoreOnMysql({ write, isolation }: Trial, what: string, written: number) {
   // The select shares a lock on the rows that a filter reads in another table.
   if (write.across && what.startsWith(write.across === "hasNote" ? "notes" : "owners")) return true;
   // It keeps the lock on a row that it found by its key, though another filter rejects the row.
-  if (write.byKey && written === 0 && isolation?.level === "read committed") return true;
-  // Where a key may repeat, it ranks every row to apply a limit.
-  return !!write.limit && !!(kind.isKeyless || kind.isView || kind.tenant === "region");
+  return !!write.byKey && written === 0 && isolation?.level === "read committed";
 }
 
 /**
