@@ -30,6 +30,8 @@ export interface PendingRow {
   joined?: Map<string, Cell | string>;
   /** Whether its insert has told that the set can see it. */
   isConfirmed?: boolean;
+  /** Whether an insert has locked it, as MySQL does with a row that is in the way. */
+  isLocked?: boolean;
   /** An earlier row that turned out to be the same one, and stands for both. */
   twin?: PendingRow;
   /** The rows that it holds the link to. */

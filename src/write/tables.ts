@@ -5,13 +5,17 @@ import type { Table } from "../dialects/writes.ts";
 import { aliased, select } from "../kysely/nodes.ts";
 import type { Session } from "./session.ts";
 
-const WRITTEN_TABLE: Topic<Table> = { name: "written table" };
+export interface KnownTable extends Table {
+  readonly hasPrimaryKey: boolean;
+}
+
+const WRITTEN_TABLE: Topic<KnownTable> = { name: "written table" };
 
 /** What one call knows of the tables that it writes. It asks where the catalog has no fresh answer. */
 export class Tables {
   readonly session: Session;
   readonly #catalog: Catalog;
-  readonly #recalled = new Map<string, readonly [TableNode, Table]>();
+  readonly #recalled = new Map<string, readonly [TableNode, KnownTable]>();
   /** A migration that changed one table may have changed those that the call has not reached yet. */
   #hasMigrated = false;
 
@@ -20,7 +24,7 @@ export class Tables {
     this.#catalog = catalogOf(session.context.db);
   }
 
-  async describe(node: TableNode): Promise<Table> {
+  async describe(node: TableNode): Promise<KnownTable> {
     const name = nameOfTable(node);
     const known = this.#catalog.find(WRITTEN_TABLE, name);
     if (!known?.isFresh || this.#hasMigrated) return this.#ask(node);
@@ -37,7 +41,7 @@ export class Tables {
     return this.#hasMigrated;
   }
 
-  async #ask(node: TableNode): Promise<Table> {
+  async #ask(node: TableNode): Promise<KnownTable> {
     const { session } = this;
     const { catalog, writes } = session.dialect;
     const name = nameOfTable(node);
@@ -45,7 +49,8 @@ export class Tables {
       select([aliased(catalog.question([name]), "facts"), aliased(writes.question(name), "more")]),
     );
     const facts = catalog.read(row["facts"])[0]!;
-    const table = await writes.describe(row["more"], facts, node, (query) => session.rows(query));
+    const told = await writes.describe(row["more"], facts, node, (query) => session.rows(query));
+    const table = { ...told, hasPrimaryKey: facts.uniqueKeys.some(({ isPrimary }) => isPrimary) };
     this.#catalog.forget(name);
     if (table.columns.length === 0) return table;
     this.#catalog.keep(TABLE, name, facts);

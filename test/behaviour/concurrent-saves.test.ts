@@ -4,7 +4,7 @@ import { isServer, needs, openDatabase, plugin, SERIAL } from "../support/databa
 
 // Saves that race on connections of their own. An embedded database has one, so there they take turns.
 
-const { db: home, createTable, openPool } = await openDatabase();
+const { db: home, createTable, openPool, sent } = await openDatabase();
 const WRITERS = 8;
 const ROUNDS = Number(process.env["ROUNDS"] ?? (isServer ? 6 : 1));
 const db = openPool(WRITERS);
@@ -166,6 +166,21 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
         );
     },
   );
+
+  test("so do upserts whose rows give different columns, each at its first try", async () => {
+    const slugs = Array.from({ length: 20 }, (_, i) => `${i}`);
+    await race((writer) => {
+      const rows = inOwnOrder(slugs, writer).map(({ name }, i) => ({
+        slug: name,
+        title: `${writer}`,
+        ...(i % 2 && { seriesId: writer }),
+      }));
+      return posts.executeUpsert(rows);
+    });
+    expect(sent).not.toContain("rollback");
+    const stored = await rowsOf("posts");
+    expect(stored).toMatchObject(slugs.map(() => ({ title: stored[0]!["title"] })));
+  });
 
   async function expectShared(saved: any[]) {
     const [stored, [series, ...others]] = [await tags.execute(), await rowsOf("series")];

@@ -1,5 +1,5 @@
 import type { OperationNode, SelectQueryNode, TableNode } from "kysely";
-import type { Column, Table } from "../../dialects/writes.ts";
+import type { Column } from "../../dialects/writes.ts";
 import { exposedName, is, tableName, unaliased } from "../../kysely/inspect.ts";
 import { select } from "../../kysely/nodes.ts";
 import { arePure } from "../../plugins/known.ts";
@@ -7,7 +7,7 @@ import { findAttached } from "../../record/collections.ts";
 import { InvalidArgumentError, MissingColumnError } from "../../shared/errors.ts";
 import { show } from "../plugins.ts";
 import { Identity } from "../sql/identity.ts";
-import type { Tables } from "../tables.ts";
+import type { KnownTable, Tables } from "../tables.ts";
 import { cannotWrite, type Target } from "./target.ts";
 
 /** A target, with what the database says of its table. */
@@ -17,7 +17,7 @@ export interface Site {
   readonly node: TableNode;
   readonly source: OperationNode;
   readonly qualifier: string;
-  readonly table: Table;
+  readonly table: KnownTable;
   readonly identity: Identity;
   /** The column for each of the user's names that the call uses. */
   readonly columns: ReadonlyMap<string, Column>;

@@ -10,7 +10,15 @@ import { trust } from "../snapshot.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, type Stored } from "../sql/identity.ts";
 import { among, choose, lockRows } from "./choose.ts";
-import { comparedValues, linkedTo, lookUp, rankValues, type Hits, type LookUp } from "./look-up.ts";
+import {
+  byIdentity,
+  comparedValues,
+  linkedTo,
+  lookUp,
+  rankValues,
+  type Hits,
+  type LookUp,
+} from "./look-up.ts";
 
 // The steps that learn which rows a save is about.
 
@@ -39,7 +47,7 @@ export async function claimRoots({ session, plan, rows }: Run, branch: Branch): 
 /** Locks the rows that an upsert matched. One that has gone or become hidden since is an error. */
 export async function lockFound({ session, rows }: Run, branch: Branch): Promise<void> {
   const { site, filter, wanted } = branch;
-  const found = rows.of(branch).filter(({ state }) => state === "found");
+  const found = rows.of(branch).filter(({ state, isLocked }) => state === "found" && !isLocked);
   if (found.length === 0 || !site.table.isLockable) return;
   const where = [
     among(
@@ -49,7 +57,8 @@ export async function lockFound({ session, rows }: Run, branch: Branch): Promise
     ),
     ...visibility(filter!),
   ];
-  const locked = await lockRows(session, filter!, wanted, where, session.writes.updateLock);
+  const from = { ...filter!, site: { ...site, source: byIdentity(session, site) } };
+  const locked = await lockRows(session, from, wanted, where, session.writes.updateLock);
   const byKey = new Map(locked.map((stored) => [keyOf(branch, stored), stored]));
   for (const row of found) {
     row.stored = byKey.get(keyOf(branch, row.stored!));
@@ -329,7 +338,7 @@ async function findEach(
         const { rows: found, rank } = hits[i]!;
         // A null matches nothing, not even another null.
         if (values[i]!.some((cell) => agree(cell, NULL))) continue;
-        const [first] = found.map(({ stored }) => stored).toSorted(byIdentity);
+        const [first] = found.map(({ stored }) => stored).toSorted(lowestFirst);
         Object.assign(row, { stored: first, foundBy: names, rank });
       }
     }
@@ -342,7 +351,7 @@ const FEW_VALUES = 16;
 const NULL: Cell = { kind: "ValueNode", value: null } as Cell;
 
 /** Of several rows that match, the one with the lowest number is taken each time. */
-function byIdentity(a: Stored, b: Stored): number {
+function lowestFirst(a: Stored, b: Stored): number {
   const [x, y] = [idText(a), idText(b)];
   return String(a[0]).length - String(b[0]).length || (x < y ? -1 : 1);
 }

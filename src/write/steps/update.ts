@@ -11,10 +11,10 @@ import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { trust } from "../snapshot.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
-import { assignment, inStatements } from "../sql/clauses.ts";
+import { assignment, inStatements, isSame } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
 import { among, lockRows, reachesOthers } from "./choose.ts";
-import { givenColumn, givenTable } from "./look-up.ts";
+import { byIdentity, givenColumn, givenTable } from "./look-up.ts";
 
 /** Deletes or unlinks the children that the values leave out. */
 export async function removeChildren({ session, rows }: Run, branch: Branch): Promise<void> {
@@ -188,7 +188,13 @@ function batchUpdates(
       ...where,
       ...guards,
     ]) as UpdateQueryNode;
-  if (like.length === identity.columns.length) return [statement([among(site, stored, false)])];
+  // A plugin may send writes to another table than reads.
+  const hinted = ({ table: written }: UpdateQueryNode): OperationNode =>
+    isSame(written, site.source) ? byIdentity(session, site) : written!;
+  if (like.length === identity.columns.length) {
+    const alike = statement([among(site, stored, false)]);
+    return [{ ...alike, table: hinted(alike) }];
+  }
   const joined = statement(
     valuesOf(identity.columns, qualifier).map((each, i) => equals(each, givenColumn(i))),
   );
@@ -196,7 +202,7 @@ function batchUpdates(
     const given = givenTable(session, site, like, rows);
     // MySQL would lock every row that it read if it began with the table.
     return writes.concurrency === "snapshot"
-      ? { ...joined, table: raw`${given} straight_join ${joined.table!}` }
+      ? { ...joined, table: raw`${given} straight_join ${hinted(joined)}` }
       : { ...joined, from: { kind: "FromNode", froms: [given] } };
   });
 }

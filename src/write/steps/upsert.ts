@@ -115,6 +115,7 @@ export async function insertUnlessTaken(
     if (!isOurs && !hit.passes) throw notFound(row);
     if (!isOurs) distrust(session, branch);
     row.stored = hit.stored;
+    row.isLocked = !writes.onConflict;
     if (!isOurs || claimed.has(id)) row.state = link ? "linked" : "found";
     claimed.add(id);
     return false;
