@@ -61,6 +61,8 @@ export interface Dialect {
   readonly streamsSubqueries: boolean;
   /** Whether a CTE can be told to be `materialized` or `not materialized`. */
   readonly cteHints: boolean;
+  /** Whether a subquery that has a `with` is planned apart, so that no limit or join reaches into it. */
+  readonly plansWithApart?: true;
   /** Whether a CTE that has several readers runs once. MariaDB runs it again for each. */
   readonly storesCtes: boolean;
   /** Whether it has `distinct on`, which keeps the first row of each group in any order. */

@@ -26,6 +26,7 @@ export const postgres: Dialect = {
   offsetNeedsLimit: false,
   streamsSubqueries: true,
   cteHints: true,
+  plansWithApart: true,
   storesCtes: true,
   distinctOn: true,
   indexesSameAs: false,

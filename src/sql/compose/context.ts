@@ -21,6 +21,7 @@ import {
 } from "../../kysely/nodes.ts";
 import { withMarks } from "../../plugins/marks.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
+import { withCtesInlined } from "./inline-ctes.ts";
 import { fenced } from "./order.ts";
 
 /** A place where a query is read. `finish` may point it at a CTE instead. */
@@ -50,7 +51,8 @@ export class Context {
 
   /** Reads a user's query under an alias. With `once`, every reader gets the rows of one run. */
   read(query: SelectQueryNode, alias: string, once: boolean): OperationNode {
-    const use: Use = aliased(query, alias);
+    const isApart = this.dialect.plansWithApart && !once;
+    const use: Use = aliased(isApart ? withCtesInlined(query) : query, alias);
     if (!this.#uses.has(query)) this.#uses.set(query, { once, places: [] });
     this.#uses.get(query)!.places.push(use);
     return use;
@@ -88,7 +90,11 @@ export class Context {
         continue;
       }
       const name = this.name("base");
-      shared.push(once ? this.#materialized(name, query, true) : cte(name, query, false));
+      shared.push(
+        once
+          ? this.#materialized(name, query, true)
+          : cte(name, places[0]!.node as SelectQueryNode, false),
+      );
       for (const place of places) place.node = table(name);
     }
     const ours = withNode([...shared, ...this.#ctes], this.#recursive);
