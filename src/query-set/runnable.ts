@@ -20,6 +20,7 @@ import { stream } from "../run/streams/stream.ts";
 import { checkFunction, invalidArgument } from "../shared/arguments.ts";
 import { pluginsOf, toBuilder } from "../kysely/internals.ts";
 import { renameAddedClauses } from "../plugins/added-clauses.ts";
+import { withMarks } from "../plugins/marks.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { standaloneBase } from "../resolve/standalone-base.ts";
 import { ownRange } from "../plan/request.ts";
@@ -149,7 +150,7 @@ export class RunnableImpl extends RecordHolder {
     const node = compose(set);
     return toBuilder(db, node, set.queryId, (extended) => {
       const renamed = renameAddedClauses(pluginsOf(db), set.queryId, node, extended);
-      return set.conversions?.extend(set, node, renamed) ?? renamed;
+      return withMarks(set.conversions?.extend(set, node, renamed) ?? renamed, set.marks);
     });
   }
 }
