@@ -70,13 +70,12 @@ function describeColumns(
   { set, dialect, knowledge }: Planner,
   level: ResolvedLevel,
 ): Pick<PlannedLevel, "notNull" | "integers" | "selfNamed"> {
-  const { base, keys, orders } = level;
+  const { base, keys } = level;
   const { column } = knowledge.knows((facts) => baseOf(set, level, facts));
   // Beside an aggregate such as `count(*)`, SQLite and MySQL give a row of nulls for no rows.
   const mayAggregate = base.computed.length > 0 && !base.select.groupBy;
-  const sorted = mayAggregate ? [] : [...keys, ...orders.map((order) => order.column)];
   return {
-    notNull: sorted.filter((name) => column(name)?.nullable === false),
+    notNull: mayAggregate ? [] : keys.filter((name) => column(name)?.nullable === false),
     integers: keys.filter((name) => column(name)?.comparesAs === "integer"),
     // SQLite names a result column as its table spells it, which may differ in case.
     selfNamed: base.columns.filter((name) => dialect.caseSensitive || column(name)?.name === name),

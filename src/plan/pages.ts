@@ -24,6 +24,9 @@ export interface Wanted extends Range {
   readonly hasOuterTable?: boolean;
 }
 
+type Ranges = Pick<PagePlan, "ranges" | "isBounded">;
+const AS_ONE: Ranges = { ranges: "or", isBounded: false };
+
 /**
  * Decides how to choose a level's entities, before any children are joined to them. `join` leads to
  * the level, unless it is the root.
@@ -40,8 +43,8 @@ export function planPage(
     general === "distinctRows" || general === "distinctKeys" || general === "ranked";
   const isPlain = allowsRepeats && mayBePlain(planner, level, join);
   const method = isPlain ? plainMethod(planner, level, wanted) : general;
-  const ranges = seek?.from ? rangesFor(planner, level, seek, method) : "or";
-  return { limit, offset, seek, ranges, method };
+  const { ranges, isBounded } = seek?.from ? rangesFor(planner, level, seek, method) : AS_ONE;
+  return { limit, offset, seek, ranges, isBounded, method };
 }
 
 /** Whether a page has exactly one row for each of its entities. */
@@ -121,23 +124,19 @@ function rangesFor(
   level: PlannedLevel,
   seek: Seek,
   method: PagePlan["method"],
-): PagePlan["ranges"] {
-  if (dialect.seeksThroughOr) return "or";
+): Ranges {
+  if (dialect.seeksThroughOr) return AS_ONE;
   const orders = walkedOrder(level, seek);
   const isSet = ({ column }: ResolvedOrder): boolean => level.notNull.includes(column);
-  if (orders.length === 1 && isSet(orders[0]!)) return "or";
+  if (orders.length === 1 && isSet(orders[0]!)) return AS_ONE;
   const index = knowledge.learns(indexForOrder(set, level));
   // Each range would cost a scan of its own.
-  if (index === "none") return "or";
-  // A union also skips the ties before the cursor, but only in an index that has them in order.
-  const leavesOutNulls = orders.every(
-    (order, i) =>
-      isSet(order) ||
-      nullsComeFirst(dialect, order) ||
-      (i > 0 && !level.keys.includes(order.column)),
-  );
-  const canBound = method === "plain" && leavesOutNulls && seek.from!.values[0] !== null;
-  return index === "first" && canBound ? "bounded" : "union";
+  if (index === "none") return AS_ONE;
+  // A range for each column skips the ties before the cursor, but only in an index that has them in order.
+  const isBounded = index === "first" && method === "plain" && seek.from!.values[0] !== null;
+  const isWithinBound = (order: ResolvedOrder, i: number): boolean =>
+    isSet(order) || nullsComeFirst(dialect, order) || (i > 0 && !level.keys.includes(order.column));
+  return { ranges: isBounded && orders.every(isWithinBound) ? "or" : "union", isBounded };
 }
 
 /** The method that is right even where a key repeats. */

@@ -51,7 +51,10 @@ export interface PlannedLevel extends ResolvedLevel {
   readonly sharesPage: boolean;
   /** How the pairs of a many-to-many join are read. */
   readonly junctionSource: Source | undefined;
-  /** Its columns that are known to hold no null. */
+  /**
+   * Its key columns that are known to hold no null. Other columns are never trusted for that: a
+   * migration may allow nulls at any moment, and a cursor would then miss those rows.
+   */
   readonly notNull: readonly string[];
   /** Those that are known to hold whole numbers, which SQL and JavaScript tell apart alike. */
   readonly integers: readonly string[];
@@ -111,13 +114,10 @@ export interface PlannedAggregate extends ResolvedAggregate {
 /** Which entities of a level are chosen, and how. */
 export interface PagePlan extends Range {
   readonly seek?: Seek | undefined;
-  /**
-   * How the ranges past a cursor are read.
-   *     or       As one condition.
-   *     bounded  The same, beside a bound on the first column that an index can start from.
-   *     union    Each from the index on its own.
-   */
-  readonly ranges: "or" | "bounded" | "union";
+  /** Whether the ranges past a cursor are read as one condition, or each from the index on its own. */
+  readonly ranges: "or" | "union";
+  /** Whether those that a bound on the first column covers count as one, which starts from there. */
+  readonly isBounded: boolean;
   /**
    *     all           There is no limit.
    *     plain         `order by ... limit`.

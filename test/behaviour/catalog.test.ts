@@ -2,11 +2,19 @@ import { Kysely, sql, type Dialect, type KyselyPlugin } from "kysely";
 import { querySet, type Params } from "kysely-queryset";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { ids } from "../support/blog.ts";
-import { collect, dialect, isPostgres, needs, openDatabase, plugin } from "../support/database.ts";
+import {
+  collect,
+  dialect,
+  isPostgres,
+  needs,
+  openDatabase,
+  plugin,
+  walkCursors,
+} from "../support/database.ts";
 
 // A read learns about its tables as it runs, and then takes the SQL that a person would write.
 
-const { db, sent, createTable, forgetTables, connect } = await openDatabase();
+const { db, sent, createTable, forgetTables, connect, tenant } = await openDatabase();
 const id = "integer primary key";
 const names = ["b", "a", "b", "c"].map((name, i) => ({ id: i + 1, name }));
 await createTable("people", { id, name: "varchar(9) not null" }, names);
@@ -95,7 +103,7 @@ test("a plugin sees one result for each read, without the answer", async () => {
 });
 
 test("a read that calls an unknown function is never sent twice", async () => {
-  const noise = dialect === "sqlite" ? sql`hex(name)` : sql`md5(name)`;
+  const noise = isPostgres ? sql`md5(name)` : sql`hex(name)`;
   const set = from("visits").modify((qb) => qb.select(noise.as("noise")));
   expect(ids(await set.limit(2).execute())).toEqual([1, 2]);
   expect(sent.map(asks)).toEqual([true]);
@@ -136,8 +144,11 @@ test("a migration is noticed within a minute, by a prepared set too", async () =
   for (let i = 0; i < 2; i++) expect(ids(await prepared.execute({ n: 2 }))).toEqual([1, 2]);
   expect(sent.map(asks)).toEqual([true, false]);
 
-  const drop = db.schema.dropIndex("moving_id");
-  await (dialect === "mysql" ? drop.on("moving") : drop).execute();
+  if (dialect !== "mysql") await db.schema.dropIndex("moving_id").execute();
+  else
+    await sql`drop index moving_id on ${sql.id(...(plugin === "schema" ? [tenant] : []), "moving")}`.execute(
+      db,
+    );
   await db.insertInto("moving").values(names[0]!).execute();
   vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 61_000 });
   expect(ids(await prepared.execute({ n: 2 }))).toEqual([1, 2]);
@@ -190,3 +201,84 @@ test.runIf(plugin === "none")("a server that refuses the question is read withou
   for (let i = 0; i < 2; i++) expect(ids(await page.withDb(other).execute())).toEqual([2, 1]);
   expect(texts.map(asks)).toEqual([true, false, false]);
 });
+
+test("a page of groups, where both joined tables have a column of the key's name", async () => {
+  const groups = db
+    .selectFrom("people")
+    .leftJoin("notes", "notes.author", "people.id")
+    .select((eb) => ["people.id", "people.name", eb.fn.count("notes.id").as("notes")])
+    .groupBy(["people.id", "people.name"]);
+  const set = querySet(db).selectAs("item", groups).orderBy("name", "desc");
+  const expected = await groups.orderBy("name", "desc").orderBy("people.id").execute();
+  expect(await set.limit(3).execute()).toEqual(expected.slice(0, 3));
+  const { nextCursor } = await set.executeCursorPage({ limit: 2 });
+  const { items } = await set.executeCursorPage({ limit: 2, after: nextCursor });
+  expect(items).toEqual(expected.slice(2));
+});
+
+const some = db.selectFrom("people").select(["id", "name"]).where("id", ">", 1);
+const withSome: any = db.with("picked", () => some);
+test.each<[string, any]>([
+  ["once", withSome.selectFrom("picked").select(["picked.id", "name"])],
+  ["under an alias", withSome.selectFrom("picked as p").select(["p.id", "name"])],
+  [
+    "twice",
+    withSome
+      .selectFrom("picked")
+      .innerJoin("picked as next", "next.name", "picked.name")
+      .select(["picked.id", "next.name"]),
+  ],
+  [
+    "by a later one, which is named like a table",
+    withSome
+      .with("notes", (inner: any) => inner.selectFrom("picked").selectAll().where("id", "<", 4))
+      .selectFrom("notes")
+      .select(["id", "name"]),
+  ],
+  [
+    "by raw SQL",
+    withSome
+      .selectFrom("picked")
+      .select(["id", "name"])
+      .where(sql<boolean>`id > (select min(id) from picked)`),
+  ],
+  [
+    "by a name in raw SQL",
+    withSome
+      .selectFrom("picked")
+      .select(["id", "name"])
+      .where(sql<boolean>`id > (select min(id) from ${sql.id("picked")})`),
+  ],
+])("a base whose CTE is read %s", async (_, base) => {
+  const set = querySet(db)
+    .selectAs("item", base as typeof some)
+    .orderBy("id")
+    .limit(2);
+  const expected = await base.orderBy(sql.lit(1)).limit(2).execute();
+  for (let i = 0; i < 2; i++) expect(await set.execute()).toEqual(expected);
+});
+
+test.each(["asc", "desc"] as const)(
+  "a cursor finds the nulls that a migration has just allowed, %s",
+  async (direction) => {
+    const table = `loosened_${direction}`;
+    const index = db.schema.createIndex(`${table}_name`).on(table).column("name");
+    await createTable(table, { id, name: "varchar(9) not null" }, names);
+    await index.execute();
+    const set = from(table).orderBy("name", direction);
+    await walkCursors(set, 2);
+    await db.schema.dropTable(table).execute();
+    const create = db.schema.createTable(table).addColumn("id", sql.raw(id));
+    await create.addColumn("name", "varchar(9)").execute();
+    await index.execute();
+    await db
+      .insertInto(table)
+      .values([...names, { id: 5, name: null }, { id: 6, name: null }])
+      .execute();
+    sent.length = 0;
+    const { forward } = await walkCursors(set, 2);
+    expect(sent.some(asks)).toBe(false);
+    expect(forward).toEqual(await set.execute());
+    expect(forward).toHaveLength(6);
+  },
+);

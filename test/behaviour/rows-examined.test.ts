@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { querySet } from "kysely-queryset";
 import { expect, test } from "vitest";
-import { can, dialect, needs, openDatabase } from "../support/database.ts";
+import { can, dialect, driverName, needs, openDatabase } from "../support/database.ts";
 import { rowCounter } from "../support/rows-examined.ts";
 
 // An everyday read must look at about as many rows as the query that a person would write.
@@ -58,6 +58,12 @@ const byEmail = joinedRows.where("email", "=", "user77").orderBy("posts.id");
 const TIES = dialect === "mysql" ? "desc" : "asc";
 const newest = (rows: any) => rows.orderBy("created", "desc").orderBy("posts.id", TIES);
 
+const throughCte = db
+  .with("named", () => userRows.where("name", "<>", ""))
+  .selectFrom("named")
+  .select(["id", "name", "email"]);
+const named = querySet(db).selectAs("user", throughCte);
+
 const PAGES: [string, set: any, byHand: any][] = [
   ["by the key", users, userRows.orderBy("id")],
   ["by a column with ties", users.orderBy("name"), byName],
@@ -73,6 +79,12 @@ const PAGES: [string, set: any, byHand: any][] = [
     "of a base with a join",
     querySet(db).selectAs("post", joinedRows).orderBy("created"),
     joinedRows.orderBy("created").orderBy("posts.id"),
+  ],
+  ["of a base with a CTE", named.orderBy("name"), throughCte.orderBy("name").orderBy("id")],
+  [
+    "with a to-one that has a CTE",
+    posts.leftJoinOne("writer", named, "writer.id", "post.author").orderBy("created", "desc"),
+    newest(joinedRows),
   ],
   ["with an inner to-one", withWriter().orderBy("created", "desc"), newest(joinedRows)],
   ["with a left to-one", withAnyWriter.orderBy("created", "desc"), newest(joinedRows)],
@@ -104,9 +116,11 @@ const PAGES: [string, set: any, byHand: any][] = [
 async function expectAsFew(ours: () => Promise<unknown>, byHand: () => Promise<unknown>) {
   const most = 2 * (await examined(byHand)) + 60;
   forgetTables();
-  expect(await examined(ours), "with the catalog cold").toBeLessThanOrEqual(most);
+  // MySQL, unlike MariaDB, also counts the rows of its own catalog that answer a question.
+  const asking = most + (driverName === "mysql" ? 1000 : 0);
+  expect(await examined(ours), "with the catalog cold").toBeLessThanOrEqual(asking);
   // The second read may still be asking about a joined table.
-  expect(await examined(ours), "on the second read").toBeLessThanOrEqual(most);
+  expect(await examined(ours), "on the second read").toBeLessThanOrEqual(asking);
   expect(await examined(ours), "with the catalog warm").toBeLessThanOrEqual(most);
 }
 

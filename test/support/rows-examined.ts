@@ -42,7 +42,7 @@ function explained({ bare }: Scratch, tables: readonly string[]) {
 
 /** Each session counts its reads. MariaDB also counts them without those of temporary tables. */
 function handled({ openPool }: Scratch) {
-  const single = openPool(1);
+  const single = openPool(1).withoutPlugins();
   async function soFar() {
     const status = await sql<{ Variable_name: string; Value: string }>`
       show session status where variable_name = 'Rows_read' or variable_name like 'Handler_read%'

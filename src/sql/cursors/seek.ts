@@ -2,24 +2,27 @@ import type { OperationNode } from "kysely";
 import type { Dialect } from "../../dialects/dialect.ts";
 import { and, or, raw, type Conditions } from "../../kysely/nodes.ts";
 import { walkedOrder, type Seek } from "../../plan/request.ts";
-import type { PlannedLevel } from "../../plan/plan.ts";
+import type { PagePlan, PlannedLevel } from "../../plan/plan.ts";
 import { nullsComeFirst } from "../../resolve/orders.ts";
 import { collated, type ValueOf } from "../compose/order.ts";
 
 /**
  * Conditions that do not overlap and together mean "past the position". Each is one range of an
  * index:
- *     "score" > $1,   "score" is null,   "score" = $1 and "id" > $2,   ...
+ *     "score" > $1,   "score" = $1 and "id" > $2,   "score" is null
+ * A bounded page has fewer:
+ *     "score" >= $1 and ("score" > $1 or "score" = $1 and "id" > $2),   "score" is null
  */
 export function rangesPast(
   dialect: Dialect,
   level: PlannedLevel,
-  seek: Seek | undefined,
+  { seek, isBounded }: Partial<Pick<PagePlan, "seek" | "isBounded">>,
   valueOf: ValueOf,
 ): Conditions[] {
   if (!seek?.from) return [[]];
   const { values, inclusive } = seek.from;
   const ranges: Conditions[] = [];
+  const outOfBounds: Conditions[] = [];
   const equal: OperationNode[] = [];
 
   walkedOrder(level, seek).forEach((order, i) => {
@@ -39,12 +42,16 @@ export function rangesPast(
     // A null key must be found so that it can be reported, but its place in the order does not
     // matter. So its range is a bare `is null`, without the equalities on earlier columns.
     const isKey = level.keys.includes(order.column);
-    if (!nullsFirst && !level.notNull.includes(order.column))
-      ranges.push([...(isKey ? [] : equal), isNull]);
+    if (!nullsFirst && !level.notNull.includes(order.column)) {
+      if (i === 0 || isKey) outOfBounds.push([isNull]);
+      else ranges.push([...equal, isNull]);
+    }
     equal.push(raw`${left} = ${right}`);
   });
   if (inclusive) ranges.push(equal);
-  return ranges.length > 0 ? ranges : [[raw`1 = 0`]];
+  if (isBounded)
+    return [[boundOf(dialect, level, seek, valueOf), inAnyRange(ranges)], ...outOfBounds];
+  return ranges.length > 0 ? [...ranges, ...outOfBounds] : [[raw`1 = 0`]];
 }
 
 /** Holds in any of the ranges. With no position, that is everywhere. */
@@ -53,7 +60,7 @@ export function inAnyRange(ranges: readonly Conditions[]): OperationNode | undef
 }
 
 /** Holds from the position's value of the first column on. That value must not be null. */
-export function boundOf(
+function boundOf(
   dialect: Dialect,
   level: PlannedLevel,
   seek: Seek,

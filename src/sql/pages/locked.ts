@@ -42,7 +42,7 @@ export function lockedPage(
     return limited(dialect, ordered(node, order), choice);
   };
   const past = (valueOf: ValueOf): OperationNode | undefined =>
-    inAnyRange(rangesPast(dialect, level, choice.seek, valueOf));
+    inAnyRange(rangesPast(dialect, level, choice, valueOf));
 
   // MySQL merges the base into the select around it, and locks only what that one reads.
   const base = level.base.select;

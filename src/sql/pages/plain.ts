@@ -53,14 +53,13 @@ export function groupedPage(
 ): SelectQueryNode {
   const { dialect } = context;
   const base = level.base.select;
-  const past = rangesPast(dialect, level, page.seek, (order) =>
-    selectedReference(base, order.column)!,
-  );
+  const past = rangesPast(dialect, level, page, (order) => selectedReference(base, order.column)!);
   const where = and([base.where && enclosed(base.where.where), inAnyRange(past)]);
-  // In `order by`, a bare name means the selected column.
-  const order = orderItems(dialect, walkedOrder(level, page.seek), (each) =>
-    column(undefined, each.column),
-  );
+  // In `order by`, a bare name means a selection first, so only a qualified one can stay as it is.
+  const order = orderItems(dialect, walkedOrder(level, page.seek), (each) => {
+    const reference = selectedReference(base, each.column)!;
+    return reference.table ? reference : column(undefined, each.column);
+  });
   const filtered: SelectQueryNode = { ...base, where: where && { kind: "WhereNode", where } };
   const cut = limited(dialect, ordered(filtered, order), page);
   return candidatesOf(context, { ...level, base: { ...level.base, select: cut } }, { where: [] });

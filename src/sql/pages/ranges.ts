@@ -1,7 +1,6 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
 import {
   aliased,
-  and,
   cte,
   ordered,
   selectAllFrom,
@@ -14,7 +13,7 @@ import type { PagePlan, PlannedLevel } from "../../plan/plan.ts";
 import { walkedOrder } from "../../plan/request.ts";
 import type { Context } from "../compose/context.ts";
 import { columnsAt, limited, orderItems } from "../compose/order.ts";
-import { boundOf, inAnyRange, rangesPast } from "../cursors/seek.ts";
+import { inAnyRange, rangesPast } from "../cursors/seek.ts";
 import type { PageRequest } from "./candidates.ts";
 
 // What the ways of reading a page from an index have in common.
@@ -46,11 +45,9 @@ export function cutPage(
 export function isPastCursor(
   { dialect }: Context,
   level: PlannedLevel,
-  { seek, ranges }: PagePlan,
+  page: PagePlan,
 ): OperationNode | undefined {
-  const valueOf = columnsAt(level.alias);
-  const bound = ranges === "bounded" ? boundOf(dialect, level, seek!, valueOf) : undefined;
-  return and([bound, inAnyRange(rangesPast(dialect, level, seek, valueOf))]);
+  return inAnyRange(rangesPast(dialect, level, page, columnsAt(level.alias)));
 }
 
 /**
@@ -75,7 +72,7 @@ export function overRanges(
 ): SelectQueryNode {
   const { alias } = level;
   if (page.ranges !== "union") return within([isPastCursor(context, level, page)]);
-  const pages = rangesPast(context.dialect, level, page.seek, columnsAt(alias)).map(within);
+  const pages = rangesPast(context.dialect, level, page, columnsAt(alias)).map(within);
   if (pages.length === 1) return pages[0]!;
   const arms = pages.map((each) => selectAllFrom(each, alias));
   return cutPage(context, level, page, selectAllFrom(union(arms, true), alias));

@@ -79,7 +79,7 @@ export function withRank(
   const groups = partition.map(own);
   const rank = (order: OrderByItemNode[]): OperationNode =>
     aliased(raw`dense_rank() ${over(groups, order)}`, RANK);
-  const past = inAnyRange(rangesPast(dialect, level, seek, columnsAt(alias)));
+  const past = inAnyRange(rangesPast(dialect, level, { seek }, columnsAt(alias)));
 
   if (ordersBesideKey(level).length === 0) {
     return adding(
