@@ -244,6 +244,22 @@ describe.runIf(isMysql)("on MySQL", () => {
     );
   });
 
+  test("a serializable insert with a join leaves the other rows unlocked", async () => {
+    await run(
+      "create table few (id integer primary key, tag integer unique, n integer)",
+      "insert into few select id, id, n from big where id <= 10",
+    );
+    const trx = await db.startTransaction().setIsolationLevel("serializable").execute();
+    try {
+      await withKids("few")
+        .withDb(trx)
+        .executeInsert([11, 12, 13].map((id) => ({ id })));
+      expect(await rowsOf("select id from few where tag = 2 for update nowait")).toEqual(["2"]);
+    } finally {
+      await trx.rollback().execute();
+    }
+  });
+
   test("rows that share the start of a composite key are listed under it once", async () => {
     await undone(async (trx) => {
       const set = withKids("pairs", "org id n", ["org", "id"]).withDb(trx);

@@ -7,12 +7,14 @@ import {
   modified,
   modifier,
   or,
+  ordered,
   raw,
   select as selectOf,
 } from "../../kysely/nodes.ts";
 import { hasOwnLimit, hasWindow, isLock, withoutLocks } from "../../kysely/raw-sql.ts";
 import type { RecordedLevel } from "../../record/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
+import { orderItem } from "../../sql/compose/order.ts";
 import { conjuncts } from "../plan/relation.ts";
 import type { Site } from "../plan/site.ts";
 import { filtered } from "./clauses.ts";
@@ -72,8 +74,14 @@ export function readingBack(
     keepsLimit && hasOwnLimit(own) ? withoutLocks(own) : withoutWhere(uncut(own), site, pick);
   const exact = identity.select(qualifierOf(relaxed));
   if (most !== undefined) {
-    const where = [pick(valuesOf(identity.columns, site.qualifier))];
-    const picked = selectOf([literal(1)], { from: site.source, where });
+    const key = valuesOf(identity.columns, site.qualifier);
+    // With no order MySQL may scan a smaller index, which under `serializable` locks every row.
+    const order =
+      given.dialect.writes.concurrency === "snapshot" ? key.map((each) => orderItem(each)) : [];
+    const picked = ordered(
+      selectOf([literal(1)], { from: site.source, where: [pick(key)] }),
+      order,
+    );
     const beyond = modified(picked, [], [raw`limit 1 offset ${literal(most)}`]);
     exact.push(aliased(beyond, SURPLUS));
   }
