@@ -77,7 +77,7 @@ function toId(value: unknown): KeyId {
   if (typeof value === "string" && value.charCodeAt(0) !== 0) return value;
   if (typeof value === "object" && value !== null && isOpaque(value)) {
     throw new InvalidArgumentError(
-      `Expected a key whose value can be read, but got an instance of ${value.constructor.name} ` +
+      `Expected a key whose value can be read, but got an instance of ${value.constructor.name || "a class"} ` +
         "with no public field, so all would look equal. Give it a toString() or a toJSON().",
     );
   }
