@@ -4,6 +4,7 @@ import { arePure } from "../../plugins/known.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import type { Branch } from "../plan/branch.ts";
 import { isField, matchByOf } from "../plan/input.ts";
+import { storedForm } from "../plugins.ts";
 import { agree, merge, notFound, type Cell, type Copied, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { trust } from "../snapshot.ts";
@@ -201,7 +202,8 @@ function matchNumbers(
   }
   for (const row of rows) {
     const { values } = row.entry;
-    const given = values.get(name!);
+    const written = values.get(name!);
+    const given = written && storedForm(target, name!, written);
     if (!is(given, "ValueNode") || !Number.isSafeInteger(given.value)) continue;
     const stored = byNumber.get(row.parent!)?.get(String(given.value));
     if (stored && !compared.some((each) => values.has(each)))
