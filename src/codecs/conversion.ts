@@ -58,7 +58,7 @@ export function areAlike(a: Conversion | undefined, b: Conversion | undefined): 
   );
 }
 
-export function decode({ declared, maps }: Conversion, stored: unknown): unknown {
+export function fromStored({ declared, maps }: Conversion, stored: unknown): unknown {
   if (stored === undefined) return stored;
   let value: unknown = stored;
   try {
@@ -72,11 +72,11 @@ export function decode({ declared, maps }: Conversion, stored: unknown): unknown
 }
 
 /** Gives the stored form of a value that is written to a column or compared with it. */
-export function encode(conversion: Conversion, value: unknown): unknown {
+export function toStored(conversion: Conversion, value: unknown): unknown {
   if (value === null || value === undefined) return value;
   const { declared, maps } = conversion;
   if (!declared || maps.length > 0) throw cannotEncode(conversion);
-  if (value instanceof Placeholder) return value.map((given) => encode(conversion, given));
+  if (value instanceof Placeholder) return value.map((given) => toStored(conversion, given));
   try {
     return declared.codec.toDriver(value);
   } catch (error) {

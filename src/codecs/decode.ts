@@ -1,6 +1,6 @@
 import type { Row } from "../hydrator/recorded-shape.ts";
 import { areRespelled, findNamed, type Column, type Columns, type Entity } from "./columns.ts";
-import { decode, takesNull, type Conversion } from "./conversion.ts";
+import { fromStored, takesNull, type Conversion } from "./conversion.ts";
 import type { Paired } from "./pairing.ts";
 
 /** The converted properties of one entity in a set's flat rows, or all those of a plain query. */
@@ -25,14 +25,17 @@ export function decodeRows(rows: Row[], { columns, label }: Paired): Row[] {
     const above = rows[i - 1];
     for (const { entity, steps } of groups) {
       // A parent stands on a row for each of its children, and is decoded on the first.
-      const repeats = above !== undefined && entity !== undefined && isSame(entity, row, above);
+      const repeats =
+        above !== undefined && entity !== undefined && isSameEntity(entity, row, above);
       for (const step of steps) {
         const { property } = step;
         const stored = row[property];
         if (stored === undefined) continue;
-        if (stored === null && !(step.takesNull && isPresent(entity, row))) continue;
+        if (stored === null && !(step.takesNull && hasEntity(entity, row))) continue;
         decoded[property] =
-          repeats && stored === above[property] ? last![property] : decode(step.conversion, stored);
+          repeats && stored === above[property]
+            ? last![property]
+            : fromStored(step.conversion, stored);
       }
     }
     if (label !== undefined) delete decoded[label];
@@ -41,12 +44,12 @@ export function decodeRows(rows: Row[], { columns, label }: Paired): Row[] {
 }
 
 /** The entity's own key comes last, and is the likeliest to differ. */
-function isSame({ path }: Entity, row: Row, other: Row): boolean {
+function isSameEntity({ path }: Entity, row: Row, other: Row): boolean {
   for (let i = path.length - 1; i >= 0; i--) if (row[path[i]!] !== other[path[i]!]) return false;
   return true;
 }
 
-function isPresent(entity: Entity | undefined, row: Row): boolean {
+function hasEntity(entity: Entity | undefined, row: Row): boolean {
   return !entity || entity.keys.some((key) => (row[key] ?? null) !== null);
 }
 

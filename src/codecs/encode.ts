@@ -22,7 +22,7 @@ import {
 } from "../kysely/inspect.ts";
 import { parameter, parens, raw, selection } from "../kysely/nodes.ts";
 import { Placeholder } from "../record/placeholder.ts";
-import { encode, isMapped, type Conversion } from "./conversion.ts";
+import { toStored, isMapped, type Conversion } from "./conversion.ts";
 import { silenced } from "./map.ts";
 import { choicesOf, isAggregate, isQuery, unwrapped, withChoices, withoutParens } from "./nodes.ts";
 import { withoutLabel } from "./pairing.ts";
@@ -92,7 +92,7 @@ function encodeNode(
 /** Encodes the values that an expression may give as its own. */
 function encodeAs(conversion: Conversion | undefined, node: OperationNode): OperationNode {
   if (!conversion) return node;
-  if (is(node, "ValueNode")) return changed(node, (value) => encode(conversion, value));
+  if (is(node, "ValueNode")) return changed(node, (value) => toStored(conversion, value));
   if (is(node, "ParensNode")) return parens(encodeAs(conversion, node.node));
   if (is(node, "RawNode") && is(unwrapped(node), "ValueNode"))
     return raw`${encodeAs(conversion, unwrapped(node))}`;
@@ -169,7 +169,7 @@ function encodeOperand(conversions: Conversions, node: OperationNode): Operation
 
   const encodeItems = (items: unknown): unknown => {
     if (items instanceof Placeholder) return items.map(encodeItems);
-    return Array.isArray(items) ? items.map((item) => encode(conversion, item)) : items;
+    return Array.isArray(items) ? items.map((item) => toStored(conversion, item)) : items;
   };
   const items = node.arguments.map((each) => {
     const value = unwrapped(each);
@@ -198,7 +198,7 @@ function encodeInserted(node: InsertQueryNode, scope: Scope): InsertQueryNode {
     const { encodedAt } = row;
     const due = encodedAt ? positions.filter((i) => !encodedAt.includes(i)) : positions;
     const values = [...row.values];
-    for (const i of due) values[i] = encode(conversions[i]!, values[i]);
+    for (const i of due) values[i] = toStored(conversions[i]!, values[i]);
     return { kind: row.kind, values, encodedAt: encodedAt ? [...encodedAt, ...due] : due };
   };
   const rows = (node.values as ValuesNode).values.map((row) =>

@@ -104,9 +104,9 @@ export function withChoices(
 }
 
 /** Whether an expression is a null, in any of the ways that a union's arm is padded with one. */
-export function isNull(given: OperationNode): boolean {
+export function isNullPadding(given: OperationNode): boolean {
   const node = unwrapped(given);
   if (is(node, "ValueNode")) return node.value === null;
-  if (node.kind === "CastNode") return isNull((node as CastNode).expression);
+  if (node.kind === "CastNode") return isNullPadding((node as CastNode).expression);
   return isKeyword(node, "null");
 }

@@ -18,7 +18,7 @@ import { encodeValues } from "./encode.ts";
 import { isQuery, mayBeRenamed } from "./nodes.ts";
 import { expectColumns, expectedColumns, withLabel } from "./pairing.ts";
 import { SetConversions } from "./sets.ts";
-import { columnsOf, topScope } from "./trace.ts";
+import { traceColumns, topScope } from "./trace.ts";
 
 type ColumnCodecs<DB> = {
   readonly [Table in keyof DB]?: {
@@ -85,7 +85,7 @@ export class HydratePlugin<DB = any> implements KyselyPlugin {
 
     const all = met.get(queryId) ?? [];
     if (!all.includes(this.#tables)) met.set(queryId, [...all, this.#tables]);
-    const columns = columnsOf(encoded, topScope(mergeTables(met.get(queryId)!), isRenamed));
+    const columns = traceColumns(encoded, topScope(mergeTables(met.get(queryId)!), isRenamed));
     const returnsRows = columns.isOpen || columns.known.length > 0;
     if (!returnsRows || ("explain" in encoded && encoded.explain)) return encoded;
     const label = expectColumns(queryId, columns);

@@ -19,16 +19,16 @@ import {
   type Entity,
   type Tables,
 } from "./columns.ts";
-import { decode, encode, orNull, takesNull, type Conversion } from "./conversion.ts";
+import { fromStored, toStored, orNull, takesNull, type Conversion } from "./conversion.ts";
 import { encodeValues } from "./encode.ts";
 import { asRenamed } from "./nodes.ts";
 import { expectColumns, withLabel } from "./pairing.ts";
 import {
-  columnsOf,
+  traceColumns,
   enter,
   selectedConversion,
   topScope,
-  withCtes,
+  scopeWithCtes,
   type Scope,
   type Source,
 } from "./trace.ts";
@@ -50,7 +50,7 @@ export class SetConversions implements Conversions {
     const at = plugins.findIndex((plugin) => traitsOf(plugin).converter);
     const isRenamed = !plugins.every((plugin) => traitsOf(plugin).pure);
     const top = topScope(inDatabaseNames(tables, plugins), isRenamed);
-    this.#scope = ctes ? withCtes(ctes, top) : top;
+    this.#scope = ctes ? scopeWithCtes(ctes, top) : top;
     this.#before = plugins.slice(0, at);
     this.#after = plugins.slice(at + 1);
     this.#firstStarWins = setting.dialect.suffixesDuplicateColumns;
@@ -65,7 +65,7 @@ export class SetConversions implements Conversions {
       select = { ...select, where: encodeValues(select.where, enter(select, scope)) };
 
     const base = select === given.select ? given : { ...given, select };
-    const columns = columnsOf(select, scope);
+    const columns = traceColumns(select, scope);
     const known = this.#firstStarWins ? columns.known.toReversed() : columns.known;
     this.#bases.set(base, { known, isOpen: columns.isOpen });
     return base;
@@ -93,9 +93,9 @@ export class SetConversions implements Conversions {
     const decoder: TracedDecoder = {
       conversion,
       takesNull: takesNull(conversion),
-      encode: (value) => encode(conversion, value),
+      encode: (value) => toStored(conversion, value),
       decode(stored) {
-        let value = decode(conversion, stored);
+        let value = fromStored(conversion, stored);
         // In a flat row, `CamelCasePlugin` would go on to rename the keys of an object.
         if (renamers.length > 0 && typeof value === "object")
           for (const rename of renamers) value = rename(value);
@@ -138,7 +138,7 @@ export class SetConversions implements Conversions {
     });
     const selections = encoded.selections?.filter((each) => !isOurs(each));
     if (!selections?.length) return encoded;
-    const added = columnsOf({ ...encoded, selections } as SelectQueryNode, this.#scope);
+    const added = traceColumns({ ...encoded, selections } as SelectQueryNode, this.#scope);
     const known = [
       ...this.#rowColumns(set.root).known,
       ...added.known.map((each) => ({ ...each, name: this.#inRows(each.name) })),

@@ -33,7 +33,7 @@ import {
   callOf,
   choicesOf,
   isAggregate,
-  isNull,
+  isNullPadding,
   isQuery,
   unwrapped,
   withoutParens,
@@ -80,7 +80,7 @@ export function withoutAliases(scope: Scope): Scope {
 
 export function enter(query: Query, around: Scope): QueryScope {
   const parts = new Map<OperationNode, Scope>();
-  const outer = query.with ? withCtes(query.with, around, parts) : around;
+  const outer = query.with ? scopeWithCtes(query.with, around, parts) : around;
   const { tables, isRenamed, ctes } = outer;
   let sources: Source[] = [];
   const scope = (): QueryScope => ({ tables, isRenamed, ctes, sources, outer, parts });
@@ -88,13 +88,13 @@ export function enter(query: Query, around: Scope): QueryScope {
   const add = (node: OperationNode, joinType = "", isWritten = false): void => {
     const seen = /Lateral|Apply/.test(joinType) ? scope() : outer;
     parts.set(node, seen);
-    const { name, schema, columns } = sourceOf(node, seen);
+    const { name, schema, columns } = traceSource(node, seen);
     const isOptional = /Left|Full|Outer/.test(joinType);
     if (/Right|Full/.test(joinType))
-      sources = sources.map((each) => ({ ...each, columns: optional(each.columns) }));
+      sources = sources.map((each) => ({ ...each, columns: allOrNull(each.columns) }));
     sources = [
       ...sources,
-      { name, schema, columns: isOptional ? optional(columns) : columns, isWritten },
+      { name, schema, columns: isOptional ? allOrNull(columns) : columns, isWritten },
     ];
   };
   const join = (nodes: readonly JoinNode[] = [], isWritten = false): void =>
@@ -139,28 +139,35 @@ export function enter(query: Query, around: Scope): QueryScope {
   return scope();
 }
 
-export function withCtes(node: WithNode, around: Scope, parts?: Map<OperationNode, Scope>): Scope {
+export function scopeWithCtes(
+  node: WithNode,
+  around: Scope,
+  parts?: Map<OperationNode, Scope>,
+): Scope {
   let scope = around;
   for (const { name, expression } of node.expressions) {
     const before = scope;
     const declaring = (columns: Columns): Scope => {
       const names = name.columns?.map((each) => columnName(each)!);
-      const cte = { name: tableName(name.table), columns: names ? named(columns, names) : columns };
+      const cte = {
+        name: tableName(name.table),
+        columns: names ? namedByPosition(columns, names) : columns,
+      };
       return { ...before, ctes: [cte, ...before.ctes] };
     };
     // A recursive CTE reads the rows of its first arm.
     const body = withoutParens(expression);
     const isRecursive = node.recursive && is(body, "SelectQueryNode") && body.setOperations;
     const first = isRecursive && ({ ...body, setOperations: undefined } as SelectQueryNode);
-    const seen = first ? declaring(columnsOf(first, before)) : before;
+    const seen = first ? declaring(traceColumns(first, before)) : before;
     parts?.set(expression, seen);
-    scope = declaring(columnsOf(expression, seen));
+    scope = declaring(traceColumns(expression, seen));
   }
   return scope;
 }
 
 /** A list of names goes by position, and those of a table's `*` are not known. */
-function named({ known, isOpen }: Columns, names: readonly string[]): Columns {
+function namedByPosition({ known, isOpen }: Columns, names: readonly string[]): Columns {
   const lost = isOpen && known.find(({ conversion }) => isMapped(conversion));
   if (lost) throw lostMap(lost.name, "renamed beside a *", "List the columns of the CTE's select.");
   const conversionAt = (i: number): Conversion | undefined =>
@@ -168,9 +175,9 @@ function named({ known, isOpen }: Columns, names: readonly string[]): Columns {
   return { known: names.map((name, i) => ({ name, conversion: conversionAt(i) })), isOpen: false };
 }
 
-function sourceOf(node: OperationNode, scope: Scope): Source {
+function traceSource(node: OperationNode, scope: Scope): Source {
   const [name, source] = [exposedName(node), unaliased(node)];
-  if (!is(source, "TableNode")) return { name, columns: columnsOf(source, scope) };
+  if (!is(source, "TableNode")) return { name, columns: traceColumns(source, scope) };
   const schema = source.table.schema?.name;
   const cte = schema === undefined ? findSource(scope.ctes, source, scope) : undefined;
   const columns = cte?.columns ?? declaredColumns(scope.tables, source, scope.isRenamed);
@@ -191,12 +198,12 @@ function findSource(
   return find(Object.is) ?? (isRenamed ? find(areRespelled) : undefined);
 }
 
-function optional({ known, isOpen }: Columns): Columns {
+function allOrNull({ known, isOpen }: Columns): Columns {
   return { known: known.map((each) => ({ ...each, conversion: orNull(each.conversion) })), isOpen };
 }
 
 /** The columns that a query selects or returns. */
-export function columnsOf(node: OperationNode, around: Scope): Columns {
+export function traceColumns(node: OperationNode, around: Scope): Columns {
   const query = withoutParens(node);
   return isQuery(query) ? columnsIn(query, enter(query, around)) : UNKNOWN;
 }
@@ -223,13 +230,13 @@ function columnsIn(query: Query, scope: QueryScope): Columns {
       known.push({
         name,
         conversion: selectedConversion(name, value, scope),
-        isNull: isNull(value),
+        isNull: isNullPadding(value),
       });
     }
   }
   const arms = (isSelect && query.setOperations) || [];
   return arms.reduce<Columns>(
-    (columns, { expression }) => agreed(columns, columnsOf(expression, scope.outer!), scope),
+    (columns, { expression }) => agreed(columns, traceColumns(expression, scope.outer!), scope),
     { known, isOpen },
   );
 }
@@ -258,7 +265,7 @@ function holdsMap(given: OperationNode, scope: Scope): boolean {
   if (mapIn(node)) return true;
   // A table stands for its rows in `json_agg(table)`.
   const table = is(node, "TableNode") ? findSource(scope.sources, node, scope) : undefined;
-  const { known } = table?.columns ?? columnsOf(node, scope);
+  const { known } = table?.columns ?? traceColumns(node, scope);
   return (
     known.some((each) => isMapped(each.conversion)) ||
     (choicesOf(node) ?? []).some((each) => isMapped(conversionOf(each, scope))) ||
@@ -303,9 +310,9 @@ export function conversionOf(given: OperationNode, scope: Scope): Conversion | u
   const node = unwrapped(given);
   const name = columnName(node);
   if (name !== undefined)
-    return lookUp(is(node, "ReferenceNode") ? node.table : undefined, name, scope);
+    return findConversion(is(node, "ReferenceNode") ? node.table : undefined, name, scope);
   if (is(node, "SelectQueryNode")) {
-    const { known, isOpen } = columnsOf(node, scope);
+    const { known, isOpen } = traceColumns(node, scope);
     return known.length === 1 && !isOpen ? orNull(known[0]!.conversion) : undefined;
   }
 
@@ -324,7 +331,11 @@ export function conversionOf(given: OperationNode, scope: Scope): Conversion | u
   return others.every((each) => areAlike(first, each)) ? orNull(first) : undefined;
 }
 
-function lookUp(table: TableNode | undefined, name: string, scope: Scope): Conversion | undefined {
+function findConversion(
+  table: TableNode | undefined,
+  name: string,
+  scope: Scope,
+): Conversion | undefined {
   const source = table && findSource(scope.sources, table, scope);
   const sources = table ? (source ? [source] : []) : scope.sources;
   // The database refuses a name that two tables have, so any table that has it is the one.
@@ -337,7 +348,7 @@ function lookUp(table: TableNode | undefined, name: string, scope: Scope): Conve
     for (const each of columns.known) if (each.isDeclared) checkSpelling(each.name, name);
   // A table may have columns that we do not know, and they come before those of an outer query.
   const mayBeHere = sources.some(({ columns }) => table !== undefined || columns.isOpen);
-  return mayBeHere || !scope.outer ? undefined : lookUp(table, name, scope.outer);
+  return mayBeHere || !scope.outer ? undefined : findConversion(table, name, scope.outer);
 }
 
 /**

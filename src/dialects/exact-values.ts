@@ -24,7 +24,7 @@ export interface ExactCodec {
   sortsAlike?(left: string, right: string): boolean;
 }
 
-export const isNull: ExactCodec["isNull"] = (column, wanted) =>
+export const plainNullTest: ExactCodec["isNull"] = (column, wanted) =>
   wanted ? raw`${column} is null` : raw`${column} is not null`;
 
 export function isExactValue(value: unknown): value is ExactValue {

@@ -47,7 +47,7 @@ export async function fetchAttachments(
   const fetches = [...entities].flatMap(([level, groups]) =>
     level.fields
       .filter((field) => field.kind === "attached")
-      .map(async (field) => [field, await matchChildren(level, field, groups, options)] as const),
+      .map(async (field) => [field, await fetchAndMatch(level, field, groups, options)] as const),
   );
   return new Map(await Promise.all(fetches));
 }
@@ -73,7 +73,7 @@ function collectEntities(
   }
 }
 
-async function matchChildren(
+async function fetchAndMatch(
   level: ResolvedShape,
   field: ResolvedAttached,
   entities: readonly Groups[],

@@ -13,7 +13,7 @@ import {
   addSort,
   addTree,
   createShape,
-  merge,
+  mergeShapes,
   type RecordedShape,
 } from "./recorded-shape.ts";
 import type { KeyBy, KeyByArgument } from "./types.ts";
@@ -112,7 +112,7 @@ class FullHydratorImpl extends MappedHydratorImpl {
   }
 
   with(other: unknown): MappedHydratorImpl {
-    return fromShape(merge(shapeOf(this), shapeOf(other)));
+    return fromShape(mergeShapes(shapeOf(this), shapeOf(other)));
   }
 
   tree(key: unknown, parentColumn: unknown): MappedHydratorImpl {

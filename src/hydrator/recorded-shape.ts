@@ -220,7 +220,7 @@ export function addMap(shape: RecordedShape, map: unknown): RecordedShape {
   return { ...shape, maps: [...shape.maps, checkFunction("the argument of map()", map)] };
 }
 
-export function merge(shape: RecordedShape, other: RecordedShape): RecordedShape {
+export function mergeShapes(shape: RecordedShape, other: RecordedShape): RecordedShape {
   if (JSON.stringify(shape.keyBy) !== JSON.stringify(other.keyBy)) {
     throw new KeyByMismatchError(
       `Expected with() to get a hydrator keyed by ${quoteAll(shape.keyBy)}, but it is keyed by ` +

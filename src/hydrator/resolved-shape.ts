@@ -58,10 +58,10 @@ export function resolveShape(
   sort: Sort,
   layout?: Layout,
 ): ResolvedShape {
-  return resolveLevel(shape, path, new Columns("", layout), sort);
+  return resolveShapeLevel(shape, path, new Columns("", layout), sort);
 }
 
-function resolveLevel(
+function resolveShapeLevel(
   shape: RecordedShape,
   path: string,
   columns: Columns,
@@ -72,7 +72,7 @@ function resolveLevel(
   const resolveNested = (field: NestedField): ResolvedNested => {
     const below = columns.nested(field.prefix);
     const sortBelow = sort === "none" ? sort : "all";
-    const child = resolveLevel(field.shape, `${path}.${field.name}`, below, sortBelow);
+    const child = resolveShapeLevel(field.shape, `${path}.${field.name}`, below, sortBelow);
     return { ...field, shape: child, list: layout?.lists.get(below.prefix) };
   };
   const joins = new Map(shape.joins?.map((join) => [join, resolveNested(join)]));

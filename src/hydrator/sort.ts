@@ -33,9 +33,9 @@ export function sortGroups({ rows, bounds }: Groups, keys: readonly ResolvedSort
 
 /** A total order, since `<` alone is not one over mixed types or NaN. */
 function compare(a: unknown, b: unknown): number {
-  const rank = rankOf(a);
-  if (rank !== rankOf(b)) return rank - rankOf(b);
-  if (rank === LIST) return compareLists(listOf(a)!, listOf(b)!);
+  const rank = typeRank(a);
+  if (rank !== typeRank(b)) return rank - typeRank(b);
+  if (rank === LIST) return compareLists(asList(a)!, asList(b)!);
   const [x, y] = rank === NUMBER ? [a as number, b as number] : [String(a), String(b)];
   return x < y ? -1 : x > y ? 1 : 0;
 }
@@ -45,16 +45,16 @@ const NOT_A_NUMBER = 1;
 const TEXT = 2;
 const LIST = 3;
 
-function rankOf(value: unknown): number {
+function typeRank(value: unknown): number {
   if (typeof value === "string") return TEXT;
   if (typeof value === "bigint" || typeof value === "boolean") return NUMBER;
   if (typeof value === "number" || value instanceof Date) {
     return Number.isNaN(Number(value)) ? NOT_A_NUMBER : NUMBER;
   }
-  return listOf(value) ? LIST : TEXT;
+  return asList(value) ? LIST : TEXT;
 }
 
-function listOf(value: unknown): ArrayLike<unknown> | undefined {
+function asList(value: unknown): ArrayLike<unknown> | undefined {
   return Array.isArray(value) ? value : bytesOf(value);
 }
 

@@ -36,7 +36,7 @@ export function foldTree(
   build: Build,
 ): unknown[] {
   const rows = groups.bounds.filter((_, i) => i % 2 === 0).map((start) => groups.rows[start]!);
-  const links = linkRows(shape, shape.tree!, rows);
+  const links = linkToParents(shape, shape.tree!, rows);
   // A walk that builds nothing finds a runaway before it has filled the heap.
   if (links.mayCopy) walk(shape, links, { copies: spent.copies }, () => undefined);
   return walk(shape, links, spent, build);
@@ -56,7 +56,7 @@ function walk(shape: ResolvedShape, links: Links, spent: Copies, build: Build): 
     if (position !== undefined) {
       // With a `maxDepth`, a cycle is not an error: it stops at that depth like any other branch.
       if (onPath[position] && maxDepth === Infinity) throw cycle(shape, rows[position]!);
-      if (stack.length > refuseAfter) throw tooDeep(shape, refuseAfter);
+      if (stack.length > refuseAfter) throw treeTooDeep(shape, refuseAfter);
       if (seen[position] && ++spent.copies > MAX_COPIES) throw tooManyCopies(shape);
       onPath[position] = seen[position] = 1;
       const goesOn = stack.length < maxDepth;
@@ -87,7 +87,11 @@ interface Links {
   parentOf(position: number): number | undefined;
 }
 
-function linkRows({ columns }: ResolvedShape, tree: RecordedTree, rows: readonly Row[]): Links {
+function linkToParents(
+  { columns }: ResolvedShape,
+  tree: RecordedTree,
+  rows: readonly Row[],
+): Links {
   const [asChild, asParent] = [tree.childColumns, tree.parentColumns].map((names) =>
     rows.map(matchKey(names.map((name) => columns.source(name)))),
   ) as [(KeyId | undefined)[], (KeyId | undefined)[]];
@@ -123,7 +127,7 @@ function cycle({ keyBy, columns, path }: ResolvedShape, row: Row): CycleError {
   );
 }
 
-function tooDeep({ path }: ResolvedShape, most: number): QueryTooComplexError {
+function treeTooDeep({ path }: ResolvedShape, most: number): QueryTooComplexError {
   return new QueryTooComplexError(
     `Expected the tree at ${path} to be at most ${most} levels deep, but it goes on. ` +
       "Give the join a maxDepth, or fetch the rows yourself and nest them with a Hydrator's tree().",

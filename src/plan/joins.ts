@@ -38,7 +38,7 @@ export function planJoins(planner: Planner, root: PlannedLevel, siblings: Siblin
   const planHead = (level: PlannedLevel, always: boolean, isExact: boolean): Branch => {
     const all = listsUnder(dialect, level, isExact);
     const hasSiblingLists = siblings !== "multiply" && all.length > 1;
-    const lists = hasSiblingLists ? combine(planner, siblings, all) : "multiply";
+    const lists = hasSiblingLists ? combineSiblings(planner, siblings, all) : "multiply";
     const joins = planBelow(level, { always, hasSiblingLists, isExact });
     return { level, always, lists, joins, reach: reachOf(dialect, level) };
   };
@@ -112,7 +112,11 @@ function listsUnder(dialect: Dialect, parent: PlannedLevel, isExact: boolean): L
 }
 
 /** Lays siblings side by side, where that is allowed and gives the same entities in the same order. */
-function combine(planner: Planner, siblings: Siblings, lists: readonly List[]): Branch["lists"] {
+function combineSiblings(
+  planner: Planner,
+  siblings: Siblings,
+  lists: readonly List[],
+): Branch["lists"] {
   const { set, dialect, knowledge } = planner;
   const methods = lists.map(({ join }) => methodFor(dialect, join));
   if (siblings === "turns" || methods.includes("ahead") || methods.includes("tree")) return "turns";

@@ -54,7 +54,7 @@ export function planPacking(
 
   const hasOneList = (level: PlannedLevel, join?: PlannedJoin): boolean =>
     !childrenDependOnRow(level) || knowledge.learns(hasUniqueKey(set, level, join));
-  const values = new Map(joins.map((join) => [join, valuesOf(planner, join.child)]));
+  const values = new Map(joins.map((join) => [join, packedValues(planner, join.child)]));
   const indexed = joins.filter((join) => knowledge.learns(isIndexed(set, join)));
   const all = [...values.values()].flat();
   const canPack = hasOneList(root) && joins.every((join) => hasOneList(join.child, join));
@@ -93,7 +93,7 @@ function joinsBelow(level: PlannedLevel): PlannedJoin[] {
  * A driver may convert a column by its declared type, as Prisma's does a `datetime`, and cannot do
  * so inside JSON. So only plain types are packed, and expressions, which have no declared type.
  */
-function valuesOf({ set, knowledge }: Planner, level: PlannedLevel): Packed[] {
+function packedValues({ set, knowledge }: Planner, level: PlannedLevel): Packed[] {
   const base = knowledge.learns((facts) => baseOf(set, level, facts));
   const expressionOf = (name: string): OperationNode | string | undefined => {
     const selected = selectionsOf(level.base.select).find((node) => exposedName(node) === name);

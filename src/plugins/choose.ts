@@ -12,13 +12,13 @@ export function pluginsForSet(running: Plugins, home: Db, own: Db): Plugins {
   if (own === home) return running;
   const shared = handlePlugins(home);
   const extra = handlePlugins(own).filter((plugin) => !shared.includes(plugin));
-  return combine(running, extra, shared, handlePlugins(own));
+  return combinePlugins(running, extra, shared, handlePlugins(own));
 }
 
 /** The plugins for a query that brings its own, in a set that was defined on `home`. */
 export function pluginsForQuery(running: Plugins, home: Db, own: Plugins): Plugins {
   const extra = own.filter((plugin) => plugin !== DEFERRING && !running.includes(plugin));
-  return combine(running, extra, handlePlugins(home), own);
+  return combinePlugins(running, extra, handlePlugins(home), own);
 }
 
 /** The handle for a set that moves from `before` to `db`. If that has no schema, the set's stays. */
@@ -33,7 +33,7 @@ export function withPlugins(db: Db, plugins: Plugins): Db {
   return plugins.reduce((handle, plugin) => handle.withPlugin(plugin), db.withoutPlugins());
 }
 
-function combine(running: Plugins, extra: Plugins, home: Plugins, own: Plugins): Plugins {
+function combinePlugins(running: Plugins, extra: Plugins, home: Plugins, own: Plugins): Plugins {
   if (extra.length === 0) return running;
   const combined = [...running];
   for (const plugin of extra) {

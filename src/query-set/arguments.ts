@@ -59,7 +59,7 @@ export function toOrder(name: unknown, how: unknown = "asc"): RecordedOrder {
   }
   const checked = (by: unknown): never => {
     const built: unknown = how(by);
-    toNode("what an orderBy callback returns", built);
+    checkedNode("what an orderBy callback returns", built);
     return built as never;
   };
   const { direction, nulls, collation } = scratch().orderBy("c", checked).toOperationNode().orderBy!
@@ -68,7 +68,7 @@ export function toOrder(name: unknown, how: unknown = "asc"): RecordedOrder {
   return { ...order, descending, nulls, collation: collation?.collation.name };
 }
 
-export function toNode(what: string, source: unknown): OperationNode {
+export function checkedNode(what: string, source: unknown): OperationNode {
   if (isObject(source) && typeof source["toOperationNode"] === "function") {
     return source["toOperationNode"]() as OperationNode;
   }

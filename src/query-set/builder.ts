@@ -7,7 +7,7 @@ import {
   addFields,
   addMap,
   addOmissions,
-  merge,
+  mergeShapes,
   type RecordedShape,
 } from "../hydrator/recorded-shape.ts";
 import type { Mode } from "../hydrator/types.ts";
@@ -40,7 +40,14 @@ import { readWithoutPlugins } from "../kysely/internals.ts";
 import { raw } from "../kysely/nodes.ts";
 import { keepingSchema } from "../plugins/choose.ts";
 import { deferringPlugins } from "../plugins/deferred.ts";
-import { checkColumns, sharedBuilder, toNode, toOrder, toWhere, toWriteBase } from "./arguments.ts";
+import {
+  checkColumns,
+  sharedBuilder,
+  checkedNode,
+  toOrder,
+  toWhere,
+  toWriteBase,
+} from "./arguments.ts";
 import { toCondition, toRecursion } from "./join-conditions.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
 import { toAttachedSet, toChild } from "./nested-sets.ts";
@@ -83,7 +90,7 @@ class MappedQuerySetImpl extends RunnableImpl {
     const [build] = args;
     const isCallback = args.length === 1 && typeof build === "function";
     const given = isCallback ? [build(sharedBuilder(), has)] : args;
-    if (given.length !== 3) toNode("the condition of filter()", given[0]);
+    if (given.length !== 3) checkedNode("the condition of filter()", given[0]);
     return toSet(addFilter(level, checkColumns("the filter column", toWhere(given)), matches));
   }
 
@@ -126,11 +133,11 @@ class MappedQuerySetImpl extends RunnableImpl {
   }
 
   modifyFront(modifier: unknown): unknown {
-    return this.#change({ front: [...read(this).front, toNode("the modifier", modifier)] });
+    return this.#change({ front: [...read(this).front, checkedNode("the modifier", modifier)] });
   }
 
   modifyEnd(modifier: unknown): unknown {
-    return this.#change({ end: [...read(this).end, toNode("the modifier", modifier)] });
+    return this.#change({ end: [...read(this).end, checkedNode("the modifier", modifier)] });
   }
 
   map(map: unknown): unknown {
@@ -254,7 +261,7 @@ class QuerySetImpl extends MappedQuerySetImpl {
 
   withAggregate(key: string, name: unknown, aggregate: unknown, filter?: unknown): unknown {
     const built = typeof aggregate === "function" ? aggregate(sharedBuilder()) : aggregate;
-    const value = checkColumns("the aggregate column", toNode("the aggregate", built));
+    const value = checkColumns("the aggregate column", checkedNode("the aggregate", built));
     return this.#aggregate("withAggregate", key, name, value, filter);
   }
 
@@ -284,7 +291,7 @@ class QuerySetImpl extends MappedQuerySetImpl {
 
   with(hydrator: unknown): unknown {
     const other = shapeOf(hydrator);
-    if (!other.tree) return this.#reshape((shape) => merge(shape, other));
+    if (!other.tree) return this.#reshape((shape) => mergeShapes(shape, other));
     throw new UnsupportedOperationError(
       "Expected with() to get a hydrator without tree(), since a set's limits and counts would " +
         "not see that nesting. Use leftJoinManyRecursive().",

@@ -12,7 +12,7 @@ import {
 import { InvalidArgumentError, quoteAll, UnsupportedOperationError } from "../shared/errors.ts";
 import { columnName, tableName } from "../kysely/inspect.ts";
 import { aliased, column, equals, select, table } from "../kysely/nodes.ts";
-import { scratch, toNode } from "./arguments.ts";
+import { scratch, checkedNode } from "./arguments.ts";
 import { JOIN_KINDS, type JoinName } from "./join-kinds.ts";
 
 // Reads what follows the nested set in a join call. `key` names the child and `alias` the parent.
@@ -36,7 +36,7 @@ export function toCondition(
   const build = checkFunction<(join: unknown) => never>("the join condition", first);
   const checked = (join: unknown): never => {
     const built = build(join);
-    toNode("what a join callback returns", built);
+    checkedNode("what a join callback returns", built);
     return built;
   };
   return { on: scratch().innerJoin("u", checked).toOperationNode().joins?.[0]?.on?.on };

@@ -28,7 +28,7 @@ export function chooseAlias(
     .filter(({ node, name }) => spellsQualifier(node, name))
     .map(({ name }) => name);
 
-  let alias = (pinned.length > 0 ? pinned : names.map(fit)).find(isFree);
+  let alias = (pinned.length > 0 ? pinned : names.map(fitAlias)).find(isFree);
   if (pinned.some((name) => name !== alias)) {
     throw new AmbiguousNameError(
       `Expected to give the table at ${path} an alias of its own, but raw SQL in a condition ` +
@@ -37,13 +37,13 @@ export function chooseAlias(
     );
   }
   for (let n = taken.size + 1; alias === undefined; n++) {
-    alias = [fit(`${names[0] ?? ""}$$${n}`)].find(isFree);
+    alias = [fitAlias(`${names[0] ?? ""}$$${n}`)].find(isFree);
   }
   taken.add(alias.toLowerCase());
   return alias;
 }
 
-function fit(name: string): string {
+function fitAlias(name: string): string {
   return fitName(name, MAX_TABLE_NAME_BYTES);
 }
 

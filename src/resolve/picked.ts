@@ -121,7 +121,7 @@ function readsOf(level: RecordedLevel, route: Route | undefined): Reads {
         ...child.end,
       );
   }
-  return union([
+  return mergeReads([
     columnsReadBy(shape),
     orders.map(({ column }) => column),
     ...fragments.map(readsIn),
@@ -135,7 +135,7 @@ function readsFromAbove({ join, parent, above }: Route): Reads {
     match.join === join && typeof value !== "string" ? [value] : [],
   );
   const flat = readsOf(parent, above)?.filter((name) => name.startsWith(prefix));
-  return union([
+  return mergeReads([
     ...[...values, ...(join.on ? [join.on] : [])].map(readsIn),
     flat?.map((name) => name.slice(prefix.length)),
   ]);
@@ -147,7 +147,7 @@ function readsIn(fragment: OperationNode): Reads {
   return readsAny ? undefined : referencedNames(fragment);
 }
 
-function union(all: readonly Reads[]): Reads {
+function mergeReads(all: readonly Reads[]): Reads {
   return all.includes(undefined) ? undefined : all.flatMap((reads) => reads!);
 }
 
@@ -169,7 +169,9 @@ function removable(query: SelectQueryNode): string[] {
 
   const ordering = [...items, ...(query.having ? [query.having] : [])];
   // SQLite lets any clause name an alias, and MySQL lets a subquery among the selections do so.
-  const [byOrdering, byAnyClause] = [ordering, [query]].map((nodes) => union(nodes.map(readsIn)));
+  const [byOrdering, byAnyClause] = [ordering, [query]].map((nodes) =>
+    mergeReads(nodes.map(readsIn)),
+  );
   return selectionsOf(query).flatMap((node) => {
     const [name, value] = [exposedName(node)!, unaliased(node)];
     const named = columnName(value) === name ? byOrdering : byAnyClause;

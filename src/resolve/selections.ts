@@ -64,7 +64,7 @@ export function expandStars(query: QueryNode, outer: StarSources): OperationNode
     const sources = sourcesOf(query).filter((source) => !only || isNamedBy(source, only));
     if (sources.length === 0) throw cannotList(known, "it names no table of that query");
     return sources.flatMap((source) =>
-      columnsOf(unaliased(source), known).map((name) =>
+      columnNamesOf(unaliased(source), known).map((name) =>
         is(source, "TableNode")
           ? { ...column(undefined, name), table: source }
           : column(exposedName(source), name),
@@ -79,7 +79,7 @@ function isNamedBy(source: OperationNode, name: TableNode): boolean {
   return !schema || !is(source, "TableNode") || source.table.schema?.name === schema;
 }
 
-function columnsOf(source: OperationNode, known: StarSources): string[] {
+function columnNamesOf(source: OperationNode, known: StarSources): string[] {
   if (/^(Select|Insert|Update|Delete)QueryNode$/.test(source.kind)) {
     return expandStars(source as QueryNode, known).map((n) => nameOfSelection(n, known.path));
   }
@@ -91,7 +91,9 @@ function columnsOf(source: OperationNode, known: StarSources): string[] {
   const cte = schema === undefined ? known.ctes[index] : undefined;
   if (cte) {
     const earlier = { ...known, ctes: known.ctes.slice(0, index) };
-    return cte.name.columns?.map((each) => columnName(each)!) ?? columnsOf(cte.expression, earlier);
+    return (
+      cte.name.columns?.map((each) => columnName(each)!) ?? columnNamesOf(cte.expression, earlier)
+    );
   }
 
   if (!known.tables) throw cannotList(known, "no tables were given");

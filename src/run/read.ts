@@ -72,7 +72,7 @@ export class Read {
     try {
       rows = await this.#asking.run(context, ({ statement, query }, on) => {
         format = statement;
-        const bound = values ? bind(query, values) : query;
+        const bound = values ? fillPlaceholders(query, values) : query;
         // The plugin leaves alone the rows of a query that it does not know.
         const sent = isStored ? { ...bound, queryId: createQueryId() } : bound;
         return fetchRows(sent, on, set.pure ? [] : format.position);
@@ -139,7 +139,7 @@ export class Read {
   }
 }
 
-function bind(query: CompiledQuery, values: Values): CompiledQuery {
+function fillPlaceholders(query: CompiledQuery, values: Values): CompiledQuery {
   const parameters = query.parameters.map((p) => (p instanceof Placeholder ? p.read(values) : p));
   return { ...query, parameters };
 }

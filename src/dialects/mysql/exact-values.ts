@@ -1,7 +1,7 @@
 import type { OperationNode } from "kysely";
 import { parameter, raw } from "../../kysely/nodes.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { isNull, type ExactCodec } from "../exact-values.ts";
+import { plainNullTest, type ExactCodec } from "../exact-values.ts";
 
 /**
  * Text serves for most MySQL types. But an ENUM, SET or BIT sorts by a number
@@ -28,7 +28,7 @@ export const mysqlCodec: ExactCodec = {
     if (value.startsWith("b")) return raw`unhex(${parameter(text)})`;
     return parameter(value.startsWith("n") && Number.isFinite(Number(text)) ? Number(text) : text);
   },
-  isNull,
+  isNull: plainNullTest,
   rejects: ({ errno }) => MYSQL_WRONG_VALUE.has(errno),
   sortsAlike(left, right) {
     const length = left.startsWith("b") ? 2 * SORTED_BYTES : SORTED_CHARACTERS;

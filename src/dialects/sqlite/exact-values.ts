@@ -1,6 +1,6 @@
 import type { OperationNode } from "kysely";
 import { parameter, raw } from "../../kysely/nodes.ts";
-import { isNull, type ExactCodec } from "../exact-values.ts";
+import { plainNullTest, type ExactCodec } from "../exact-values.ts";
 import { readReal, realCheck } from "./reals.ts";
 
 export const sqliteCodec = {
@@ -25,7 +25,7 @@ export const sqliteCodec = {
     const bytes = parameter(fromHex(text));
     return value.startsWith("t") ? raw`+cast(${bytes} as text)` : bytes;
   },
-  isNull,
+  isNull: plainNullTest,
 } satisfies ExactCodec;
 
 /** A database's encoding, by the bytes that it has for the letter "a". */

@@ -57,7 +57,7 @@ export function isIndexed(set: ResolvedSet, { parent, child, pairs }: PlannedJoi
         pairs.map((pair) => below.column(pair.child)),
         given,
       );
-    const { column } = relationOf(set, junction.select, facts);
+    const { column } = provedRelation(set, junction.select, facts);
     return (
       findsBy(junction.parentSides.map(column), given) &&
       findsBy(junction.to.map(below.column), junction.childSides.map(column))
@@ -98,11 +98,11 @@ export function baseOf(set: ResolvedSet, level: ResolvedLevel, facts: Facts): Re
   const { base, nested, keys } = level;
   // Only a nested key of several columns still names an entity where it is partly null.
   if (!facts.derived.has(base))
-    facts.derived.set(base, relationOf(set, base.select, facts, !nested || keys.length === 1));
+    facts.derived.set(base, provedRelation(set, base.select, facts, !nested || keys.length === 1));
   return facts.derived.get(base) as Relation;
 }
 
-function relationOf(
+function provedRelation(
   { dialect, with: shared }: ResolvedSet,
   query: SelectQueryNode,
   facts: Facts,
@@ -138,7 +138,7 @@ function hasUniquePairs(
   facts: Facts,
 ): boolean {
   const { select, parentSides, childSides, to } = child.junction!;
-  const junction = relationOf(set, select, facts);
+  const junction = provedRelation(set, select, facts);
   const [above, below] = [baseOf(set, parent, facts), baseOf(set, child, facts)];
   const others = [...pairs.map((pair) => above.column(pair.parent)), ...to.map(below.column)];
   const fixed = [...parentSides, ...childSides].filter((side, i) =>

@@ -65,8 +65,8 @@ export function selectRelation(
     if (name === undefined) return undefined;
     const qualifier = is(node, "ReferenceNode") ? node.table : undefined;
     const source = qualifier
-      ? only(sources.filter((each) => isSameName(dialect, each.name, tableName(qualifier))))
-      : (only(sources) ?? sources.find(({ relation }) => relation.has(name)));
+      ? soleItem(sources.filter((each) => isSameName(dialect, each.name, tableName(qualifier))))
+      : (soleItem(sources) ?? sources.find(({ relation }) => relation.has(name)));
     return source && { source, name };
   };
   const selections = selectionsOf(query);
@@ -88,7 +88,7 @@ export function selectRelation(
   const isUniqueOn = (columns: readonly Matched[]): boolean => {
     if (mayReturnSets(premises, query)) return false;
     const given = columns.flatMap(({ name, isEquated }) => {
-      const place = only(selectedAs(name));
+      const place = soleItem(selectedAs(name));
       return place ? [{ isEquated, ...place }] : [];
     });
     const rules = rulesOf(dialect, query, sources, placeOf);
@@ -96,7 +96,7 @@ export function selectRelation(
     // As in `order by`, a bare name in `distinct on` means a selection first.
     const isBare = (node: OperationNode): boolean => is(node, "ReferenceNode") && !node.table;
     const sortedBy = (node: OperationNode): Place | undefined =>
-      only(
+      soleItem(
         isBare(node) && selectedAs(columnName(node)!).length > 0
           ? selectedAs(columnName(node)!)
           : [placeOf(node)],
@@ -113,7 +113,7 @@ export function selectRelation(
   return {
     has: (name) => selectedAs(name).length > 0,
     column(name) {
-      const place = only(selectedAs(name));
+      const place = soleItem(selectedAs(name));
       const found = place && storedAt(place);
       return found && isOptional(place.source) ? { ...found, nullable: true } : found;
     },
@@ -247,6 +247,6 @@ function isOptional({ join }: Source): boolean {
   return join?.joinType === "LeftJoin";
 }
 
-function only<Item>(items: readonly Item[]): Item | undefined {
+function soleItem<Item>(items: readonly Item[]): Item | undefined {
   return items.length === 1 ? items[0] : undefined;
 }

@@ -23,7 +23,7 @@ const FEW_PARENTS = 2000;
  * The `where` that finds the children of some parents, in the groups that `batches.ts` made.
  *     ("locale" in ($1) and "postId" in ($2, $3)) or ("locale" in ($4) and "postId" in ($5))
  */
-export function among(
+export function amongValues(
   match: Match,
   groups: readonly (readonly Row[])[],
   dialect: Dialect,

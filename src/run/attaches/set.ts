@@ -11,7 +11,7 @@ import { resolveNow, type RunContext } from "../context.ts";
 import type { Read, Values } from "../read.ts";
 import { rootsOf } from "../rows/hydration.ts";
 import { isTooLarge } from "../send.ts";
-import { among, type Match } from "./among.ts";
+import { amongValues, type Match } from "./among.ts";
 import { takeBatch, toGroups, type Group } from "./batches.ts";
 
 /** `Read.all`. It is passed in because `read.ts` loads attaches, so an import would be a cycle. */
@@ -53,7 +53,7 @@ export async function loadSet(
 
   const loadBatch = async (batch: readonly Group[]): Promise<void> => {
     const groups = batch.map((group) => group.flatMap((each) => each.parents));
-    const filter = among(match, groups, dialect);
+    const filter = amongValues(match, groups, dialect);
     const read = readAll(resolveNow(addFilter(keyed, filter, []), values));
     const fetched = await read.fetch(context, values);
     if (!fetched) return;

@@ -16,7 +16,7 @@ export interface OrderIdentity {
 }
 
 export function encodeCursor(order: OrderIdentity, position: Position): string {
-  const cursor = encode(order, position);
+  const cursor = encodePosition(order, position);
   if (cursor.length <= MAX_LENGTH) return cursor;
   throw new InvalidCursorError(
     `Expected a cursor of at most ${MAX_LENGTH} characters, but this entity's order values need ` +
@@ -24,7 +24,7 @@ export function encodeCursor(order: OrderIdentity, position: Position): string {
   );
 }
 
-function encode(order: OrderIdentity, { values, inclusive }: Position): string {
+function encodePosition(order: OrderIdentity, { values, inclusive }: Position): string {
   const body = [Number(inclusive), ...values];
   const json = JSON.stringify([shortHash(order.text), shortHash(JSON.stringify(body)), ...body]);
   const binary = Array.from(new TextEncoder().encode(json), (byte) => String.fromCharCode(byte));
@@ -50,7 +50,7 @@ export function decodeCursor(
 
   // Encoding again checks the checksum, and that this is the one spelling of the position.
   const position = { values, inclusive: inclusive === 1 };
-  if (values.length === order.columns && encode(order, position) === cursor)
+  if (values.length === order.columns && encodePosition(order, position) === cursor)
     return { position, index };
   throw invalid("is malformed");
 }

@@ -88,7 +88,7 @@ export function deriveShape(
       checkPicked(recorded, level.path, names);
     }
     if (level.nested) joins.set(prefix, names);
-    if (aggregates.length > 0) conversions.set(prefix, conversionsOf(level));
+    if (aggregates.length > 0) conversions.set(prefix, aggregateConverters(level));
 
     const defined = new Set(recorded.shape.fields.map(({ name }) => name));
     const fields = [
@@ -171,7 +171,7 @@ function columnFields(
 /** A driver may give a count as a string or a bigint, and a flag as 1 or 0. */
 const CONVERSIONS = { count: Number, exists: (value: unknown) => Number(value) === 1 };
 
-function conversionsOf({ aggregates }: ResolvedLevel): Map<string, Callback> {
+function aggregateConverters({ aggregates }: ResolvedLevel): Map<string, Callback> {
   return new Map(
     aggregates.flatMap(({ name, value }): [string, Callback][] =>
       typeof value === "string" ? [[name, CONVERSIONS[value]]] : [],
@@ -182,7 +182,7 @@ function conversionsOf({ aggregates }: ResolvedLevel): Map<string, Callback> {
 /** Converts a count or a flag before the user's own converter gets it. */
 function afterConverting(level: ResolvedLevel, field: RecordedField): RecordedField {
   if (field.kind !== "column") return field;
-  const first = conversionsOf(level).get(field.name);
+  const first = aggregateConverters(level).get(field.name);
   if (!first) return field;
   const { convert } = field;
   return { ...field, convert: convert ? (value: unknown) => convert(first(value)) : first };

@@ -67,7 +67,7 @@ function unpackList(
     for (let i = 0; i < count; i++) {
       const value = row[i];
       if (typeof value === "object" && value !== null)
-        row[i] = decode(value, root, root[values[i]!]);
+        row[i] = unpackValue(value, root, root[values[i]!]);
       else if (!keepsNumbers && typeof value === "number")
         row[i] = integerLike(root[values[i]!], value);
     }
@@ -79,7 +79,7 @@ function unpackList(
 }
 
 /** `integer` is what the driver made of a small integer of the value's declared type. */
-function decode(value: object, root: Row, integer: unknown): unknown {
+function unpackValue(value: object, root: Row, integer: unknown): unknown {
   if ("i" in value) {
     const goesByType = typeof integer !== typeof root[sampleName("any")];
     return integerLike(goesByType ? integer : root[sampleName("large")], value.i as string);

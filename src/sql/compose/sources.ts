@@ -43,7 +43,7 @@ import { limited, orderItem, sortOf } from "./order.ts";
  */
 export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
   const { alias, junction, liftedColumns, merged } = level;
-  const base = baseOf(context, level);
+  const base = baseSource(context, level);
   if (!isWrapped(level)) return base;
 
   const columns = [
@@ -52,7 +52,7 @@ export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
     ...level.aggregates
       .filter((each) => each.choosesRows)
       .map((each) =>
-        aliased(aggregateOf(context, each, childrenOf(context, each.join)), each.column),
+        aliased(aggregateOf(context, each, joinedChildren(context, each.join)), each.column),
       ),
   ];
   const lenders = new Map(liftedColumns.map((each) => [each.join.recorded, each]));
@@ -121,7 +121,7 @@ export function filtersOf(
     ...level.filters.map(({ condition, matches }) =>
       rewrite(condition, (node) => {
         const match = matches[markedMatch(node)];
-        return match && existsIn(childrenOf(context, match));
+        return match && existsIn(joinedChildren(context, match));
       }),
     ),
   ];
@@ -142,7 +142,7 @@ export function hasKey({ child, pairs }: PlannedJoin): OperationNode | undefined
   return child.keys.some(isSet) ? undefined : isPresent(child);
 }
 
-export function childrenOf(context: Context, resolved: PlannedJoin): Children {
+export function joinedChildren(context: Context, resolved: PlannedJoin): Children {
   const { child } = resolved;
   return {
     join: resolved,
@@ -158,7 +158,7 @@ function baseFilter({ source }: PlannedLevel): OperationNode | undefined {
   return source.kind === "table" ? source.where : undefined;
 }
 
-function baseOf(context: Context, { source, base, alias, path }: PlannedLevel): OperationNode {
+function baseSource(context: Context, { source, base, alias, path }: PlannedLevel): OperationNode {
   spendTable(context, path);
   return read(context, source, base.select, alias);
 }
@@ -184,7 +184,7 @@ function baseColumns({ alias, base }: PlannedLevel): OperationNode[] {
 /** If a nested offset skips all of a parent's children, an inner join drops that parent. */
 function keepsAChild(context: Context, resolved: PlannedJoin): Conditions {
   const { offset } = resolved.child.recorded;
-  const children = childrenOf(context, resolved);
+  const children = joinedChildren(context, resolved);
   return [
     limitAllowsOne(resolved.child),
     offset ? raw`${countOf(context, children)} > ${parameter(offset)}` : existsIn(children),

@@ -5,7 +5,7 @@ import { isLimited } from "../../record/amount.ts";
 import type { Context } from "../compose/context.ts";
 import { fenced } from "../compose/order.ts";
 import { matchesOf } from "../compose/sources.ts";
-import { entitiesOf, withAggregates } from "../pages/page.ts";
+import { pageWithAggregates, withAggregates } from "../pages/page.ts";
 import { withinRange, withRank, withRowRank } from "../pages/ranked.ts";
 import { childrenOfParents, identityOf, reachThrough, type Reach } from "./reach.ts";
 
@@ -25,7 +25,7 @@ export function lateralChildren(
   guards: Conditions,
 ): SelectQueryNode {
   const where = [...matchesOf(context, join), ...guards];
-  return fenced(context.dialect, entitiesOf(context, join.child, { ...page, where }));
+  return fenced(context.dialect, pageWithAggregates(context, join.child, { ...page, where }));
 }
 
 /**

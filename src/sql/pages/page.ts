@@ -4,7 +4,7 @@ import type { PagePlan, PlannedLevel } from "../../plan/plan.ts";
 import { aggregateOf } from "../compose/aggregates.ts";
 import type { Context } from "../compose/context.ts";
 import { fenced } from "../compose/order.ts";
-import { childrenOf } from "../compose/sources.ts";
+import { joinedChildren } from "../compose/sources.ts";
 import { candidatesOf, type PageRequest } from "./candidates.ts";
 import { distinctPage } from "./distinct.ts";
 import { lockedPage } from "./locked.ts";
@@ -44,13 +44,13 @@ export function withAggregates(
   const from = aliased(shared ? context.declare("chosen", rows, false) : rows, level.alias);
   const parents = shared ? { from } : undefined;
   const values = waiting.map((each) =>
-    aliased(aggregateOf(context, each, childrenOf(context, each.join), parents), each.column),
+    aliased(aggregateOf(context, each, joinedChildren(context, each.join), parents), each.column),
   );
   return select([allColumns(level.alias), ...values], { from });
 }
 
 /** `pageOf` with every aggregate, each worked out once however many rows an entity gets later. */
-export function entitiesOf(
+export function pageWithAggregates(
   context: Context,
   level: PlannedLevel,
   choice: PageRequest,

@@ -9,7 +9,7 @@ import type { Context } from "../compose/context.ts";
 import { columnsAt, fenced, limited, orderItem, orderItems } from "../compose/order.ts";
 import { filtersOf, liftedValue, sourceOf } from "../compose/sources.ts";
 import { chainOf, innerJoins } from "../joins/chain.ts";
-import { entitiesOf, pageOf, withAggregates } from "../pages/page.ts";
+import { pageWithAggregates, pageOf, withAggregates } from "../pages/page.ts";
 import { isPastCursor } from "../pages/ranges.ts";
 import { RANK } from "../pages/ranked.ts";
 import { selectAhead, selectOwn, selectPosition, withTaken } from "./columns.ts";
@@ -26,7 +26,7 @@ export function flatSelect(context: Context, plan: RowsPlan, flat: FlatPlan): Se
   const isRanked = flat.roots === "ranked";
   const page = (): SelectQueryNode => {
     const request = { where: filtersOf(context, root), ...plan.page };
-    if (!isRanked) return withTaken(root, plan.page, entitiesOf(context, root, request));
+    if (!isRanked) return withTaken(root, plan.page, pageWithAggregates(context, root, request));
     return fenced(dialect, withAggregates(context, root, pageOf(context, root, request)));
   };
 

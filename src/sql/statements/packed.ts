@@ -28,7 +28,7 @@ import { askedOrder } from "../../resolve/orders.ts";
 import type { Context } from "../compose/context.ts";
 import { columnsAt, fenced, orderItems } from "../compose/order.ts";
 import { filtersOf, matchesOf } from "../compose/sources.ts";
-import { entitiesOf } from "../pages/page.ts";
+import { pageWithAggregates } from "../pages/page.ts";
 import { selectAhead, selectOwn, selectPosition } from "./columns.ts";
 
 // SQLite's drivers spend their time making row objects, so here each root is one row, and each
@@ -63,7 +63,11 @@ export function packedSelect(
   const { alias } = root;
   const lists = packed.lists.map((each, i) => aliased(listOf(context, each), listName(i)));
   const sorted = !request.seek?.backward;
-  const page = entitiesOf(context, root, { ...request, sorted, where: filtersOf(context, root) });
+  const page = pageWithAggregates(context, root, {
+    ...request,
+    sorted,
+    where: filtersOf(context, root),
+  });
   // The root's columns get their names last, since a subquery cannot have two of one name.
   const columns = [allColumns(alias), ...lists];
   const listed =
@@ -113,7 +117,12 @@ function listOf(context: Context, plan: ListPlan): OperationNode {
     ? aliased(select([aliased(literal(1), "$$one")]), "$$once")
     : undefined;
   const where = matchesOf(context, plan.join);
-  const page = entitiesOf(context, child, { ...plan.page, outerTable, sorted: true, where });
+  const page = pageWithAggregates(context, child, {
+    ...plan.page,
+    outerTable,
+    sorted: true,
+    where,
+  });
   const rows = plan.isSorted ? sortedPage(context, child, page) : page;
   const values = [
     ...child.outputs.map((output, i) => encoded(identifier(output.column), plan.types[i]!)),
