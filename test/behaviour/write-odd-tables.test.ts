@@ -1,5 +1,5 @@
 import { Kysely, MysqlDialect, sql } from "kysely";
-import { querySet, UnsupportedOperationError } from "kysely-queryset";
+import { querySet, RowNotFoundError, UnsupportedOperationError } from "kysely-queryset";
 import mysql from "mysql2";
 import { beforeAll, describe, expect, test } from "vitest";
 import { can, dialect, isPostgres, isServer, needs, openDatabase } from "../support/database.ts";
@@ -120,6 +120,19 @@ describe.runIf(can("transactions"))("a view with a column that differs at each r
       expect(await set.withDb(trx).executeDelete()).toMatchObject([{ id, n: 5 }]);
       expect(await rowsOf(left, trx)).toEqual(rows.toSpliced(id - 1, 1));
     });
+  });
+
+  test.each([
+    ["edits one", { update: [{ id: 1, n: 5 }] }],
+    ["removes one", { remove: [1] }],
+    ["lists them", [{ id: 1, n: 5 }]],
+  ])("refuses a save that %s as children, and does not skip them", async (_, shaky) => {
+    const children = from("shaky", "org id n").writable({ onRemove: "delete" });
+    const set = from("kids", "id")
+      .where("id", "=", 1)
+      .leftJoinMany("shaky", children, "shaky.org", "kids.id");
+    await expect(set.executeUpdate({ shaky })).rejects.toThrow(RowNotFoundError);
+    expect(await rowsOf("select * from steady order by org, id")).toEqual(rows);
   });
 
   test.runIf(dialect !== "sqlite")("has its key changed", async () => {

@@ -81,6 +81,15 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
   const exact = selectExact(writes, wanted, valuesOf(wanted, site.qualifier));
   const own = within ? compared.map((_, i) => column(CANDIDATES, `$$own${i}`)) : compared;
   const on = own.map((each, i) => equals(each, through ? side(own.length + i) : given[i]!));
+  const matched = through?.to ?? columns;
+  const key = site.table.uniqueKeys.find((each) => each.every((c) => matched.includes(c)));
+  const isKey = (i: number): boolean => key!.includes(matched[i]!);
+  const conditions = key
+    ? [
+        ...on.filter((_, i) => isKey(i)),
+        ...besideKey(session, [...on.filter((_, i) => !isKey(i)), ...where]),
+      ]
+    : [...on, ...where];
   const pairs = through && aliased(through.select, "$$junction");
   const joins = [
     ...(pairs
@@ -97,14 +106,15 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
           session,
           select([...compared.map((each, i) => aliased(each, `$$own${i}`)), ...exact], {
             from: site.source,
-            where: [within, ...where],
+            // SQLite indexes them only if it expects many, which its average for a link seldom is.
+            where: [writes.concurrency === "one" ? raw`unlikely(${within})` : within, ...where],
           }),
           on,
         )
-      : join("LeftJoin", site.source, [...on, ...where]),
+      : join("LeftJoin", site.source, conditions),
   ];
-  const flag = (conditions: readonly OperationNode[]): OperationNode =>
-    raw`case when ${and(conditions) ?? raw`true`} then 1 else 0 end`;
+  const flag = (all: readonly OperationNode[]): OperationNode =>
+    raw`case when ${and(all) ?? raw`true`} then 1 else 0 end`;
   const selections = [
     aliased(givenColumn(0), "$$index"),
     aliased(flag([raw`${own[0]!} is not null`]), "$$found"),
@@ -129,6 +139,19 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     ranked += rows.length + 1;
   }
   return hits;
+}
+
+/**
+ * Conditions on rows that a unique key picks, in a form that no index serves. A planner that
+ * expects a parent to have few children would start from the link, and try each against every key.
+ * MySQL counts a link's rows in its index, and may need that index to lock no others.
+ */
+export function besideKey(
+  { writes }: Session,
+  conditions: readonly OperationNode[],
+): readonly OperationNode[] {
+  if (writes.concurrency === "snapshot" || conditions.length === 0) return conditions;
+  return [raw`case when ${and(conditions)!} then true else false end`];
 }
 
 /** PostgreSQL would loop over rows that it expects few of, but it has to hash or sort a full join. */

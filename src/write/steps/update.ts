@@ -5,6 +5,7 @@ import { column, equals, list, literal, parameter, raw } from "../../kysely/node
 import { RowNotFoundError, UnsupportedOperationError } from "../../shared/errors.ts";
 import { clearedColumns, type Branch } from "../plan/branch.ts";
 import { isField } from "../plan/input.ts";
+import type { Site } from "../plan/site.ts";
 import { CHOSEN_ROWS } from "../plugins.ts";
 import { agreeIn, Copied, toNode, type Cell, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
@@ -13,8 +14,8 @@ import { trust } from "../snapshot.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
 import { assignment, inStatements, isSame } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
-import { among, lockRows, reachesOthers } from "./choose.ts";
-import { byIdentity, givenColumn, givenTable } from "./look-up.ts";
+import { among, idsWhere, lockRows, reachesOthers } from "./choose.ts";
+import { besideKey, byIdentity, givenColumn, givenTable } from "./look-up.ts";
 
 /** Deletes or unlinks the children that the values leave out. */
 export async function removeChildren({ session, rows }: Run, branch: Branch): Promise<void> {
@@ -26,6 +27,7 @@ export async function removeChildren({ session, rows }: Run, branch: Branch): Pr
       ? clearedColumns(branch).map((name) => [name, parameter(null)] as const)
       : undefined;
   const change = showChange(session.dialect, site, cleared, CHOSEN_ROWS);
+  await checkFingerprints(session, site, stored);
   const where = [among(site, stored, false), ...stillOurs(session, branch, stored)];
   const result = await session.send(statementOf(session.dialect, change, where));
   if ((result.numAffectedRows ?? 0) > stored.length) throw reachesOthers(site);
@@ -58,6 +60,7 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   const stored = rows.map((each) => each.stored);
   const guards = stillOurs(session, branch, stored);
   if (branch.link?.holder === "parent") trust(run, site, () => among(site, stored, true));
+  await checkFingerprints(session, site, stored);
 
   let count = 0;
   for (const node of batchUpdates(session, change, cellsOf, stored, guards)) {
@@ -70,9 +73,10 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   let isCounted = site.table.returns.includes("update") && !site.table.isView;
   // Some of MySQL's drivers do not count a row that already had the values.
   if (writes.concurrency === "snapshot" && branch.link && count < rows.length) {
-    const where = [among(site, stored, true), ...guards];
+    const where = [among(site, stored, false), ...guards];
     const left = await lockRows(session, branch.filter!, branch.wanted, where, writes.updateLock);
-    isCounted = left.length < rows.length;
+    // A row that was changed no longer has its fingerprint.
+    isCounted = left.length + (site.identity.hasFingerprint ? count : 0) < rows.length;
   }
   if (isCounted && count < rows.length) {
     throw new RowNotFoundError(
@@ -87,6 +91,22 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
       return cell instanceof Copied ? cell.text : row.stored![i]!;
     });
   }
+}
+
+/** A write would pass over a row whose fingerprint has changed, and a view may not count its rows. */
+async function checkFingerprints(
+  session: Session,
+  site: Site,
+  rows: readonly Stored[],
+): Promise<void> {
+  if (!site.identity.hasFingerprint) return;
+  const there = await idsWhere(session, site, [among(site, rows, false)], true);
+  if (there.length >= rows.length) return;
+  throw new RowNotFoundError(
+    `Expected the rows at ${site.target.path} to stay as they were read, since they have no ` +
+      "unique key to be found by, but one changed. Another writer may have done so, or a view's " +
+      "column may differ at each read or follow other rows. Save through a table with a primary key.",
+  );
 }
 
 /** What to write to a row that exists. It keeps the values that it was found by. */
@@ -126,13 +146,19 @@ function changesOf({ rows, plan }: Run, row: PendingRow): Map<string, Cell> {
 }
 
 /** Children are not locked, so a write makes sure that another has not moved or hidden them. */
-function stillOurs({ writes }: Session, branch: Branch, rows: readonly Stored[]): OperationNode[] {
+function stillOurs(
+  session: Session,
+  branch: Branch,
+  rows: readonly Stored[],
+): readonly OperationNode[] {
   const { link, site, wanted, filter } = branch;
   if (!link) return [];
   const columns = link.links.map(({ child }) => site.columns.get(child)!);
   const links = rows.map((stored) => columns.map((each) => stored[wanted.indexOf(each)]!));
   const distinct = [...new Map(links.map((each) => [idText(each), each])).values()];
-  return [writes.among(valuesOf(columns, site.qualifier), columns, distinct), ...filter!.own];
+  const isLinked = session.writes.among(valuesOf(columns, site.qualifier), columns, distinct);
+  const guards = [isLinked, ...filter!.own];
+  return site.identity.hasFingerprint ? guards : besideKey(session, guards);
 }
 
 /**
