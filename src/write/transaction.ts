@@ -115,8 +115,7 @@ export async function underSavepoint<T>(
 async function inOwn<T>(outside: Session, plan: Plan, work: Work<T>): Promise<T> {
   const { writes } = outside;
   const { db } = outside.context;
-  // Rows that another call is inserting have to show as soon as it commits.
-  const seesLatest = plan.insertsShared && writes.concurrency === "snapshot";
+  const seesLatest = plan.readsAfterWait && writes.concurrency === "snapshot";
 
   for (let attempt = 1; ; attempt++) {
     let begun = false;

@@ -282,6 +282,18 @@ describe.skipIf(!isServer)("behind another writer", () => {
     moves: (on: any) => on.updateTable("parts").set({ postId: 0 }),
     deletes: (on: any) => on.deleteFrom("parts"),
   };
+  test.each<[string, (on: any) => any, () => { parts: object[] }]>([
+    ["removal", TAKERS.deletes, () => ({ parts: [] })],
+    ["edit", (on) => on.updateTable("parts").set({ body: "new" }), () => edit("new")],
+  ])("a save that waits for the same %s returns what is stored", async (_, write, values) => {
+    const other = await db.startTransaction().execute();
+    await write(other).where("id", "=", post.parts[0].id).execute();
+    const saving = one.executeUpdate(values());
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    await other.commit().execute();
+    expect(await saving).toMatchObject([values()]);
+  });
+
   test.each(Object.entries(TAKERS))("an edit of a child that it %s is refused", async (_, take) => {
     const set = one.modify("parts", (parts: any) => parts.where("body", "!=", "hidden"));
     const other = await db.startTransaction().execute();

@@ -67,8 +67,8 @@ export interface Plan extends Request {
   readonly isOneStatement: boolean;
   /** Whether it is tried again if the database gives it up for another transaction's sake. */
   readonly retries: boolean;
-  /** Whether another call may be inserting the same rows. */
-  readonly insertsShared: boolean;
+  /** Whether it may wait for another call's rows, and then has to read them as they were committed. */
+  readonly readsAfterWait: boolean;
 }
 
 export interface ReadBack {
@@ -134,7 +134,7 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
       hasSureKeys(root, filter),
     // MySQL's reads can lose a race that the write alone would not.
     retries: isSave || insertsShared || writes.concurrency === "snapshot",
-    insertsShared,
+    readsAfterWait: insertsShared || (isSave && below.length > 0),
   };
 }
 
