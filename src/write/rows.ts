@@ -4,7 +4,7 @@ import { is } from "../kysely/inspect.ts";
 import { asStored, parameter } from "../kysely/nodes.ts";
 import { RowNotFoundError, UnconfirmedWriteError } from "../shared/errors.ts";
 import { clearedColumns, disagree, type Branch } from "./plan/branch.ts";
-import type { Entry, Related } from "./plan/input.ts";
+import type { Entry, Input, Related } from "./plan/input.ts";
 import type { Plan } from "./plan/plan.ts";
 import type { Site } from "./plan/site.ts";
 import { storedForm } from "./plugins.ts";
@@ -36,6 +36,8 @@ export interface PendingRow {
   twin?: PendingRow;
   /** The rows that it holds the link to. */
   targets?: Map<Branch, PendingRow>;
+  /** Its joins whose `null` clears nothing, since the row that it links to is hidden. */
+  hiddenLinks?: Set<Input>;
 }
 
 /** A value that is copied from a stored row. */
@@ -133,9 +135,12 @@ export class Rows {
       }
       for (const [name, constant] of constants.parent) put(name, constant);
       const target = row.targets?.get(child);
-      if (!target || target.state === "found" || !(target.twin ?? target).stored) continue;
-      for (const each of links)
+      if (!target || !(target.twin ?? target).stored) continue;
+      for (const each of links) {
+        // A row that is linked already needs no value, but one that is given has to agree.
+        if (target.state === "found" && !cells.has(each.parent)) continue;
         put(each.parent, linkValue(this.valueIn(target, each.child), target));
+      }
     }
     return cells;
   }
@@ -150,14 +155,20 @@ export class Rows {
 
   #relatedOf(row: PendingRow, { input, link }: Branch): Related | undefined {
     const isOpen = row.state !== "linked" && this.mayWrite(row, link!.join.key);
-    return isOpen ? row.entry.related?.get(input) : undefined;
+    return isOpen && !row.hiddenLinks?.has(input) ? row.entry.related?.get(input) : undefined;
   }
 }
 
 /** Makes one row of two that match each other. Where both give a value, the later wins. */
 export function merge(first: PendingRow, twin: PendingRow): void {
   const [a, b] = [first.entry, twin.entry];
-  const related = new Map([...(a.related ?? []), ...(b.related ?? [])]);
+  const related = new Map(a.related);
+  for (const [input, later] of b.related ?? []) {
+    // Changes such as `add` build on what came before, and a whole list does not.
+    const earlier = later.replaces ? undefined : related.get(input);
+    const entries = [...(earlier?.entries ?? []), ...later.entries];
+    related.set(input, { entries, replaces: (earlier ?? later).replaces });
+  }
   const values = new Map([...a.values, ...b.values]);
   for (const name of first.foundBy ?? [])
     if (a.values.has(name)) values.set(name, a.values.get(name)!);

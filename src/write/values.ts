@@ -2,7 +2,7 @@ import { expressionBuilder, type OperationNode } from "kysely";
 import type { Column, Writes } from "../dialects/writes.ts";
 import { is } from "../kysely/inspect.ts";
 import { parameter } from "../kysely/nodes.ts";
-import { isExpression, isObject, isRecord } from "../shared/arguments.ts";
+import { invalidArgument, isExpression, isObject, isRecord } from "../shared/arguments.ts";
 import { InvalidArgumentError } from "../shared/errors.ts";
 
 /** The names of a record's values. Types take a class's getters for properties, so they count. */
@@ -45,6 +45,24 @@ export function asOneValue(writes: Writes, node: OperationNode, column: Column):
   return isData || (hasFields && !writesItself(node.value))
     ? writes.json(node.value, column)
     : node;
+}
+
+/** MySQL would take `"1abc"` or `true` for the id 1, and so find a row that was never named. */
+export function checkComparable(
+  node: OperationNode,
+  { kind }: Column,
+  isKey: boolean,
+  place: string,
+): void {
+  if (kind !== "integer" || !is(node, "ValueNode")) return;
+  const { value } = node;
+  const isOdd =
+    typeof value === "string"
+      ? !/^\s*[+-]?\d+\s*$/.test(value)
+      : typeof value === "number"
+        ? !Number.isInteger(value)
+        : isKey && typeof value === "boolean";
+  if (isOdd) throw invalidArgument(place, "a whole number", value);
 }
 
 export function isNull(node: OperationNode | undefined): boolean {

@@ -128,6 +128,36 @@ describe("children", () => {
     expect(await save(read, open)).toEqual(read);
   });
 
+  test("the root's own key may come back though it is no field, and no other", async () => {
+    const set = first.writable({ fields: ["version", "lines"] });
+    expect(await save({ id: "1", version: 2 }, set)).toMatchObject({ id: 1, version: 2 });
+    expect(skus(await save({ id: 1, lines: [{ id: 2 }] }, set))).toEqual(["b2"]);
+    await refuses(() => save({ id: 2, version: 3 }, set), InvalidArgumentError, "orders.id");
+  });
+
+  test("a null key means a new row", async () => {
+    expect(skus(await save({ lines: [{ id: 1 }, { id: null, sku: "n" }] }))).toEqual(["a1", "n1"]);
+  });
+
+  test.each(["1abc", "", true, 1.2])("%j names no row whose key is a number", async (id) => {
+    const message = "to be a whole number";
+    await refuses(() => save({ lines: { remove: [id] } }), InvalidArgumentError, message);
+    await refuses(() => save({ lines: [{ id, qty: 5 }] }), InvalidArgumentError, "lines[0].id");
+    await refuses(() => save({ tags: [id] }), InvalidArgumentError, message);
+  });
+
+  test.each([false, true])("a matchBy value can be given up and used again: %s", async (turned) => {
+    const set = first.modify("lines", (nested: any) => nested.writable({ matchBy: "sku" }));
+    const given = [
+      { id: 1, sku: "z", qty: 5 },
+      { sku: "a", qty: 9 },
+      { id: 2 },
+      { sku: "b", qty: 7 },
+    ];
+    const saved = await save({ lines: turned ? given.toReversed() : given }, set);
+    expect(skus(saved)).toEqual(["z5", "b7", "a9"]);
+  });
+
   test("the statements do not grow with the rows", async () => {
     const count = async (n: number) => {
       const fresh = (prefix: string) =>
@@ -360,6 +390,22 @@ describe("a to-one join", () => {
     await refuses(() => buyer(99), RowNotFoundError, "orders.buyer");
   });
 
+  test("a null that was read for a hidden row leaves the link", async () => {
+    const set = orders.modify("buyer", (nested: any) => nested.where("name", "<>", "Ada"));
+    const links = async () => (await dump()).orders.map(({ buyerId }: any) => buyerId);
+    await save({ buyerId: 1, buyer: null }, set.where("id", "=", 1));
+    expect(await links()).toEqual([1, 2]);
+    await set.executeUpdate({ buyer: null });
+    expect(await links()).toEqual([1, null]);
+  });
+
+  test("a link that is given has to agree with the row that is edited", () =>
+    refuses(
+      () => save({ buyerId: 2, buyer: { id: 1, name: "A" } }),
+      InvalidArgumentError,
+      "buyerId",
+    ));
+
   test("where the child holds it", async () => {
     const { id } = (await save({ slip: { text: "a" } })).slip;
     expect((await save({ slip: { text: "b" } })).slip).toEqual({ id, orderId: 1, text: "b" });
@@ -399,6 +445,12 @@ describe("an upsert", () => {
     ]);
     expect(rows(saved)).toEqual(["gift1", "n6", "n6", "rush7"]);
     expect((await dump()).tags).toHaveLength(4);
+  });
+
+  test("two entries for one row both add their children", async () => {
+    const adding = (sku: string) => ({ id: 2, lines: { add: [{ sku }] } });
+    const [saved] = await orders.executeUpsert([adding("x"), adding("y")]);
+    expect(skus(saved)).toEqual(["a4", "x1", "y1"]);
   });
 
   test("update lists what is written on a match", async () => {

@@ -8,7 +8,7 @@ import { InvalidArgumentError } from "../../shared/errors.ts";
 import { filterOf, type Filter } from "../sql/filter.ts";
 import { unlimited } from "../sql/read-back.ts";
 import type { Tables } from "../tables.ts";
-import { isField, matchByOf, type Call, type Entry, type Input } from "./input.ts";
+import { isField, matchByOf, readOnlyKeys, type Call, type Entry, type Input } from "./input.ts";
 import { cannotNest, type Relation } from "./relation.ts";
 import { locate, type Site } from "./site.ts";
 
@@ -59,6 +59,7 @@ export async function fit(
   const isMatched = link ? writable !== undefined : call === "upsert";
   const copied = linked
     .slice(link?.holder === "child" && !isMatched ? link.links.length : 0)
+    .concat(!link && call === "update" ? readOnlyKeys(input) : [])
     .map((name) => site.columns.get(name)!);
   const identity = isMatched || !link ? site.identity.columns : [];
   const db = link ? withPlugins(tables.session.context.db, target.plugins) : target.level.db;

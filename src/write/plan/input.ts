@@ -81,6 +81,11 @@ export function isField({ level }: Target, name: string): boolean {
   return level.writable?.fields?.includes(name) ?? true;
 }
 
+/** The key columns that are given though they may not be written, as when a form sends back an id. */
+export function readOnlyKeys({ target, columns }: Input): string[] {
+  return target.keys.filter((name) => columns.has(name) && !isField(target, name));
+}
+
 function inputOf(target: Target, relation: Relation | undefined): Input {
   return { target, relation, entries: [], columns: new Map(), below: new Map() };
 }
@@ -101,6 +106,9 @@ function addObject(
   for (const name of namesOf(given)) {
     const value = given[name];
     if (value === undefined) continue;
+    // Forms give a new row a null key.
+    const isWholeKey = target.keys.length === 1 && target.keys[0] === name;
+    if (value === null && isWholeKey && role !== "known" && target.level.writable) continue;
     const repeated = relation?.join.recursion && relation.join.key === name && relation.join;
     if (!repeated && !isField(target, name)) checkFinds(reading, input, role, place, name);
     const join = repeated || target.level.joins.find(({ key }) => key === name);
@@ -136,7 +144,7 @@ function checkFinds(
 ): void {
   const { fields, matchBy } = target.level.writable!;
   const isKey = target.keys.includes(name) && (call !== "insert" || role !== "new");
-  if ((relation || call !== "update") && (isKey || matchBy?.includes(name))) return;
+  if (isKey || ((relation || call !== "update") && matchBy?.includes(name))) return;
   throw new InvalidArgumentError(
     `Expected only writable fields at ${place}, but got ${place}.${name}. The fields are: ` +
       `${quoteAll(fields!)}. Leave it out, or add it to the fields of writable().`,

@@ -10,7 +10,7 @@ import { filterOf, type Filter } from "../sql/filter.ts";
 import { mayChooseJoinedRows, unfiltered, unlimited } from "../sql/read-back.ts";
 import type { Tables } from "../tables.ts";
 import { fit, matchKeyOf, type Branch } from "./branch.ts";
-import { matchByOf, type Input } from "./input.ts";
+import { matchByOf, readOnlyKeys, type Input } from "./input.ts";
 import {
   canUpsertAtOnce,
   hasSureKeys,
@@ -94,7 +94,7 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
 
   const filter = call === "update" || call === "delete" ? filterOf(set, site) : undefined;
   const values = call === "update" ? input.entries[0]!.values : undefined;
-  const change = filter && below.length === 0 ? changeOf(filter, values) : undefined;
+  const change = filter && isFlat(root) ? changeOf(filter, values) : undefined;
   const atOnce = call === "upsert" && canUpsertAtOnce(writes, root, request.only);
   // A plugin's conditions and columns for an update would not reach an `on conflict`.
   const steps = stepsOf(request, root, atOnce && arePure(met));
@@ -138,6 +138,11 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
   };
 }
 
+/** Whether an update or a delete can be written without knowing its rows first. */
+function isFlat({ below, input }: Branch): boolean {
+  return below.length === 0 && readOnlyKeys(input).length === 0;
+}
+
 /** A codec may throw, which then has to undo the write. */
 function mayDecode({ conversions, root }: ResolvedSet): boolean {
   if (!conversions) return false;
@@ -154,7 +159,7 @@ function stepsOf({ call, only }: Request, root: Branch, atOnce: boolean): Step[]
     branches.map((branch) => ({ kind, branch }));
   const step = (kind: Step["kind"], branch: Branch = root): Step => ({ kind, branch });
   if (call === "delete") return [step("delete")];
-  if (call === "update" && root.below.length === 0) return [step("change")];
+  if (call === "update" && isFlat(root)) return [step("change")];
 
   const isSave = call !== "insert";
   const childrenOf = ({ below }: Branch): Branch[] => below.filter((b) => holderOf(b) === "child");

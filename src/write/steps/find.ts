@@ -3,13 +3,23 @@ import { is } from "../../kysely/inspect.ts";
 import { arePure } from "../../plugins/known.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import type { Branch } from "../plan/branch.ts";
-import { isField, matchByOf } from "../plan/input.ts";
+import { isField, matchByOf, readOnlyKeys } from "../plan/input.ts";
 import { storedForm } from "../plugins.ts";
-import { agree, merge, notFound, type Cell, type Copied, type PendingRow } from "../rows.ts";
+import { hidesRows } from "../plan/shortcuts.ts";
+import {
+  agree,
+  agreeIn,
+  merge,
+  notFound,
+  type Cell,
+  type Copied,
+  type PendingRow,
+} from "../rows.ts";
 import type { Run } from "../run.ts";
 import { trust } from "../snapshot.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, type Stored } from "../sql/identity.ts";
+import { checkComparable } from "../values.ts";
 import { among, choose, lockRows } from "./choose.ts";
 import {
   byIdentity,
@@ -43,6 +53,15 @@ export async function claimRoots({ session, plan, rows }: Run, branch: Branch): 
       stored,
     })),
   );
+  for (const name of readOnlyKeys(input)) {
+    const isOwn = (row: PendingRow): boolean =>
+      agreeIn(branch.site, name, entry.values.get(name)!, rows.valueIn(row, name)!);
+    if (rows.of(branch).every(isOwn)) continue;
+    throw new InvalidArgumentError(
+      `Expected ${entry.place}.${name} to be that of the row being updated, since it is no ` +
+        "writable field, but it is another. Leave it out, or add it to the fields of writable().",
+    );
+  }
 }
 
 /** Locks the rows that an upsert matched. One that has gone or become hidden since is an error. */
@@ -77,7 +96,10 @@ export async function findShared(run: Run, branch: Branch): Promise<void> {
   await followLinks(run, branch, objects);
   // An upsert may bring a fresh key for the case that it inserts.
   const missed = await findEach(run, objects, link ? [keys, matchBy] : [matchBy, keys], !link);
-  if (link?.holder === "parent") await findKeys(run, all, keys);
+  if (link?.holder === "parent") {
+    await findKeys(run, all, keys);
+    await findHiddenLinks(run, branch);
+  }
 
   for (const row of all) {
     if (!row.stored) continue;
@@ -91,6 +113,23 @@ export async function findShared(run: Run, branch: Branch): Promise<void> {
   }
   mergeTwins(all, (row) => (row.state === "found" ? idOf(branch, row.stored!) : undefined));
   mergeTwins(missed, rankOf);
+}
+
+/** A link to a row that the filters hide reads as `null`, so saving that `null` has to leave it. */
+async function findHiddenLinks(run: Run, branch: Branch): Promise<void> {
+  const { link, filter, input } = branch;
+  if (!hidesRows(filter!)) return;
+  const linkOf = (row: PendingRow): Cell[] =>
+    link!.links.map(({ parent }) => run.rows.valueIn(row, parent)!);
+  const clearing = run.rows
+    .parentsOf(branch)
+    .flatMap(([row, { entries }]) => (row.state === "found" && entries.length === 0 ? [row] : []))
+    .filter((row) => !linkOf(row).some((cell) => agree(cell, NULL)));
+  const names = link!.links.map(({ child }) => child);
+  const where = visibility(filter!);
+  const hits = await lookUpBy(run, branch, names, clearing.map(linkOf), { where });
+  for (const [i, row] of clearing.entries())
+    if (hits[i]!.rows.length === 0) (row.hiddenLinks ??= new Set()).add(input);
 }
 
 /** Finds the rows that bare keys name. One to link has to be there. */
@@ -128,6 +167,7 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   const hits = await lookUpBy(run, branch, names, cells, { where });
   matchNumbers(branch, sought, new Map(parents.map(([parent], i) => [parent, hits[i]!])));
   await findEach(run, sought, finders, isOne);
+  dropRenamed(branch, sought);
 
   const leftOver = new Map<string, [Stored, string]>();
   for (const row of all) {
@@ -165,6 +205,25 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   );
 }
 
+/** An object does not match a child by a value that another object, which has its key, takes from it. */
+function dropRenamed(branch: Branch, rows: readonly PendingRow[]): void {
+  const { keys, level } = branch.site.target;
+  const isByKey = ({ foundBy }: PendingRow): boolean => keys.every((k) => foundBy!.includes(k));
+  const found = level.writable!.matchBy ? rows.filter(({ stored }) => stored) : [];
+  const byKey = new Map(found.filter(isByKey).map((row) => [idOf(branch, row.stored!), row]));
+  for (const row of found.filter((each) => !isByKey(each))) {
+    const taken = byKey.get(idOf(branch, row.stored!));
+    const valueOf = (each: PendingRow, name: string): Cell | string | undefined =>
+      each.entry.values.get(name) ?? each.joined?.get(name);
+    const isChanged = (name: string): boolean => {
+      const [a, b] = [valueOf(taken!, name), valueOf(row, name)];
+      if (a === undefined || b === undefined) return false;
+      return typeof a === "string" || typeof b === "string" || !agreeIn(branch.site, name, a, b);
+    };
+    if (taken && level.writable!.matchBy!.some(isChanged)) row.stored = undefined;
+  }
+}
+
 /** Looks for a branch's rows by some of its columns, in the user's names. */
 export function lookUpBy(
   { session }: Run,
@@ -172,9 +231,16 @@ export function lookUpBy(
   names: readonly string[],
   cells: readonly (readonly Cell[])[],
   options: Partial<LookUp>,
+  sought: readonly PendingRow[] = [],
 ): Promise<Hits[]> {
   const columns = names.map((name) => site.columns.get(name)!);
   const values = comparedValues(session, site, names, cells);
+  for (const [row, { entry }] of sought.entries()) {
+    for (const [i, name] of names.entries()) {
+      const isKey = site.target.keys.includes(name);
+      checkComparable(values[row]![i]!, columns[i]!, isKey, `${entry.place}.${name}`);
+    }
+  }
   return lookUp(session, { site, columns, values, wanted, ...options });
 }
 
@@ -335,7 +401,8 @@ async function findEach(
       const isMany = isChild && !isUnique && members.length > FEW_VALUES;
       const parents = members.map(({ parent }) => parent!);
       const within = isMany ? childrenOf(run, branch, parents) : undefined;
-      const hits = await lookUpBy(run, branch, names, values, { where, ranks: !isChild, within });
+      const options = { where, ranks: !isChild, within };
+      const hits = await lookUpBy(run, branch, names, values, options, members);
       for (const [i, row] of members.entries()) {
         const { rows: found, rank } = hits[i]!;
         // A null matches nothing, not even another null.
