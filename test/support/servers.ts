@@ -39,7 +39,10 @@ export async function createScratch(database: string, { jit = false } = {}): Pro
   const url = new URL(SERVERS.postgres!);
   url.pathname = name;
   const drop = async () => {
-    await admin.query(`drop database ${name} with (force)`);
+    // A pool ends before its connections have closed, and those would report being cut off.
+    await admin
+      .query(`drop database ${name}`)
+      .catch(() => admin.query(`drop database ${name} with (force)`));
     await admin.end();
   };
   return database === "postgresjs" ? postgresJs(url.href, drop) : postgres(url.href, drop, false);
