@@ -40,12 +40,12 @@ export class Catalog {
   readonly #entries = new Map<string, Map<Topic<unknown>, Entry>>();
 
   find<Facts>(topic: Topic<Facts>, table: TableName): Answer<Facts> | undefined {
-    const entry = this.#entries.get(idOf(table))?.get(topic);
+    const entry = this.#entries.get(tableId(table))?.get(topic);
     return entry && { facts: entry.facts as Facts, isFresh: Date.now() < entry.expires };
   }
 
   keep<Facts>(topic: Topic<Facts>, table: TableName, facts: Facts): void {
-    const id = idOf(table);
+    const id = tableId(table);
     const topics = this.#entries.get(id) ?? new Map<Topic<unknown>, Entry>();
     this.#entries.delete(id);
     this.#entries.set(id, topics.set(topic, { facts, expires: Date.now() + FRESH_MS }));
@@ -54,7 +54,7 @@ export class Catalog {
 
   /** Drops all that is known of a table, or of every table. */
   forget(table?: TableName): void {
-    if (table) this.#entries.delete(idOf(table));
+    if (table) this.#entries.delete(tableId(table));
     else this.#entries.clear();
   }
 }
@@ -69,6 +69,6 @@ export function catalogOf(db: Db): Catalog {
   return catalog;
 }
 
-export function idOf({ schema, name }: TableName): string {
+export function tableId({ schema, name }: TableName): string {
   return schema === undefined ? name : `${schema}\0${name}`;
 }

@@ -1,4 +1,4 @@
-import { idOf, SET_RETURNING, TABLE, UNANSWERED, type Catalog, type Topic } from "./catalog.ts";
+import { tableId, SET_RETURNING, TABLE, UNANSWERED, type Catalog, type Topic } from "./catalog.ts";
 import { NO_FACTS, type TableFacts, type TableName } from "./facts.ts";
 
 /** What a proof may look up. Each gives `undefined` where the answer is not known. */
@@ -91,7 +91,7 @@ export class Knowledge {
       derived: new Map(),
       table: (name) => {
         const facts = this.#fresh(TABLE, name) ?? (this.#fresh(UNANSWERED, name) && NO_FACTS);
-        if (!facts && asks) this.#tables.set(idOf(name), name);
+        if (!facts && asks) this.#tables.set(tableId(name), name);
         return facts;
       },
       returnsSets: (name) => {

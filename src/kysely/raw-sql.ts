@@ -99,6 +99,16 @@ export function hasWindow(select: SelectQueryNode): boolean {
   return someNode(root, ({ kind }) => kind === "OverNode") || /\bover\b/i.test(sqlWords(root));
 }
 
+/** Whether there is any raw SQL that does more than hold other nodes. */
+export function hasRawSql(root: OperationNode): boolean {
+  return someNode(root, (node) => is(node, "RawNode") && node.sqlFragments.some(Boolean));
+}
+
+/** What is inside raw SQL that only holds one node, as `sql.lit(1)` does. Other nodes stay as they are. */
+export function unwrapped(node: OperationNode): OperationNode {
+  return is(node, "RawNode") && node.sqlFragments.join() === "," ? node.parameters[0]! : node;
+}
+
 /** Whether there is any raw SQL besides comments. */
 export function hasWords(root: OperationNode): boolean {
   return sqlWords(root).trim() !== "";

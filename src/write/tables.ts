@@ -1,5 +1,5 @@
 import type { TableNode } from "kysely";
-import { catalogOf, idOf, TABLE, type Catalog, type Topic } from "../catalog/catalog.ts";
+import { catalogOf, tableId, TABLE, type Catalog, type Topic } from "../catalog/catalog.ts";
 import { nameOfTable } from "../catalog/facts.ts";
 import type { Table } from "../dialects/writes.ts";
 import { aliased, select } from "../kysely/nodes.ts";
@@ -28,7 +28,7 @@ export class Tables {
     const name = nameOfTable(node);
     const known = this.#catalog.find(WRITTEN_TABLE, name);
     if (!known?.isFresh || this.#hasMigrated) return this.#ask(node);
-    this.#recalled.set(idOf(name), [node, known.facts]);
+    this.#recalled.set(tableId(name), [node, known.facts]);
     return known.facts;
   }
 

@@ -1,7 +1,7 @@
 import type { AndNode, OperationNode, ParensNode } from "kysely";
 import { columnName, is, selectedNames, selectionsOf, unaliased } from "../../kysely/inspect.ts";
 import { parameter } from "../../kysely/nodes.ts";
-import { mayHaveBareOr } from "../../kysely/raw-sql.ts";
+import { mayHaveBareOr, unwrapped } from "../../kysely/raw-sql.ts";
 import type { RecordedJoin, RecordedLink } from "../../record/level.ts";
 import { writtenName } from "../../resolve/references.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
@@ -89,8 +89,7 @@ export function equated(node: OperationNode): OperationNode[] {
 
 /** A value, or `sql.lit` of one. */
 function constantOf(node: OperationNode): OperationNode | undefined {
-  const isWrapper = is(node, "RawNode") && node.sqlFragments.join() === ",";
-  const inner = isWrapper ? node.parameters[0] : node;
+  const inner = unwrapped(node);
   return is(inner, "ValueNode") ? (inner.immediate ? inner : parameter(inner.value)) : undefined;
 }
 

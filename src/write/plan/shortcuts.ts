@@ -2,17 +2,17 @@ import type { OperationNode } from "kysely";
 import type { Column, WriteKind, Writes } from "../../dialects/writes.ts";
 import { is, tableName } from "../../kysely/inspect.ts";
 import { aliased, column } from "../../kysely/nodes.ts";
-import { hasOwnLimit, namesSpelledIn } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit } from "../../kysely/raw-sql.ts";
 import { arePure } from "../../plugins/known.ts";
 import { loadedJoins } from "../../resolve/level.ts";
 import { askedOrder } from "../../resolve/orders.ts";
-import { referencedNames } from "../../resolve/references.ts";
 import { storedForm } from "../plugins.ts";
 import type { Change } from "../sql/change.ts";
 import { isSame } from "../sql/clauses.ts";
 import {
   canCorrelate,
   mayHaveSubquery,
+  namesUsedIn,
   ownColumn,
   pinnedKey,
   readsTableAlone,
@@ -182,12 +182,6 @@ function conditionsLeft(
     return isMet ? [pin] : [];
   });
   return filter!.own.filter((each) => !met.includes(each));
-}
-
-function namesUsedIn(condition: OperationNode): (name: string) => boolean {
-  const referenced = referencedNames(condition).map((name) => name.toLowerCase());
-  const isSpelled = namesSpelledIn(condition);
-  return (name) => referenced.includes(name.toLowerCase()) || isSpelled(name);
 }
 
 /** A text that is the same for entries that a common collation takes for one, and sorts nearly so. */

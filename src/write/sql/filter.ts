@@ -7,7 +7,6 @@ import {
   is,
   isStar,
   selectionsOf,
-  someNode,
   sourcesOf,
   tableName,
   unaliased,
@@ -16,6 +15,7 @@ import { aliased, column, enclosed, list, literal, raw, select } from "../../kys
 import {
   hasKeyword,
   hasOwnLimit,
+  hasRawSql,
   hasWindow,
   isVolatile,
   namesSpelledIn,
@@ -157,10 +157,6 @@ export function readsOnly(node: OperationNode, own: string | undefined, { find }
   return only;
 }
 
-export function hasRawSql(root: OperationNode): boolean {
-  return someNode(root, (node) => is(node, "RawNode") && node.sqlFragments.some(Boolean));
-}
-
 export function mayHaveSubquery(node: OperationNode): boolean {
   return hasSubquery(node) || hasKeyword(node, "select");
 }
@@ -197,7 +193,7 @@ export function stillTrue({ own }: Filter, changed: readonly Column[]): Operatio
 }
 
 /** Gives a test of whether some SQL may use a name, as a reference or in its text. */
-function namesUsedIn(node: OperationNode): (name: string) => boolean {
+export function namesUsedIn(node: OperationNode): (name: string) => boolean {
   const referenced = referencedNames(node).map((name) => name.toLowerCase());
   const isSpelled = namesSpelledIn(node);
   return (name) => referenced.includes(name.toLowerCase()) || isSpelled(name);

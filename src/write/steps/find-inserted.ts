@@ -2,6 +2,7 @@ import type { OperationNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import { is } from "../../kysely/inspect.ts";
 import { aliased, column, literal, ordered, raw, select } from "../../kysely/nodes.ts";
+import { unwrapped } from "../../kysely/raw-sql.ts";
 import { orderItem } from "../../sql/compose/order.ts";
 import { UnconfirmedWriteError, UnsupportedOperationError } from "../../shared/errors.ts";
 import type { Site } from "../plan/site.ts";
@@ -146,10 +147,7 @@ async function settled(
         "row, which has to be found by that column, but there is none. Give it one.",
     );
   }
-  const isCopied = is(node, "RawNode") && node.sqlFragments.join() === ",";
-  if (is(node, "ValueNode") || (isCopied && is(node.parameters[0], "ValueNode"))) {
-    return writes.cast(node, own);
-  }
+  if (is(unwrapped(node), "ValueNode")) return writes.cast(node, own);
   const from = aliased(select([aliased(node, own.name)]), "settled");
   const exact = selectExact(writes, [own], valuesOf([own], undefined));
   const [value] = readExact(writes, [own], (await session.rows(select(exact, { from })))[0]!);
