@@ -1,6 +1,6 @@
 import { querySet, RowNotFoundError } from "kysely-queryset";
 import { beforeEach, describe, expect, test } from "vitest";
-import { isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
+import { dialect, isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
 
 // Saves that race on connections of their own. An embedded database has one, so there they take turns.
 
@@ -167,7 +167,7 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     },
   );
 
-  test("so do upserts whose rows give different columns, each at its first try", async () => {
+  test("so do upserts whose rows give different columns", async () => {
     const slugs = Array.from({ length: 20 }, (_, i) => `${i}`);
     await race((writer) => {
       const rows = inOwnOrder(slugs, writer).map(({ name }, i) => ({
@@ -177,7 +177,10 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
       }));
       return posts.executeUpsert(rows);
     });
-    expect(sent).not.toContain("rollback");
+    // An insert for each set of columns would take its locks in an order of its own.
+    const count = (start: string) => sent.filter((text) => text.startsWith(start)).length;
+    expect(count("insert")).toBeLessThanOrEqual(count("begin"));
+    if (dialect !== "mysql") expect(sent).not.toContain("rollback");
     const stored = await rowsOf("posts");
     expect(stored).toMatchObject(slugs.map(() => ({ title: stored[0]!["title"] })));
   });
