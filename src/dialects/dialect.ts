@@ -100,6 +100,11 @@ export interface Dialect {
   readonly oneRowEach:
     | ((node: SelectQueryNode, values: readonly OperationNode[]) => SelectQueryNode)
     | undefined;
+  /**
+   * A constant that the planner cannot tell is one. Where a `where` fixes every column of a join's
+   * `select distinct`, MariaDB stops at the first row that it sends, and so an offset skips a twin.
+   */
+  readonly hiddenConstant?: OperationNode;
   readonly exact: ExactCodec;
   readonly catalog: Questions;
   readonly errors: ErrorKinds;

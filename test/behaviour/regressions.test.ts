@@ -8,6 +8,12 @@ import { collect, dialect, needs, walkCursors } from "../support/database.ts";
 
 const { db, users, posts, comments } = await openBlog();
 
+test("an offset skips the one entity that a where leaves of a join", async () => {
+  const twice = db.selectFrom(["users", "posts"]).select("users.id").where("users.id", "=", 1);
+  const set = querySet(db, { catalog: false }).selectAs("user", twice);
+  expect([await set.limit(5).execute(), await set.offset(1).execute()]).toEqual([[{ id: 1 }], []]);
+});
+
 test("cursors walk a set with a composite key, ordered by a limited to-one join", async () => {
   const set = querySet(db)
     .selectAs("tag", db.selectFrom(["tags", "comments"]).select(["userId", "comments.id"]), [

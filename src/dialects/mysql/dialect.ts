@@ -41,6 +41,7 @@ export const mysql: Dialect = {
   collatesByLeft: false,
   seeksThroughOr: true,
   oneRowEach: undefined,
+  hiddenConstant: raw`rand() < 2`,
   exact: mysqlCodec,
   catalog: mysqlQuestions,
   errors: mysqlErrors,

@@ -68,7 +68,8 @@ export function distinctPage(
     if (dialect.distinctOn) return oneRowEach(select(sortColumns, { from, where }));
     // The constant keeps SQLite from turning this into a `group by`, and
     // MariaDB from a loose index scan, which cannot run backwards.
-    return select([...sortColumns, aliased(literal(1), "$$one")], { from, where, distinct: true });
+    const one = (choice.offset ? dialect.hiddenConstant : undefined) ?? literal(1);
+    return select([...sortColumns, aliased(one, "$$one")], { from, where, distinct: true });
   };
   const within = (range: Conditions): SelectQueryNode => {
     if (!isFirst || !dialect.streamsSubqueries) return cut(distinct([...range, isFirst]));
