@@ -204,6 +204,32 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     );
   });
 
+  test("so do they in transactions of their callers", async () => {
+    const insert = (writer: number, trx: any) =>
+      posts.withDb(trx).executeInsert({ slug: `${writer}`, title: "", ...sharedBy(writer) });
+    await expectShared(
+      await race((writer) => db.transaction().execute((trx) => insert(writer, trx))),
+    );
+  });
+
+  test.each([0, 1])(
+    "and upserts of the same new rows there, with %i more columns",
+    async (more) => {
+      const slugs = Array.from({ length: 20 }, (_, i) => `${i}`);
+      const rowsBy = (writer: number) =>
+        inOwnOrder(slugs, writer).map(({ name }, i) => ({
+          slug: name,
+          title: `${writer}`,
+          ...(more && i % 2 && { seriesId: writer }),
+        }));
+      await race((writer) =>
+        db.transaction().execute((trx) => posts.withDb(trx).executeUpsert(rowsBy(writer))),
+      );
+      const stored = await rowsOf("posts");
+      expect(stored).toMatchObject(slugs.map(() => ({ title: stored[0]!["title"] })));
+    },
+  );
+
   test("so do saves of different entities", async () => {
     await race((writer) =>
       posts.executeInsert({ slug: `${writer}`, title: "", parts: [{ body: "old" }] }),

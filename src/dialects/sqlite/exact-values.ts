@@ -7,6 +7,7 @@ export const sqliteCodec = {
   select: (column) =>
     raw`case typeof(${column}) when 'integer' then 'i' || ${column} when 'real' then 'n' || quote(${column}) || ' ' || quote(${realCheck(column)}) when 'blob' then 'b' || hex(${column}) when 'text' then 's' || hex(cast(${column} as blob)) || ' ' || hex('a') end`,
   read(text) {
+    if (text.startsWith("i")) return text;
     const [printed = "", check = ""] = text.slice(1).split(" ");
     if (text.startsWith("s")) return readText(printed, check);
     return text.startsWith("n") ? `n${readReal(printed, check)}` : text;

@@ -107,6 +107,11 @@ export function mayInsert({ site }: Branch, { values, role }: Entry): boolean {
   return !fields || (fields.length > 0 && target.keys.every(isAllowed));
 }
 
+/** The columns that a row takes from its parent, or from the condition of its join. */
+export function fixedColumns({ link }: Branch): string[] {
+  return link ? [...link.inherited.map(({ child }) => child), ...link.constants.child.keys()] : [];
+}
+
 /** The holder's columns that become null when a link is cleared. A tenant's id stays. */
 export function clearedColumns({ site, link }: Branch): string[] {
   const { parent, holder, links, inherited } = link!;

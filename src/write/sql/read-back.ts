@@ -17,7 +17,7 @@ import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { orderItem } from "../../sql/compose/order.ts";
 import { conjuncts } from "../plan/relation.ts";
 import type { Site } from "../plan/site.ts";
-import { filtered } from "./clauses.ts";
+import { byIdentity, filtered, isSame } from "./clauses.ts";
 import { readsOnly } from "./filter.ts";
 import { valuesOf } from "./identity.ts";
 import { onlyRows, qualifierOf, uncut, withColumns, withSelect, type Picker } from "./narrow.ts";
@@ -91,11 +91,15 @@ export function readingBack(
   const helpers = exact
     .map((each) => exposedName(each)!)
     .map((name) => ({ name, column: name, flat: name }));
+  const [first, ...others] = select.from!.froms;
+  const table =
+    latest && isSame(first, site.source) ? byIdentity(given.dialect.writes, site) : first!;
+  const from = { ...select.from!, froms: [table, ...others] };
   // Under a limit MySQL keeps to the index. With none, it may scan and lock the whole table.
   const query =
     latest && !hasWindow(select)
       ? modified(
-          { ...select, limit: { kind: "LimitNode", limit: literal(latest + 1) } },
+          { ...select, from, limit: { kind: "LimitNode", limit: literal(latest + 1) } },
           [],
           [raw`lock in share mode`],
         )

@@ -2,7 +2,7 @@ import type { OperationNode } from "kysely";
 import { is } from "../../kysely/inspect.ts";
 import { arePure } from "../../plugins/known.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
-import type { Branch } from "../plan/branch.ts";
+import { fixedColumns, type Branch } from "../plan/branch.ts";
 import { isField, matchByOf, readOnlyKeys } from "../plan/input.ts";
 import { storedForm } from "../plugins.ts";
 import { hidesRows } from "../plan/shortcuts.ts";
@@ -17,19 +17,12 @@ import {
 } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { trust } from "../snapshot.ts";
+import { byIdentity } from "../sql/clauses.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, type Stored } from "../sql/identity.ts";
 import { checkComparable } from "../values.ts";
 import { among, choose, lockRows } from "./choose.ts";
-import {
-  byIdentity,
-  comparedValues,
-  linkedTo,
-  lookUp,
-  rankValues,
-  type Hits,
-  type LookUp,
-} from "./look-up.ts";
+import { comparedValues, linkedTo, lookUp, rankValues, type Hits, type LookUp } from "./look-up.ts";
 
 // The steps that learn which rows a save is about.
 
@@ -77,7 +70,7 @@ export async function lockFound({ session, rows }: Run, branch: Branch): Promise
     ),
     ...visibility(filter!),
   ];
-  const from = { ...filter!, site: { ...site, source: byIdentity(session, site) } };
+  const from = { ...filter!, site: { ...site, source: byIdentity(session.writes, site) } };
   const locked = await lockRows(session, from, wanted, where, session.writes.updateLock);
   const byKey = new Map(locked.map((stored) => [keyOf(branch, stored), stored]));
   for (const row of found) {
@@ -177,18 +170,17 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
     row.state = entry.role === "gone" ? "linked" : stored ? "found" : "new";
   }
   const found = all.filter(({ state }) => state === "found");
-  const removed = found.find(({ stored }) => leftOver.has(idOf(branch, stored!)));
-  if (removed) throw notFound(removed);
-  mergeTwins(found, ({ stored }) => idOf(branch, stored!));
+  const kept = mergeTwins(found, ({ stored }) => idOf(branch, stored!));
+  for (const id of leftOver.keys()) if (kept.has(id)) throw notFound(kept.get(id)!);
   await mergeNewChildren(run, branch, all);
 
-  const kept = new Set(found.map(({ stored }) => idOf(branch, stored!)));
   for (const [i, [parent, { entries }]] of parents.entries()) {
     for (const { stored } of hits[i]!.rows) {
-      if (kept.has(idOf(branch, stored))) continue;
+      const id = idOf(branch, stored);
+      if (kept.has(id)) continue;
       // An object for a to-one names another row than the child that is there.
       if (isOne && entries.length > 0) throw notFound(all.find((row) => row.parent === parent)!);
-      leftOver.set(idOf(branch, stored), [stored, `${parent.entry.place}.${link!.join.key}`]);
+      leftOver.set(id, [stored, `${parent.entry.place}.${link!.join.key}`]);
     }
   }
 
@@ -272,8 +264,9 @@ function matchNumbers(
     const given = written && storedForm(target, name!, written);
     if (!is(given, "ValueNode") || !Number.isSafeInteger(given.value)) continue;
     const stored = byNumber.get(row.parent!)?.get(String(given.value));
-    if (stored && !compared.some((each) => values.has(each)))
-      Object.assign(row, { stored, foundBy });
+    if (!stored || compared.some((each) => values.has(each))) continue;
+    row.stored = stored;
+    row.foundBy = foundBy;
   }
 }
 
@@ -369,13 +362,11 @@ async function findEach(
   const { branch } = rows[0]!;
   const { link, site, filter } = branch;
   const isChild = link?.holder === "child";
-  const fixed = [
-    ...(link?.inherited.map(({ child }) => child) ?? []),
-    ...(link?.constants.child.keys() ?? []),
-  ];
+  const fixed = fixedColumns(branch);
   // A value that may not be written has to be the row's own.
   const compared = link ? matchByOf(site.target).filter((name) => !isField(site.target, name)) : [];
-  const cells = new Map(rows.map((row) => [row, run.rows.cellsOf(row)]));
+  const open = rows.filter(({ stored }) => !stored);
+  const cells = new Map(open.map((row) => [row, run.rows.cellsOf(row)]));
   const cellOf = (row: PendingRow, name: string): Cell | undefined => {
     const cell = cells.get(row)!.get(name) ?? row.joined?.get(name);
     return typeof cell === "string" ? undefined : cell;
@@ -412,7 +403,7 @@ async function findEach(
       }
     }
   }
-  return rows.filter(({ stored }) => !stored);
+  return open.filter(({ stored }) => !stored);
 }
 
 const FEW_VALUES = 16;
@@ -425,10 +416,11 @@ function lowestFirst(a: Stored, b: Stored): number {
   return String(a[0]).length - String(b[0]).length || (x < y ? -1 : 1);
 }
 
+/** Gives the row that stands for each text. */
 function mergeTwins(
   rows: readonly PendingRow[],
   sameness: (row: PendingRow) => string | undefined,
-): void {
+): ReadonlyMap<string, PendingRow> {
   const firsts = new Map<string, PendingRow>();
   for (const row of rows) {
     const id = sameness(row);
@@ -436,6 +428,7 @@ function mergeTwins(
     if (firsts.has(id)) merge(firsts.get(id)!, row);
     else firsts.set(id, row);
   }
+  return firsts;
 }
 
 function keyOf({ site: { identity } }: Branch, stored: Stored): string {

@@ -209,16 +209,6 @@ export function linkedTo(
   return writes.among(valuesOf(own, qualifier), sources, [...distinct.values()] as string[][]);
 }
 
-/**
- * The table, for a statement that picks rows by their identity, and must lock no others. After
- * inserts that met duplicates, MySQL may take any table for a tiny one, and scan it.
- */
-export function byIdentity({ writes }: Session, { source, table, identity }: Site): OperationNode {
-  const isPrimary = table.hasPrimaryKey && identity.keys === table.uniqueKeys[0];
-  const mayScan = writes.concurrency === "snapshot";
-  return isPrimary && mayScan ? raw`${source} force index (primary)` : source;
-}
-
 export function givenColumn(index: number): OperationNode {
   return column(GIVEN, `$$${index}`);
 }

@@ -3,7 +3,7 @@ import type { Column } from "../../dialects/writes.ts";
 import { is } from "../../kysely/inspect.ts";
 import { column, equals, list, literal, parameter, raw } from "../../kysely/nodes.ts";
 import { RowNotFoundError, UnsupportedOperationError } from "../../shared/errors.ts";
-import { clearedColumns, type Branch } from "../plan/branch.ts";
+import { clearedColumns, fixedColumns, type Branch } from "../plan/branch.ts";
 import { isField } from "../plan/input.ts";
 import type { Site } from "../plan/site.ts";
 import { CHOSEN_ROWS } from "../plugins.ts";
@@ -12,10 +12,10 @@ import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { trust } from "../snapshot.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
-import { assignment, inStatements, isSame } from "../sql/clauses.ts";
+import { assignment, byIdentity, inStatements, isSame } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
 import { among, idsWhere, lockRows, reachesOthers } from "./choose.ts";
-import { besideKey, byIdentity, givenColumn, givenTable } from "./look-up.ts";
+import { besideKey, givenColumn, givenTable } from "./look-up.ts";
 
 /** Deletes or unlinks the children that the values leave out. */
 export async function removeChildren({ session, rows }: Run, branch: Branch): Promise<void> {
@@ -39,15 +39,19 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   const { session } = run;
   const { dialect, writes } = session;
   const { site } = branch;
-  const rows = run.rows
-    .of(branch)
-    .filter(({ state }) => state === "found")
-    .map((row) => ({ row, stored: row.stored!, cells: changesOf(run, row) }))
-    .filter(({ cells }) => cells.size > 0);
+  const fixed = fixedColumns(branch);
+  const rows: { row: PendingRow; stored: Stored; cells: Map<string, Cell> }[] = [];
+  const changed = new Set<string>();
+  for (const row of run.rows.of(branch)) {
+    const cells = row.state === "found" ? changesOf(run, row, fixed) : undefined;
+    if (!cells?.size) continue;
+    rows.push({ row, stored: row.stored!, cells });
+    for (const name of cells.keys()) changed.add(name);
+  }
   if (rows.length === 0) return;
 
   // Plugins see every value as an assignment to its column. One that all rows share is shown once.
-  const names = [...new Set(rows.flatMap(({ cells }) => [...cells.keys()]))];
+  const names = [...changed];
   const given = names.map((name) => rows.map(({ cells }) => cells.get(name)));
   const shown = given.map((all) => (all.every((cell) => cell === all[0]) ? all.slice(0, 1) : all));
   const assignments = names.flatMap((name, i) =>
@@ -85,11 +89,12 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
     );
   }
   // A link that is part of the row's identity has moved it.
-  for (const { row, cells } of rows) {
-    row.stored = branch.wanted.map((own, i) => {
-      const cell = cells.get(names.find((name) => site.columns.get(name) === own)!);
-      return cell instanceof Copied ? cell.text : row.stored![i]!;
-    });
+  for (const name of names) {
+    const at = branch.wanted.indexOf(site.columns.get(name)!);
+    for (const { row, cells } of at < 0 ? [] : rows) {
+      const cell = cells.get(name);
+      if (cell instanceof Copied) row.stored = row.stored!.with(at, cell.text);
+    }
   }
 }
 
@@ -110,23 +115,23 @@ async function checkFingerprints(
 }
 
 /** What to write to a row that exists. It keeps the values that it was found by. */
-function changesOf({ rows, plan }: Run, row: PendingRow): Map<string, Cell> {
-  const { branch, entry, foundBy = [] } = row;
+function changesOf(
+  { rows, plan }: Run,
+  row: PendingRow,
+  fixed: readonly string[],
+): Map<string, Cell> {
+  const { branch, entry, foundBy } = row;
   const { site, link, below, wanted } = branch;
   const { target } = site;
   const keepsKey = link !== undefined || plan.call !== "update";
-  const fixed = [
-    ...foundBy,
-    ...(link?.inherited.map(({ child }) => child) ?? []),
-    ...(link?.constants.child.keys() ?? []),
-  ];
   const changes = new Map<string, Cell>();
 
   for (const [name, cell] of rows.cellsOf(row)) {
+    if (fixed.includes(name) || foundBy?.includes(name)) continue;
     const own = site.columns.get(name)!;
     const isGiven = cell === entry.values.get(name);
     if (isGiven && ((keepsKey && target.keys.includes(name)) || !isField(target, name))) continue;
-    if (fixed.includes(name) || (isGiven && !rows.mayWrite(row, name))) continue;
+    if (isGiven && !rows.mayWrite(row, name)) continue;
     if (wanted.includes(own) && agreeIn(site, name, cell, rows.valueIn(row, name)!)) continue;
     const isCopied = below.some(
       (child) =>
@@ -216,7 +221,7 @@ function batchUpdates(
     ]) as UpdateQueryNode;
   // A plugin may send writes to another table than reads.
   const hinted = ({ table: written }: UpdateQueryNode): OperationNode =>
-    isSame(written, site.source) ? byIdentity(session, site) : written!;
+    isSame(written, site.source) ? byIdentity(session.writes, site) : written!;
   if (like.length === identity.columns.length) {
     const alike = statement([among(site, stored, false)]);
     return [{ ...alike, table: hinted(alike) }];
