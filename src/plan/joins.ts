@@ -3,7 +3,7 @@ import { sourcesOf } from "../kysely/inspect.ts";
 import { isLimited } from "../record/amount.ts";
 import { childrenDependOnRow, hasToManyBelow, isList, loadedJoins } from "../resolve/level.ts";
 import { planPage } from "./pages.ts";
-import type { Branch, JoinPlan, PlannedJoin, PlannedLevel } from "./plan.ts";
+import type { Branch, JoinPlan, PagePlan, PlannedJoin, PlannedLevel } from "./plan.ts";
 import type { Planner } from "./planner.ts";
 import { isIndexed } from "./proofs/levels.ts";
 import { reachOf, sortsByExpression } from "./volatility.ts";
@@ -32,8 +32,15 @@ interface List {
 }
 
 /** Decides how everything below the root is joined. */
-export function planJoins(planner: Planner, root: PlannedLevel, siblings: Siblings): Branch {
+export function planJoins(
+  planner: Planner,
+  root: PlannedLevel,
+  { method: paging }: PagePlan,
+  siblings: Siblings,
+): Branch {
   const { dialect } = planner;
+  // Such a page has a row of nulls for a null key. An inner join would drop it, and so its error.
+  const hasBlankRow = paging === "distinctKeys" && !dialect.indexesSameAs;
   /** Plans the root or a to-many child. The lists of its to-one joins count as its own. */
   const planHead = (level: PlannedLevel, always: boolean, isExact: boolean): Branch => {
     const all = listsUnder(dialect, level, isExact);
@@ -47,7 +54,7 @@ export function planJoins(planner: Planner, root: PlannedLevel, siblings: Siblin
     loadedJoins(parent).map((join) => {
       const { child } = join;
       const method = methodFor(dialect, join);
-      const always = isRealInnerJoin(parent, standing, join, method);
+      const always = !hasBlankRow && isRealInnerJoin(parent, standing, join, method);
       const isExact = standing.isExact && isPlainJoin(join, method);
       const { level, lists, joins } = isList(join)
         ? planHead(child, always, isExact)

@@ -38,7 +38,7 @@ export function planRows(set: ResolvedSet, asked: Request, knowledge: Knowledge)
   }
 
   const { siblings, isCompact } = flatForm(dialect, level, request, lean === "compact");
-  const chain = planJoins(planner, level, siblings);
+  const chain = planJoins(planner, level, page, siblings);
   const { root, roots, inlined, keepsJoinOrder } = planRootsOf(planner, chain, page, request);
   const isTotal = isLimited(request) || request.form === "runs" || hasToManyBelow(root);
   const rows: FlatPlan = {

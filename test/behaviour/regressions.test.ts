@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { querySet } from "kysely-queryset";
+import { NullKeyError, querySet } from "kysely-queryset";
 import { describe, expect, test } from "vitest";
 import { ids, openBlog } from "../support/blog.ts";
 import { collect, dialect, needs, walkCursors } from "../support/database.ts";
@@ -12,6 +12,15 @@ test("an offset skips the one entity that a where leaves of a join", async () =>
   const twice = db.selectFrom(["users", "posts"]).select("users.id").where("users.id", "=", 1);
   const set = querySet(db, { catalog: false }).selectAs("user", twice);
   expect([await set.limit(5).execute(), await set.offset(1).execute()]).toEqual([[{ id: 1 }], []]);
+});
+
+test("a null key is reported from a page with an inner join on another column", async () => {
+  const key = sql<number>`nullif(id, id)`.as("id");
+  const set = querySet(db)
+    .selectAs("post", db.selectFrom("posts").select([key, "userId"]))
+    .innerJoinOne("author", users, "author.id", "post.userId")
+    .leftJoinMany("others", posts, "others.userId", "post.userId");
+  await expect(set.limit(2).execute()).rejects.toThrow(NullKeyError);
 });
 
 test("cursors walk a set with a composite key, ordered by a limited to-one join", async () => {
