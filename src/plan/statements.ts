@@ -22,6 +22,7 @@ import { whatIsKnown, type Planner } from "./planner.ts";
 import { hasUniqueKey } from "./proofs/levels.ts";
 import { sendsFlatQuery, type Request } from "./request.ts";
 import { planRootsOf } from "./roots.ts";
+import { sortsByExpression } from "./volatility.ts";
 
 /** Plans the one statement that reads a set's entities. */
 export function planRows(set: ResolvedSet, asked: Request, knowledge: Knowledge): RowsPlan {
@@ -94,7 +95,7 @@ export function planRoots(
 const FEW_ROWS = 100;
 
 function answerOn(
-  { front, end }: ResolvedSet,
+  { front, end, dialect }: ResolvedSet,
   rows: FlatPlan,
   request: Request,
 ): RowsPlan["answerOn"] {
@@ -103,7 +104,9 @@ function answerOn(
   // A window is worked out before a limit, and the user's modifiers may hold one.
   const isCut =
     (rows.roots === "direct" && isLimited(request)) || [...front, ...end].some(hasWords);
-  if (isFew || isCut) return "everyRow";
+  // Under a window, a column such as `random()` could be sorted by one value and show another.
+  const drawsAgain = !dialect.knowsVolatility && loadedLevels(rows.level).some(sortsByExpression);
+  if (isFew || isCut || drawsAgain) return "everyRow";
   return request.form === "runs" ? "firstRow" : "oneRow";
 }
 

@@ -6,7 +6,7 @@ import { collect, dialect, needs, walkCursors } from "../support/database.ts";
 
 // What random trees have found, shrunk.
 
-const { db, users, posts, comments } = await openBlog();
+const { db, users, posts, comments, forgetTables } = await openBlog();
 
 test("an offset skips the one entity that a where leaves of a join", async () => {
   const twice = db.selectFrom(["users", "posts"]).select("users.id").where("users.id", "=", 1);
@@ -21,6 +21,18 @@ test("a null key is reported from a page with an inner join on another column", 
     .innerJoinOne("author", users, "author.id", "post.userId")
     .leftJoinMany("others", posts, "others.userId", "post.userId");
   await expect(set.limit(2).execute()).rejects.toThrow(NullKeyError);
+});
+
+test("a nested offset counts a child once, though raw SQL joins it to each row of a `*`", async () => {
+  const rows = db.selectFrom("posts").select(["userId as id", "id as postId"]).as("rows");
+  const set = querySet(db)
+    .selectAs("user", db.selectFrom(rows).selectAll())
+    .leftJoinMany("later", posts.assumeUniqueKey().offset(1), (join) =>
+      join.on(sql<boolean>`${sql.ref("later.userId")} + 0 = ${sql.ref("user.id")}`),
+    );
+  const all = await posts.execute();
+  for (const { id, later } of await set.execute())
+    expect(ids(later)).toEqual(ids(all.filter(({ userId }) => userId === id)).slice(1));
 });
 
 test("cursors walk a set with a composite key, ordered by a limited to-one join", async () => {
@@ -111,6 +123,19 @@ describe("a set in random order", () => {
   const shuffled = querySet(db)
     .selectAs("user", db.selectFrom("users").select(["id", dice]))
     .orderBy("dice");
+
+  test("is in order in the first stream of a table, which also asks about it", async () => {
+    const set = users
+      .limit(2)
+      .leftJoinMany("others", shuffled, (join) => join.onRef("others.id", ">=", "user.id"));
+    for (let i = 0; i < 5; i++) {
+      forgetTables();
+      for (const { others } of await collect(set.stream())) {
+        const drawn = others.map((each) => Number(each.dice));
+        expect(drawn).toEqual(drawn.toSorted((a, b) => a - b));
+      }
+    }
+  });
 
   test("keeps its children in order under a cross join", async () => {
     const all = ids(await posts.where("userId", "<>", 0).execute());

@@ -70,6 +70,7 @@ async function pglite(): Promise<Scratch> {
     await stop();
     await db.exec("discard all");
     await db.exec("drop schema public, tenant cascade; create schema public");
+    await db.exec("grant usage on schema public to public");
     idle.push(db);
   };
   return postgres(url, empty, true);

@@ -7,7 +7,13 @@ import { fenced } from "../compose/order.ts";
 import { matchesOf } from "../compose/sources.ts";
 import { pageWithAggregates, withAggregates } from "../pages/page.ts";
 import { withinRange, withRank, withRowRank } from "../pages/ranked.ts";
-import { childrenOfParents, identityOf, reachThrough, type Reach } from "./reach.ts";
+import {
+  childrenOfParents,
+  identityOf,
+  mayReadAnyColumn,
+  reachThrough,
+  type Reach,
+} from "./reach.ts";
 
 // Children that a plain join cannot load, as when they have a limit for each parent.
 
@@ -48,7 +54,8 @@ export function declareChildren(
 
   let rows = childrenOfParents(context, parent, reach, join, held);
   if (isLimited(child.recorded)) {
-    const rank = page.method === "plain" ? withRowRank : withRank;
+    const isOneRowEach = page.method === "plain" && !mayReadAnyColumn(parent, join);
+    const rank = isOneRowEach ? withRowRank : withRank;
     rows = withinRange(child, rank(context, child, rows, helpers), child.recorded);
   }
   const entities = fenced(dialect, withAggregates(context, child, rows));

@@ -46,10 +46,14 @@ export function identityOf({ keys }: PlannedLevel, { reads }: PlannedJoin): stri
  *     (select distinct "user"."id" from page as "user") as "user"
  */
 export function parentsOf(parent: PlannedLevel, reach: Reach, join: PlannedJoin): OperationNode {
-  const { alias, base } = parent;
-  const mayReadAny = base.starAt !== undefined ? join.hasRawSql : false;
-  const columns = mayReadAny
+  const { alias } = parent;
+  const columns = mayReadAnyColumn(parent, join)
     ? [allColumns(alias)]
     : identityOf(parent, join).map((n) => column(alias, n));
   return aliased(select(columns, { from: reach(), distinct: true }), alias);
+}
+
+/** Raw SQL may name any column of a `*`. Then all are kept, and a parent may still have several rows. */
+export function mayReadAnyColumn({ base }: PlannedLevel, { hasRawSql }: PlannedJoin): boolean {
+  return base.starAt !== undefined && hasRawSql;
 }
