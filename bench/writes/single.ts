@@ -29,6 +29,12 @@ function writesOn(
   const insert = (on: Untyped) => on.insertInto("orders").values({ name: "new" }).returning(ORDER);
   const update = (on: Untyped, id: number) =>
     on.updateTable("orders").set({ name: "changed" }).where("id", "=", id);
+  const insertParent = async (on: Untyped) => {
+    const order = (await returned(on, insert(on)))[0]!;
+    const rows = NEW_ITEMS.map((item): Row => ({ parent: order["id"], ...item }));
+    return { order, children: on.insertInto("items").values(rows) };
+  };
+  const insertNested = () => withItems.executeInsert({ name: "new", items: NEW_ITEMS } as never);
   return {
     "Insert one row": {
       hand: async () => (await returned(db, insert(db)))[0],
@@ -56,17 +62,22 @@ function writesOn(
         }),
       ours: (id) => withItems.where("id", "=", id).executeUpdate({ name: "changed" }),
     },
-    "Insert a row with three children": {
+    "Insert a row with three children, and read it": {
       hand: () =>
         db.transaction().execute(async (trx) => {
-          const [order] = await returned(trx, insert(trx));
-          const rows = NEW_ITEMS.map((item): Row => ({ parent: order!["id"], ...item }));
-          return {
-            ...order,
-            items: await returned(trx, trx.insertInto("items").values(rows).returning(ITEM)),
-          };
+          const { order, children } = await insertParent(trx);
+          await children.execute();
+          return (await readOrders(trx, [order["id"]]))[0];
         }),
-      ours: () => withItems.executeInsert({ name: "new", items: NEW_ITEMS } as never),
+      ours: insertNested,
+    },
+    "The same, against `returning` with no read": {
+      hand: () =>
+        db.transaction().execute(async (trx) => {
+          const { order, children } = await insertParent(trx);
+          return { ...order, items: await returned(trx, children.returning(ITEM)) };
+        }),
+      ours: insertNested,
     },
   };
 }
