@@ -2,7 +2,7 @@ import { sql } from "kysely";
 import { InvalidArgumentError, querySet, UnsupportedOperationError } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { openBlog } from "../support/blog.ts";
-import { driver, isPostgres } from "../support/database.ts";
+import { driver, isPostgres, needs } from "../support/database.ts";
 
 const blog = await openBlog();
 const { sent, createTable, users, posts, tags, withPosts } = blog;
@@ -19,6 +19,7 @@ test("it gives one result for each key, in their order, by one statement", async
 });
 
 test.skipIf(isPostgres)("a number that no column holds finds nothing", async () => {
+  needs("infinity");
   const found = await users.executeByKeys([NaN, 1, -Infinity]);
   expect(found.map((user) => user?.id)).toEqual([undefined, 1, undefined]);
 });

@@ -10,7 +10,7 @@ import {
   type Codec,
 } from "kysely-queryset";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { collect, dialect, driverName, isPostgres } from "../support/database.ts";
+import { collect, dialect, driverName, isPostgres, needs } from "../support/database.ts";
 import { bracketed, day, DISKS, HOSTS, openHosts, values } from "../support/hosts.ts";
 
 const { handles, fill, bare, under, createTable, compiled } = await openHosts();
@@ -382,6 +382,7 @@ test("names that are declared as the database spells them are never ignored", as
 describe("a column of a JSON type", () => {
   const type = isPostgres ? "jsonb" : "json";
   const open = async (body: Codec<any>, bodies: unknown[]) => {
+    needs("jsonAsText");
     const db = under(new HydratePlugin<any>({ docs: { body } })) as any;
     const rows = bodies.map((each, id) => ({ id, body: each }));
     await createTable("docs", { id: "integer", body: type }, [], db);

@@ -115,6 +115,7 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     });
 
   test("so do saves and upserts in the callers' transactions", async () => {
+    needs("parallelTransactions");
     await expectOneVersion(
       await race((writer) =>
         afterRead((set) => set.executeUpsert({ slug: "one", ...versionOf(writer) })),
@@ -128,6 +129,7 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
   });
 
   test("saves of different entities in the callers' transactions do not deadlock", async () => {
+    needs("parallelTransactions");
     const all = await race((writer) => posts.executeInsert({ slug: `${writer}`, title: "" }));
     const tag = await tags.executeInsert({ name: "shared" });
     const saved = await race((writer) =>
@@ -179,7 +181,7 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     });
     // An insert for each set of columns would take its locks in an order of its own.
     const count = (start: string) => sent.filter((text) => text.startsWith(start)).length;
-    expect(count("insert")).toBeLessThanOrEqual(count("begin"));
+    expect(count("insert")).toBeLessThanOrEqual(WRITERS + count("rollback"));
     if (dialect !== "mysql") expect(sent).not.toContain("rollback");
     const stored = await rowsOf("posts");
     expect(stored).toMatchObject(slugs.map(() => ({ title: stored[0]!["title"] })));
@@ -205,6 +207,7 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
   });
 
   test("so do they in transactions of their callers", async () => {
+    needs("parallelTransactions");
     const insert = (writer: number, trx: any) =>
       posts.withDb(trx).executeInsert({ slug: `${writer}`, title: "", ...sharedBy(writer) });
     await expectShared(
@@ -215,6 +218,7 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
   test.each([0, 1])(
     "and upserts of the same new rows there, with %i more columns",
     async (more) => {
+      needs("parallelTransactions");
       const slugs = Array.from({ length: 20 }, (_, i) => `${i}`);
       const rowsBy = (writer: number) =>
         inOwnOrder(slugs, writer).map(({ name }, i) => ({

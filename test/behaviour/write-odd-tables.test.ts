@@ -93,7 +93,7 @@ describe.runIf(can("transactions"))("a view with a column that differs at each r
     await run(
       "create table steady (org integer, id integer, n integer)",
       "insert into steady values (1, 1, 0), (1, 2, 0), (2, 2, 9), (2, 3, 9)",
-      `create view shaky as select org, id, n, ${isMysql ? "now(6)" : "random()"} as luck from steady`,
+      `create view shaky as select org, id, n, ${isMysql ? "now(6)" : "random() / 4096"} as luck from steady`,
     );
     if (dialect !== "sqlite") return;
     const same = "where org = old.org and id = old.id; end";

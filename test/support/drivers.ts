@@ -4,6 +4,8 @@ export type Capability =
   | "streamErrors"
   | "deadRollback"
   | "transactions"
+  | "parallelTransactions"
+  | "jsonAsText"
   | "secondSchema"
   | "returning"
   | "uuid"
@@ -40,6 +42,7 @@ export const DRIVERS: Readonly<Record<string, Driver>> = {
     ...postgres,
     lacks: {
       deadRollback: "postgres.js never answers a rollback on a connection that has died",
+      jsonAsText: "postgres.js encodes a parameter for a JSON column itself, even if it is text",
       streamErrors: "postgres.js ends a cursor quietly if its connection dies between chunks",
     },
   },
@@ -48,6 +51,7 @@ export const DRIVERS: Readonly<Record<string, Driver>> = {
     ...sqlite,
     lacks: {
       streams: "the libsql dialect has no streams",
+      parallelTransactions: "libsql fails a transaction that begins while another is open",
       secondSchema: "libsql loses an attached database at its first transaction",
       bigIntegers: "libsql throws on an integer past 2^53, unless all integers are bigints",
       infinity: "libsql refuses an infinite number",
