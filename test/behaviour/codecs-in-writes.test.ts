@@ -51,7 +51,11 @@ const TABLES = {
 
 function define(db: Kysely<any>) {
   const from = (table: keyof typeof TABLES, keyBy = "id"): any =>
-    querySet(db).selectAs("row", db.selectFrom(table).select(Object.keys(TABLES[table])), keyBy);
+    querySet(db).selectAs(
+      "row",
+      db.selectFrom(table as string).select(Object.keys(TABLES[table])),
+      keyBy,
+    );
   const flat = from("shops", "code");
   const shops = flat
     .leftJoinOne("owner", from("owners").writable({ matchBy: "name" }), "owner.id", "row.ownerId")

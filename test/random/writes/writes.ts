@@ -161,7 +161,7 @@ async function changePlainly(db: Db, kind: Kind, write: Write) {
   const query = chosen(
     verb === "delete" ? db.deleteFrom(table) : db.updateTable(table).set(changesOf(write)),
   );
-  const first = () => firstOf(chosen(db.selectFrom(table).select("tag")));
+  const first = () => firstOf(chosen(db.selectFrom(table as string).select("tag")));
   if (dialect === "mysql") await (limit ? firstOf(query) : query).execute();
   else await (limit ? query.where("tag", "in", first()) : query).returning("tag").execute();
 }
