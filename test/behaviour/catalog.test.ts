@@ -41,6 +41,16 @@ const last = () =>
     .replaceAll(/\$\d+/g, "?")
     .replaceAll(/(from|join) \w+\./g, "$1 ");
 
+/** SQLite wants a schema on the index's name, and Kysely puts it on the table's. */
+async function createIndex(name: string, table: string, column: string, isUnique = false) {
+  const index = db.schema.createIndex(name).on(table).column(column);
+  if (dialect !== "sqlite" || plugin !== "schema")
+    return (isUnique ? index.unique() : index).execute();
+  const unique = sql.raw(isUnique ? "unique" : "");
+  const on = sql`${sql.id(table)} (${sql.id(column)})`;
+  await sql`create ${unique} index ${sql.id(tenant, name)} on ${on}`.execute(db);
+}
+
 test("the first read is one statement that also asks, and the next is plain", async () => {
   expect(await page.execute()).toStrictEqual([names[1], names[0]]);
   expect(await page.execute()).toStrictEqual([names[1], names[0]]);
@@ -138,7 +148,7 @@ test("with catalog: false nothing is asked, and only assumeUniqueKey() makes a p
 
 test("a migration is noticed within a minute, by a prepared set too", async () => {
   await createTable("moving", { id: "integer not null", name: "varchar(9)" }, names);
-  await db.schema.createIndex("moving_id").unique().on("moving").column("id").execute();
+  await createIndex("moving_id", "moving", "id", true);
   const prepared = from("moving").prepare((set, { n }: Params<{ n: number }>) => set.limit(n));
   sent.length = 0;
   for (let i = 0; i < 2; i++) expect(ids(await prepared.execute({ n: 2 }))).toEqual([1, 2]);
@@ -262,15 +272,15 @@ test.each(["asc", "desc"] as const)(
   "a cursor finds the nulls that a migration has just allowed, %s",
   async (direction) => {
     const table = `loosened_${direction}`;
-    const index = db.schema.createIndex(`${table}_name`).on(table).column("name");
+    const index = () => createIndex(`${table}_name`, table, "name");
     await createTable(table, { id, name: "varchar(9) not null" }, names);
-    await index.execute();
+    await index();
     const set = from(table).orderBy("name", direction);
     await walkCursors(set, 2);
     await db.schema.dropTable(table).execute();
     const create = db.schema.createTable(table).addColumn("id", sql.raw(id));
     await create.addColumn("name", "varchar(9)").execute();
-    await index.execute();
+    await index();
     await db
       .insertInto(table)
       .values([...names, { id: 5, name: null }, { id: 6, name: null }])
