@@ -1,4 +1,4 @@
-import type { CompiledQuery, KyselyPlugin, RootOperationNode } from "kysely";
+import type { CompiledQuery, ControlledTransaction, KyselyPlugin, RootOperationNode } from "kysely";
 import { catalogOf, SET_RETURNING, TABLE, UNANSWERED, type Catalog } from "../catalog/catalog.ts";
 import type { Knowledge, Question } from "../catalog/knowledge.ts";
 import { parseAnswer } from "../catalog/questions.ts";
@@ -60,7 +60,7 @@ export class Asking<Composed extends { readonly node: RootOperationNode }> {
     if (this.#latest && !this.#latest.knowledge.isCurrent()) this.#latest = undefined;
     const first = this.latest;
     const { question } = first.knowledge;
-    if (!question) return send(first, context);
+    if (!question || hasEnded(context.db)) return send(first, context);
 
     const { errors } = set.dialect;
     const catalog = catalogOf(context.db);
@@ -88,6 +88,12 @@ export class Asking<Composed extends { readonly node: RootOperationNode }> {
     const statement = this.#compose(knowledge);
     return (this.#latest = { statement, knowledge, query: compile(this.#set, statement.node) });
   }
+}
+
+/** Kysely refuses a transaction that has ended, but early 0.28 does not refuse a copy with other plugins. */
+function hasEnded(db: object): boolean {
+  const { isCommitted, isRolledBack } = db as Partial<ControlledTransaction<unknown>>;
+  return Boolean(isCommitted || isRolledBack);
 }
 
 /** A plugin that stands ahead of all others, and takes the answers off the rows. */

@@ -83,7 +83,8 @@ function beforeCommits(given: Dialect, hook: () => unknown): Dialect {
 /** As over HTTP, where each statement stands alone. */
 function withoutTransactions(given: Dialect): Dialect {
   const driver = given.createDriver();
-  driver.beginTransaction = () => Promise.reject(new Error("Transactions are not supported."));
+  driver.beginTransaction = driver.rollbackTransaction = () =>
+    Promise.reject(new Error("Transactions are not supported."));
   return Object.assign(given, { createDriver: () => driver });
 }
 
