@@ -68,6 +68,11 @@ export interface Table {
   readonly columns: readonly Column[];
   /** The sets of columns that no two rows share. The primary key is first. */
   readonly uniqueKeys: readonly (readonly Column[])[];
+  /**
+   * For each of those, the words after the table's name that keep a statement to its index. After
+   * inserts that met duplicates, MySQL may take any table for a tiny one, and scan and lock it all.
+   */
+  readonly indexHints?: readonly (OperationNode | undefined)[];
   readonly foreignKeys: readonly ForeignKey[];
   /** A column that, when left out, gets a greater number in each row of an insert. */
   readonly rising: Column | undefined;

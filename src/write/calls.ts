@@ -75,6 +75,7 @@ async function planAndRun(outside: Session, request: Request): Promise<unknown[]
   const attempt = async (): Promise<() => Promise<unknown[]>> =>
     runAtomically(outside, await planWrite(tables, request), sessions);
   const finish = await attempt().catch(async (error: unknown) => {
+    if (outside.hasLostTransaction) throw error;
     // What the catalog said may be older than a migration, and all that it led to has been undone.
     const isUndone = !sessions.some(({ scope, hasWritten }) => scope === "none" && hasWritten);
     if ((await tables.haveChanged().catch(() => false)) && isUndone) return attempt();

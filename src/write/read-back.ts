@@ -1,4 +1,5 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
+import type { Column } from "../dialects/writes.ts";
 import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
@@ -158,6 +159,8 @@ interface FetchOptions {
   readonly mayBeOld?: boolean;
   /** Stands in for the set's table. With no `pick`, all of it is read. */
   readonly source?: SelectQueryNode;
+  /** The unique key that they are picked by, if not that of their identity. */
+  readonly by?: readonly Column[];
   /** How many rows are meant. */
   readonly most?: number;
 }
@@ -166,7 +169,7 @@ export async function fetchPicked(
   session: Session,
   plan: Plan,
   pick: Picker = () => raw`true`,
-  { mayBeOld, source, most = 0 }: FetchOptions,
+  { mayBeOld, source, by, most = 0 }: FetchOptions,
 ): Promise<Fetched | undefined> {
   const { site } = plan.root;
   const { identity } = site;
@@ -178,6 +181,7 @@ export async function fetchPicked(
   const isChecked = !source && !identity.hasFingerprint && !site.table.isReadOnce;
   const narrowed = (given: ResolvedSet, keepsLimit: boolean): ResolvedSet =>
     readingBack(source ? withSource(given, source) : given, site, pick, {
+      by: by ?? identity.keys,
       latest,
       keepsLimit,
       most: isChecked ? most : undefined,

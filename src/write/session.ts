@@ -28,6 +28,8 @@ export class Session {
   /** The tables that are known to have changed since the snapshot. Selects of them have to lock. */
   readonly outdated: Set<string> = new Set();
   hasWritten: boolean = false;
+  /** Set once the database has ended the caller's transaction. What came next would run outside it. */
+  hasLostTransaction: boolean = false;
 
   constructor(context: RunContext, { dialect, marks }: Origin, scope: Scope) {
     this.context = context;

@@ -31,16 +31,21 @@ export class OutdatedSnapshot extends Error {}
 export async function checkingSnapshot(run: Run, steps: () => Promise<void>): Promise<void> {
   const { session, plan } = run;
   if (!session.mayReadOldRows) return steps();
+  // The caller has to hear that the transaction is gone, whatever else went wrong.
+  const unlessLost = (error: unknown): true => {
+    if (isObject(error) && session.writes.lostRace(error)) throw error;
+    return true;
+  };
   try {
     await steps();
     if (await isCurrent(run)) return;
   } catch (error) {
-    if (isObject(error) && session.writes.lostRace(error)) throw error;
+    unlessLost(error);
     // The row may be newer than the snapshot.
     const isMissing =
       error instanceof RowNotFoundError &&
       !tablesOf(plan.root).every((name) => session.outdated.has(name));
-    if (!isMissing && (await isCurrent(run).catch(() => true))) throw error;
+    if (!isMissing && (await isCurrent(run).catch(unlessLost))) throw error;
   }
   distrust(session, plan.root);
   throw new OutdatedSnapshot();

@@ -65,7 +65,7 @@ export async function atomically<T>(outside: Session, plan: Plan, work: Work<T>)
   if (scope === "callers") {
     const attempt = (): Promise<T> => underSavepoint(outside, () => work(outside));
     return attempt().catch((error: unknown) => {
-      if (error instanceof OutdatedSnapshot) return attempt();
+      if (error instanceof OutdatedSnapshot && !outside.hasLostTransaction) return attempt();
       throw error;
     });
   }
@@ -105,7 +105,7 @@ export async function underSavepoint<T>(
     result = await work();
   } catch (error) {
     // This fails only if the whole transaction is gone, and the first error says why.
-    await control(session, undo).catch(ignore);
+    await control(session, undo).catch(() => (session.hasLostTransaction = true));
     throw error;
   }
   await control(session, keep(result) ? [release] : undo);

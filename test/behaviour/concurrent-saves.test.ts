@@ -1,6 +1,6 @@
 import { querySet, RowNotFoundError } from "kysely-queryset";
 import { beforeEach, describe, expect, test } from "vitest";
-import { dialect, isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
+import { isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
 
 // Saves that race on connections of their own. An embedded database has one, so there they take turns.
 
@@ -47,9 +47,13 @@ const posts = from("posts", ["slug", "title", "seriesId"])
 const rowsOf = (table: string) => home.selectFrom(table).selectAll().execute();
 const column = (rows: any[], name: string) => rows.map((row) => row[name]);
 
-/** Runs every writer at once. All have ended before any error is thrown. */
+/** Runs every writer at about the same time. All have ended before any error is thrown. */
 async function race<T>(write: (writer: number) => Promise<T>): Promise<T[]> {
-  const pending = Array.from({ length: WRITERS }, (_, writer) => write(writer));
+  const pending = Array.from({ length: WRITERS }, async (_, writer) => {
+    // Some then begin while others are half done, or have committed.
+    await new Promise((resolve) => setTimeout(resolve, Math.random() ** 2 * 25));
+    return write(writer);
+  });
   await Promise.allSettled(pending);
   return Promise.all(pending);
 }
@@ -180,9 +184,8 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
       return posts.executeUpsert(rows);
     });
     // An insert for each set of columns would take its locks in an order of its own.
-    const count = (start: string) => sent.filter((text) => text.startsWith(start)).length;
-    expect(count("insert")).toBeLessThanOrEqual(WRITERS + count("rollback"));
-    if (dialect !== "mysql") expect(sent).not.toContain("rollback");
+    expect(sent.filter((text) => text.startsWith("insert")).length).toBeLessThanOrEqual(WRITERS);
+    expect(sent).not.toContain("rollback");
     const stored = await rowsOf("posts");
     expect(stored).toMatchObject(slugs.map(() => ({ title: stored[0]!["title"] })));
   });
@@ -213,6 +216,15 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     await expectShared(
       await race((writer) => db.transaction().execute((trx) => insert(writer, trx))),
     );
+  });
+
+  test("also where each brings a tag of its own as well", async () => {
+    needs("parallelTransactions");
+    const insert = (writer: number, trx: any) =>
+      posts.withDb(trx).executeInsert({ slug: `${writer}`, ...versionOf(writer) });
+    const saved = await race((writer) => db.transaction().execute((trx) => insert(writer, trx)));
+    expect(saved).toMatchObject(saved.map((_, writer) => versionOf(writer)));
+    expect(await rowsOf("tags")).toHaveLength(WRITERS + 1);
   });
 
   test.each([0, 1])(

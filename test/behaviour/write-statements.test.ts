@@ -177,6 +177,27 @@ describe.runIf(plugin === "none")("after a migration", () => {
     ]);
   });
 
+  test("a write that ended the caller's transaction is not tried again outside it", async ({
+    skip,
+  }) => {
+    const setting = sql`show variables like 'innodb_snapshot_isolation'`;
+    if (dialect !== "mysql" || (await setting.execute(db)).rows.length === 0)
+      skip("only MariaDB ends a transaction for a row that is newer than its snapshot");
+    await run("alter table moving add spare integer");
+    const overtaken = db.connection().execute(async (held) => {
+      await sql`set innodb_snapshot_isolation = on`.execute(held);
+      const writing = held.transaction().execute(async (trx) => {
+        await sql`select * from moving`.execute(trx);
+        await run("update moving set n = 2");
+        await over("id", "n").withDb(trx).where("id", "=", 1).executeUpdate({ n: 3 });
+      });
+      await writing.finally(() => sql`set innodb_snapshot_isolation = default`.execute(held));
+    });
+    const error = await overtaken.catch((thrown: unknown) => thrown);
+    expect(await over("n").execute()).toEqual([{ n: 2 }]);
+    expect(error).toMatchObject({ errno: 1020 });
+  });
+
   test("a key that is no longer unique widens no write", async () => {
     needs("transactions");
     await run("drop table moving");

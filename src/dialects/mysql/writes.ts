@@ -2,7 +2,16 @@ import type { OperationNode } from "kysely";
 import { parseAnswer } from "../../catalog/questions.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { selectionsOf } from "../../kysely/inspect.ts";
-import { aliased, and, list, or, parameter, raw, selection } from "../../kysely/nodes.ts";
+import {
+  aliased,
+  and,
+  identifier,
+  list,
+  or,
+  parameter,
+  raw,
+  selection,
+} from "../../kysely/nodes.ts";
 import {
   foreignKeysOf,
   safeInteger,
@@ -17,6 +26,7 @@ type Answer = [
   views: number,
   triggerEvents: string[] | null,
   ForeignKeyPart[] | null,
+  uniqueIndexes: [index: string, column: string][] | null,
 ];
 
 const KINDS: readonly (readonly [RegExp, Column["kind"]])[] = [
@@ -49,12 +59,13 @@ export const mysqlWrites: Writes = {
     return raw`concat('v', json_array(0 /*M!100500 + 1 */,
   (select count(*) from information_schema.tables where ${own} and table_type = 'VIEW'),
   (select json_arrayagg(event_manipulation) from information_schema.triggers where event_object_schema = ${place} and event_object_table = ${parameter(name)} and action_timing = 'BEFORE'),
-  (select json_arrayagg(json_array(constraint_name, column_name, referenced_table_name)) from information_schema.key_column_usage where ${own} and referenced_table_name is not null)))`;
+  (select json_arrayagg(json_array(constraint_name, column_name, referenced_table_name)) from information_schema.key_column_usage where ${own} and referenced_table_name is not null),
+  (select json_arrayagg(json_array(index_name, column_name)) from information_schema.statistics where ${own} and non_unique = 0 and index_type = 'BTREE' /*M!100600 and ignored = 'NO' */ /*!80000 and is_visible = 'YES' */)))`;
   },
 
   // Unlike `information_schema`, `show` knows temporary tables.
   async describe(answer, facts, table, ask) {
-    const [hasReturning, views, events, references] = parseAnswer(answer) as Answer;
+    const [hasReturning, views, events, references, indexes] = parseAnswer(answer) as Answer;
     const rows = await ask(raw`show full columns from ${table}`);
     const columns = rows.map(toColumn);
     const having = (field: string, text: string): Column[] =>
@@ -65,9 +76,11 @@ export const mysqlWrites: Writes = {
     // An insert may return only the columns that the role may insert, which a select does not ask.
     const insertable = having("Privileges", "insert");
     const mayReturn = columns.every((each) => !each.readable || insertable.includes(each));
+    const uniqueKeys = primary.length > 0 ? [primary] : uniqueKeysOf(facts, columns);
     return {
       columns,
-      uniqueKeys: primary.length > 0 ? [primary] : uniqueKeysOf(facts, columns),
+      uniqueKeys,
+      indexHints: uniqueKeys.map((key) => hintFor(key, indexes ?? [])),
       foreignKeys: foreignKeysOf(references ?? []),
       rising: having("Extra", "auto_increment")[0],
       isView: views > 0,
@@ -148,6 +161,14 @@ function bind(value: string, { kind, type }: Column): OperationNode {
   if (kind !== "integer") return parameter(text);
   const number = safeInteger(value);
   return number === undefined ? raw`cast(${parameter(text)} as decimal(20))` : parameter(number);
+}
+
+function hintFor(key: readonly Column[], parts: NonNullable<Answer[4]>): OperationNode | undefined {
+  const found = parts.find(([index]) => {
+    const own = parts.filter(([each]) => each === index).map(([, name]) => name);
+    return own.length === key.length && key.every(({ name }) => own.includes(name));
+  });
+  return found && raw`force index (${identifier(found[0])})`;
 }
 
 function toColumn(row: Row): Column {

@@ -4,7 +4,7 @@ import type { WriteNode } from "../../kysely/inspect.ts";
 import { and, identifier, modified, raw, selection, type Conditions } from "../../kysely/nodes.ts";
 import type { Session } from "../session.ts";
 import type { Site } from "../plan/site.ts";
-import type { Table, Writes } from "../../dialects/writes.ts";
+import type { Column, Table } from "../../dialects/writes.ts";
 import { encode } from "../../hydrator/keys.ts";
 
 export const DEFAULT: OperationNode = { kind: "DefaultInsertValueNode" };
@@ -98,12 +98,11 @@ export function inStatements<Cells extends readonly (OperationNode | undefined)[
   return statements;
 }
 
-/**
- * The table, for a statement that picks rows by their identity, and must lock no others. After
- * inserts that met duplicates, MySQL may take any table for a tiny one, and scan it.
- */
-export function byIdentity(writes: Writes, { source, table, identity }: Site): OperationNode {
-  const isPrimary = table.hasPrimaryKey && identity.keys === table.uniqueKeys[0];
-  const mayScan = writes.concurrency === "snapshot";
-  return isPrimary && mayScan ? raw`${source} force index (primary)` : source;
+/** The table, for a statement that picks rows by a unique key, and must lock no others. */
+export function throughIndex(
+  { source, table, identity }: Site,
+  key: readonly Column[] = identity.keys,
+): OperationNode {
+  const hint = table.indexHints?.[table.uniqueKeys.indexOf(key)];
+  return hint ? raw`${source} ${hint}` : source;
 }

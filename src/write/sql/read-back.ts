@@ -1,4 +1,5 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
+import type { Column } from "../../dialects/writes.ts";
 import { exposedName, selectionsOf, sourcesOf } from "../../kysely/inspect.ts";
 import {
   aliased,
@@ -17,8 +18,8 @@ import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { orderItem } from "../../sql/compose/order.ts";
 import { conjuncts } from "../plan/relation.ts";
 import type { Site } from "../plan/site.ts";
-import { byIdentity, filtered, isSame } from "./clauses.ts";
-import { readsOnly } from "./filter.ts";
+import { filtered, throughIndex } from "./clauses.ts";
+import { readsOnly, readsTableAlone } from "./filter.ts";
 import { valuesOf } from "./identity.ts";
 import { onlyRows, qualifierOf, uncut, withColumns, withSelect, type Picker } from "./narrow.ts";
 
@@ -51,6 +52,8 @@ export function mayChooseJoinedRows({ root }: ResolvedSet, level: RecordedLevel)
 }
 
 export interface ReadBackOptions {
+  /** The unique key that the rows are picked by, if they are. */
+  readonly by?: readonly Column[] | undefined;
   /** Reads this many of the root's rows as they are now, not from a snapshot. They must be locked. */
   readonly latest?: number | undefined;
   /** Leaves a base query that has a limit as it is. */
@@ -66,7 +69,7 @@ export function readingBack(
   given: ResolvedSet,
   site: Site,
   pick: Picker,
-  { latest, keepsLimit, most }: ReadBackOptions = {},
+  { by, latest, keepsLimit, most }: ReadBackOptions = {},
 ): ResolvedSet {
   const { identity } = site;
   const own = given.root.base.select;
@@ -75,12 +78,12 @@ export function readingBack(
   const exact = identity.select(qualifierOf(relaxed));
   if (most !== undefined) {
     const key = valuesOf(identity.columns, site.qualifier);
-    // With no order MySQL may scan a smaller index, which under `serializable` locks every row.
-    const order =
-      given.dialect.writes.concurrency === "snapshot" ? key.map((each) => orderItem(each)) : [];
+    const rows = selectOf([literal(1)], { from: throughIndex(site, by), where: [pick(key)] });
+    // With no order, MySQL may scan the whole of an index that has every column asked for.
+    const order = site.table.indexHints ? valuesOf(by ?? [], site.qualifier) : [];
     const picked = ordered(
-      selectOf([literal(1)], { from: site.source, where: [pick(key)] }),
-      order,
+      rows,
+      order.map((each) => orderItem(each)),
     );
     const beyond = modified(picked, [], [raw`limit 1 offset ${literal(most)}`]);
     exact.push(aliased(beyond, SURPLUS));
@@ -91,10 +94,9 @@ export function readingBack(
   const helpers = exact
     .map((each) => exposedName(each)!)
     .map((name) => ({ name, column: name, flat: name }));
-  const [first, ...others] = select.from!.froms;
-  const table =
-    latest && isSame(first, site.source) ? byIdentity(given.dialect.writes, site) : first!;
-  const from = { ...select.from!, froms: [table, ...others] };
+  // Under `serializable`, MySQL locks whatever a select reads.
+  const isPicked = by && readsTableAlone(set, site) && !hasWindow(select) && !hasOwnLimit(select);
+  const from = isPicked ? { ...select.from!, froms: [throughIndex(site, by)] } : select.from!;
   // Under a limit MySQL keeps to the index. With none, it may scan and lock the whole table.
   const query =
     latest && !hasWindow(select)
@@ -103,7 +105,7 @@ export function readingBack(
           [],
           [raw`lock in share mode`],
         )
-      : select;
+      : { ...select, from };
   return {
     ...set,
     end: set.end.filter((each) => !isLock(modifier(each))),

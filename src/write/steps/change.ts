@@ -167,6 +167,7 @@ async function updatePinned(run: Run): Promise<boolean> {
   const pick = (): OperationNode => and(key.map((each) => filter.pins.get(each)))!;
   const fetched = await fetchPicked(session, plan, pick, {
     mayBeOld: result.numChangedRows !== 1n,
+    by: key,
     most: 1,
   });
   if (result.numAffectedRows !== 1n || fetched?.places.size !== 1) throw reachesOthers(site);

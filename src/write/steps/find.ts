@@ -17,11 +17,10 @@ import {
 } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { trust } from "../snapshot.ts";
-import { byIdentity } from "../sql/clauses.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, type Stored } from "../sql/identity.ts";
 import { checkComparable } from "../values.ts";
-import { among, choose, lockRows } from "./choose.ts";
+import { choose } from "./choose.ts";
 import { comparedValues, linkedTo, lookUp, rankValues, type Hits, type LookUp } from "./look-up.ts";
 
 // The steps that learn which rows a save is about.
@@ -57,24 +56,26 @@ export async function claimRoots({ session, plan, rows }: Run, branch: Branch): 
   }
 }
 
-/** Locks the rows that an upsert matched. One that has gone or become hidden since is an error. */
+/**
+ * Locks the rows that an upsert matched, in the order that every upsert takes them. One that has
+ * gone or become hidden since is an error.
+ */
 export async function lockFound({ session, rows }: Run, branch: Branch): Promise<void> {
   const { site, filter, wanted } = branch;
-  const found = rows.of(branch).filter(({ state, isLocked }) => state === "found" && !isLocked);
-  if (found.length === 0 || !site.table.isLockable) return;
-  const where = [
-    among(
-      site,
-      found.map(({ stored }) => stored!),
-      true,
-    ),
-    ...visibility(filter!),
-  ];
-  const from = { ...filter!, site: { ...site, source: byIdentity(session.writes, site) } };
-  const locked = await lockRows(session, from, wanted, where, session.writes.updateLock);
-  const byKey = new Map(locked.map((stored) => [keyOf(branch, stored), stored]));
-  for (const row of found) {
-    row.stored = byKey.get(keyOf(branch, row.stored!));
+  if (!site.table.isLockable) return;
+  const columns = site.identity.keys;
+  const found = rows
+    .of(branch)
+    .filter(({ state, isLocked }) => state === "found" && !isLocked)
+    .sort((a, b) => a.rank! - b.rank!);
+  const values = found
+    .map(({ stored }) => site.identity.of(stored!))
+    .map((id) => columns.map((each, i) => session.writes.bind(id[i]!, each, each)));
+  const where = visibility(filter!);
+  const hits = await lookUp(session, { site, columns, values, wanted, where, locks: true });
+  for (const [i, row] of found.entries()) {
+    const alike = hits[i]!.rows.map(({ stored }) => stored);
+    row.stored = alike.find((each) => idOf(branch, each) === idOf(branch, row.stored!)) ?? alike[0];
     if (!row.stored) throw notFound(row);
   }
 }
@@ -429,8 +430,4 @@ function mergeTwins(
     else firsts.set(id, row);
   }
   return firsts;
-}
-
-function keyOf({ site: { identity } }: Branch, stored: Stored): string {
-  return identity.keyText(identity.of(stored));
 }

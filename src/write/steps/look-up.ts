@@ -9,16 +9,18 @@ import {
   join,
   list,
   literal,
+  modified,
+  ordered,
   raw,
   select,
 } from "../../kysely/nodes.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
-import { fenced } from "../../sql/compose/order.ts";
+import { fenced, orderItem } from "../../sql/compose/order.ts";
 import type { Site } from "../plan/site.ts";
 import { show } from "../plugins.ts";
 import { toNode, type Cell, type Copied } from "../rows.ts";
 import type { Session } from "../session.ts";
-import { inStatements, readingLatest } from "../sql/clauses.ts";
+import { inStatements, readingLatest, throughIndex } from "../sql/clauses.ts";
 import {
   exactName,
   idText,
@@ -49,6 +51,8 @@ export interface LookUp {
   readonly within?: OperationNode | undefined;
   /** Reads what others have committed since the transaction's snapshot, which takes a lock. */
   readonly latest?: boolean;
+  /** Locks the rows that it finds as an update would, in the order of the values. */
+  readonly locks?: boolean;
   /** Compares the values with a junction's first sides, and finds the rows that its others equal. */
   readonly through?: {
     readonly site: Site;
@@ -69,7 +73,7 @@ const CANDIDATES = "$$candidates";
 
 export async function lookUp(session: Session, request: LookUp): Promise<Hits[]> {
   const { site, columns, values, wanted, through, where = [], test, ranks, within } = request;
-  const { writes } = session;
+  const { writes, dialect } = session;
   const latest = request.latest || session.outdated.has(tableName(site.node));
   const hits = values.map((): Hits => ({ rows: [], rank: 0 }));
   if (values.length === 0) return hits;
@@ -111,7 +115,7 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
           }),
           on,
         )
-      : join("LeftJoin", site.source, conditions),
+      : join(request.locks ? "InnerJoin" : "LeftJoin", throughIndex(site, key ?? []), conditions),
   ];
   const flag = (all: readonly OperationNode[]): OperationNode =>
     raw`case when ${and(all) ?? raw`true`} then 1 else 0 end`;
@@ -123,12 +127,18 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     ...(within ? wanted.map((_, i) => column(CANDIDATES, exactName(i))) : exact),
   ];
 
+  const finish = (query: SelectQueryNode): SelectQueryNode => {
+    if (!request.locks) return latest ? readingLatest(query) : query;
+    // PostgreSQL locks rows once they are sorted, and MySQL as it meets them.
+    const front = dialect.keepJoinOrder ? [dialect.keepJoinOrder] : [];
+    return modified(ordered(query, [orderItem(givenColumn(0))]), front, [writes.updateLock!]);
+  };
+
   const numbered = values.map((row, i) => [literal(i), ...row]);
   let ranked = 0;
   for (const rows of inStatements(session, site.table, numbered, select(selections, { joins }))) {
     const from = givenTable(session, through?.site ?? site, [undefined, ...columns], rows);
-    const query = select(selections, { from, joins });
-    for (const row of await session.rows(latest ? readingLatest(query) : query)) {
+    for (const row of await session.rows(finish(select(selections, { from, joins })))) {
       if (row["$$index"] === null) continue;
       const hit = hits[Number(row["$$index"])]!;
       hit.rank = ranked + Number(row["$$rank"] ?? 0);

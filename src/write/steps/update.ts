@@ -12,7 +12,7 @@ import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { trust } from "../snapshot.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
-import { assignment, byIdentity, inStatements, isSame } from "../sql/clauses.ts";
+import { assignment, inStatements, isSame, throughIndex } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
 import { among, idsWhere, lockRows, reachesOthers } from "./choose.ts";
 import { besideKey, givenColumn, givenTable } from "./look-up.ts";
@@ -221,7 +221,7 @@ function batchUpdates(
     ]) as UpdateQueryNode;
   // A plugin may send writes to another table than reads.
   const hinted = ({ table: written }: UpdateQueryNode): OperationNode =>
-    isSame(written, site.source) ? byIdentity(session.writes, site) : written!;
+    isSame(written, site.source) ? throughIndex(site) : written!;
   if (like.length === identity.columns.length) {
     const alike = statement([among(site, stored, false)]);
     return [{ ...alike, table: hinted(alike) }];
