@@ -22,9 +22,9 @@ import {
 } from "../kysely/inspect.ts";
 import { parameter, parens, raw, selection } from "../kysely/nodes.ts";
 import { Placeholder } from "../record/placeholder.ts";
-import { toStored, isMapped, type Conversion } from "./conversion.ts";
+import { isMapped, toStored, type Conversion } from "./conversion.ts";
 import { silenced } from "./map.ts";
-import { choicesOf, isAggregate, isQuery, unwrapped, withChoices, withoutParens } from "./nodes.ts";
+import { choicesOf, isAggregate, isQuery, plainNode, withChoices, withoutParens } from "./nodes.ts";
 import { withoutLabel } from "./pairing.ts";
 import {
   conversionOf,
@@ -94,8 +94,8 @@ function encodeAs(conversion: Conversion | undefined, node: OperationNode): Oper
   if (!conversion) return node;
   if (is(node, "ValueNode")) return changed(node, (value) => toStored(conversion, value));
   if (is(node, "ParensNode")) return parens(encodeAs(conversion, node.node));
-  if (is(node, "RawNode") && is(unwrapped(node), "ValueNode"))
-    return raw`${encodeAs(conversion, unwrapped(node))}`;
+  if (is(node, "RawNode") && is(plainNode(node), "ValueNode"))
+    return raw`${encodeAs(conversion, plainNode(node))}`;
   if (is(node, "SelectQueryNode")) return encodeSelected([conversion], node);
   return choicesOf(node) ? withChoices(node, (each) => encodeAs(conversion, each)) : node;
 }
@@ -172,7 +172,7 @@ function encodeOperand(conversions: Conversions, node: OperationNode): Operation
     return Array.isArray(items) ? items.map((item) => toStored(conversion, item)) : items;
   };
   const items = node.arguments.map((each) => {
-    const value = unwrapped(each);
+    const value = plainNode(each);
     return is(value, "ValueNode") ? changed(value, encodeItems) : each;
   });
   return { ...node, arguments: items } as typeof node;

@@ -24,7 +24,7 @@ export function withoutParens(node: OperationNode): OperationNode {
  * What an expression is, without its parentheses. `sql.ref`, `sql.id`, `sql.val` and `sql.lit` come
  * as raw SQL, but have no text of their own, so this gives the column or the value in them.
  */
-export function unwrapped(given: OperationNode): OperationNode {
+export function plainNode(given: OperationNode): OperationNode {
   const node = withoutParens(given);
   if (!is(node, "RawNode") || !/^,(\.,)?$/.test(node.sqlFragments.join())) return node;
   const [first, second] = node.parameters;
@@ -105,7 +105,7 @@ export function withChoices(
 
 /** Whether an expression is a null, in any of the ways that a union's arm is padded with one. */
 export function isNullPadding(given: OperationNode): boolean {
-  const node = unwrapped(given);
+  const node = plainNode(given);
   if (is(node, "ValueNode")) return node.value === null;
   if (node.kind === "CastNode") return isNullPadding((node as CastNode).expression);
   return isKeyword(node, "null");

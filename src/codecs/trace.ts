@@ -35,7 +35,7 @@ import {
   isAggregate,
   isNullPadding,
   isQuery,
-  unwrapped,
+  plainNode,
   withoutParens,
   type Query,
 } from "./nodes.ts";
@@ -249,7 +249,7 @@ export function selectedConversion(
 ): Conversion | undefined {
   const conversion = conversionOf(value, scope);
   let inner = value;
-  for (let mapped; (mapped = mapIn(unwrapped(inner)));) inner = mapped.expression;
+  for (let mapped; (mapped = mapIn(plainNode(inner)));) inner = mapped.expression;
   const isTraced = inner === value ? conversion : conversionOf(inner, scope);
   if (!isTraced && holdsMap(inner, scope))
     throw lostMap(name, "inside other SQL", "Move the map() to the outside of that.");
@@ -261,7 +261,7 @@ export function selectedConversion(
  * that a subquery has mapped, as it may with one that has a codec.
  */
 function holdsMap(given: OperationNode, scope: Scope): boolean {
-  const node = unwrapped(unaliased(given));
+  const node = plainNode(unaliased(given));
   if (mapIn(node)) return true;
   // A table stands for its rows in `json_agg(table)`.
   const table = is(node, "TableNode") ? findSource(scope.sources, node, scope) : undefined;
@@ -307,7 +307,7 @@ function agreed(first: Columns, other: Columns, { isRenamed }: Scope): Columns {
 }
 
 export function conversionOf(given: OperationNode, scope: Scope): Conversion | undefined {
-  const node = unwrapped(given);
+  const node = plainNode(given);
   const name = columnName(node);
   if (name !== undefined)
     return findConversion(is(node, "ReferenceNode") ? node.table : undefined, name, scope);
@@ -325,7 +325,7 @@ export function conversionOf(given: OperationNode, scope: Scope): Conversion | u
   // Values and raw SQL, as in `coalesce(column, 0)`, take the conversion of the columns beside them.
   const inside = isAggregate(node) ? withoutAliases(scope) : scope;
   const [first, ...others] = (choicesOf(node) ?? [])
-    .map(unwrapped)
+    .map(plainNode)
     .filter((each) => !is(each, "ValueNode") && (!is(each, "RawNode") || mapIn(each)))
     .map((each) => conversionOf(each, inside));
   return others.every((each) => areAlike(first, each)) ? orNull(first) : undefined;

@@ -1,6 +1,14 @@
-import type { OperationNode, RawNode, SelectQueryNode, TableNode } from "kysely";
+import type {
+  InsertQueryNode,
+  OperationNode,
+  RawNode,
+  SelectQueryNode,
+  TableNode,
+  UpdateQueryNode,
+} from "kysely";
 import type { TableFacts, TableName } from "../catalog/facts.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
+import type { Clauses } from "../kysely/nodes.ts";
 import type { DriverError } from "./errors.ts";
 
 /** How the databases differ in writing. A stored value travels as exact text, as a cursor's does. */
@@ -11,16 +19,27 @@ export interface Writes {
    * lock, while its writes see the latest rows.
    */
   readonly concurrency: "one" | "retests" | "snapshot";
+  /** Given where that is `snapshot`. */
+  readonly snapshots?: Snapshots;
   /** The lock that an update would take. PostgreSQL's lets others insert rows that refer to these. */
   readonly updateLock: RawNode | undefined;
   /** Whether `returning` knows the table by its alias. */
   readonly returnsByAlias: boolean;
-  /** Whether an insert takes `on conflict`. MySQL's `on duplicate key` cannot name an index. */
-  readonly onConflict: boolean;
+  /** Whether a write goes row by row, under its own `order by` and `limit`, and locks all it reads. */
+  readonly scansInOrder: boolean;
+  /** Whether a write's `where` may be any that a select takes. MySQL's may not read its own table. */
+  readonly takesAnyWhere: boolean;
+  /** Whether a delete may give its table an alias. */
+  readonly aliasesDelete: boolean;
+  /** Whether a delete removes all its own rows before any cascade. */
+  readonly cascadesLast: boolean;
+  /** Whether an update always counts a row that already had the values. */
+  readonly countsUnchanged: boolean;
   /** The most characters in the values of one statement. */
   readonly maxSize: number;
-  /** The number that the connection's last insert generated, where there is such a thing. */
-  readonly lastNumber: RawNode | undefined;
+  /** Given where a connection remembers the number that its last insert generated. */
+  readonly numbers?: Numbers;
+  readonly upserts: Upserts;
 
   /** One SQL value that tells what the catalog's own question does not. `describe` reads it. */
   question(table: TableName): OperationNode;
@@ -31,6 +50,12 @@ export interface Writes {
   defaults?(table: TableName, ask: Ask): Promise<Map<string, OperationNode>>;
   /** Whether the database gave up a transaction because of another, so that it may be tried again. */
   lostRace(error: DriverError): boolean;
+  /** Whether it refused an update for a subquery on a table that the update or its triggers write. */
+  readsWhatItWrites?(error: DriverError): boolean;
+  /** Whether it refused a `begin` because one has been sent already. */
+  isAlreadyBegun?(error: Error): boolean;
+  /** Finds out whether a connection is in a transaction, and leaves it as it was. */
+  hasBegun(send: (statements: readonly string[]) => Promise<void>): Promise<boolean>;
 
   /** Selects a value as text, which `read` makes exact, and `bind` sends to the column `to`. */
   select(value: OperationNode, column: Column): OperationNode;
@@ -57,6 +82,69 @@ export interface Writes {
     like: SelectQueryNode,
     rows: readonly (readonly OperationNode[])[],
   ): OperationNode;
+  /** Selects any number of rows that were read as exact text. Absent where that is not possible. */
+  selectStored?(
+    columns: readonly Column[],
+    rows: readonly (readonly (string | null)[])[],
+  ): SelectQueryNode;
+  /** Has an update read a table of `values` too, and look up the row for each of those. */
+  updateFrom(update: UpdateQueryNode, given: OperationNode): UpdateQueryNode;
+  /** Further conditions on rows that a unique key picks, in a form that keeps the planner to it. */
+  besideKey(conditions: readonly OperationNode[]): readonly OperationNode[];
+  /** The outer join that reads its subquery once, however few rows the planner expects of it. */
+  readonly joinOnce: "FullJoin" | "LeftJoin";
+  /** The condition of such a subquery. */
+  many(condition: OperationNode): OperationNode;
+}
+
+/** The SQL for a database whose selects may see older rows than its writes do. */
+export interface Snapshots {
+  /** Has a select and its subqueries read the latest rows, which takes a lock on them. */
+  latest(query: SelectQueryNode, needsLock?: (query: SelectQueryNode) => boolean): SelectQueryNode;
+  /** Whether the snapshot has the latest of some rows. It waits for no one. */
+  isCurrent(fingerprint: OperationNode, rows: Clauses): OperationNode;
+  /** The same condition, in a form that no index serves. */
+  hidden(condition: OperationNode): OperationNode;
+  /** Has an update of one row note some of its new values, which `noted` then selects. */
+  noting(
+    update: UpdateQueryNode,
+    changed: string,
+    selections: readonly OperationNode[],
+  ): { update: UpdateQueryNode; noted: SelectQueryNode };
+}
+
+export interface Numbers {
+  readonly last: RawNode;
+  /** Whether `last` is the first row's, of an insert that has several. */
+  readonly isOfFirstRow: boolean;
+  /** Whether a 0 asks for a number, as a null does. */
+  readonly takesZero: boolean;
+  /** Forgets `last`, where a trigger that sets the key would leave an earlier insert's there. */
+  readonly forget?: RawNode;
+}
+
+/** The clauses of an insert for rows that clash on a unique key. */
+export interface Upserts {
+  /** Whether they name that key. MySQL's act on a clash with any. */
+  readonly namesKey: boolean;
+  /** Updates some columns of the row that is in the way, if it meets `where`. */
+  updating(
+    insert: InsertQueryNode,
+    key: readonly string[],
+    columns: readonly string[],
+    where: OperationNode | undefined,
+  ): InsertQueryNode;
+  /** Leaves that row as it is. `id` is its identity as exact text. */
+  skipping(
+    insert: InsertQueryNode,
+    key: readonly string[],
+    id: readonly OperationNode[],
+  ): InsertQueryNode;
+  /**
+   * Given where `skipping` locks and returns such rows like new ones. It runs the inserts, and tells
+   * the `id` of each row that was in the way.
+   */
+  noteSkipped?<T>(ask: Ask, insert: () => Promise<T>): Promise<[result: T, skipped: string[][]]>;
 }
 
 export type Ask = (query: RawNode) => Promise<Row[]>;
@@ -79,6 +167,11 @@ export interface Table {
   readonly isView: boolean;
   /** Set for MySQL's temporary tables, which a statement may name only once. */
   readonly isReadOnce?: boolean;
+  /**
+   * Given where the server plans the subqueries of a write otherwise than those of a select. It has a
+   * select run them the same way, and so read and lock no other rows.
+   */
+  readonly plannedAsWrite?: ((query: SelectQueryNode) => RawNode) | undefined;
   /** Whether its rows can be locked. Those of a view that only triggers write cannot. */
   readonly isLockable: boolean;
   /** Whether each inserted row is stored as it is given, with no trigger or rule in the way. */

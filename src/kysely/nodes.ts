@@ -1,6 +1,8 @@
 import type {
   AliasNode,
   BinaryOperationNode,
+  ColumnNode,
+  ColumnUpdateNode,
   CommonTableExpressionNode,
   IdentifierNode,
   JoinNode,
@@ -35,6 +37,14 @@ export function column(qualifier: string | undefined, name: string): ReferenceNo
   const node = { kind: "ColumnNode", column: identifier(name) } as const;
   if (qualifier === undefined) return { kind: "ReferenceNode", column: node };
   return { kind: "ReferenceNode", column: node, table: table(qualifier) };
+}
+
+export function columnNode(name: string): ColumnNode {
+  return { kind: "ColumnNode", column: identifier(name) };
+}
+
+export function assignment(name: string, value: OperationNode): ColumnUpdateNode {
+  return { kind: "ColumnUpdateNode", column: columnNode(name), value };
 }
 
 export function allColumns(qualifier: string): ReferenceNode {
@@ -98,6 +108,11 @@ export type Conditions = readonly (OperationNode | undefined)[];
 export function and(conditions: Conditions): OperationNode | undefined {
   const present = conditions.filter((condition) => condition !== undefined);
   return present.length > 1 ? list(present, " and ") : present[0];
+}
+
+/** 1 where a condition holds, and 0 where it is false or null. Every driver reads that alike. */
+export function flag(condition: OperationNode | undefined): OperationNode {
+  return raw`case when ${condition ?? raw`true`} then 1 else 0 end`;
 }
 
 export function or(conditions: readonly OperationNode[]): OperationNode {

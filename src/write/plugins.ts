@@ -1,14 +1,18 @@
-import { createQueryId, type KyselyPlugin, type OperationNode, type QueryId } from "kysely";
-import type { QueryResult } from "kysely";
+import {
+  createQueryId,
+  type KyselyPlugin,
+  type OperationNode,
+  type QueryId,
+  type QueryResult,
+} from "kysely";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { QueryNode } from "../kysely/inspect.ts";
-import { raw } from "../kysely/nodes.ts";
+import { assignment, raw } from "../kysely/nodes.ts";
 import { arePure, traitsOf } from "../plugins/known.ts";
 import { withMarks } from "../plugins/marks.ts";
 import { runOnPart } from "../plugins/pass.ts";
 import { translate } from "../plugins/translate.ts";
 import type { Target } from "./plan/target.ts";
-import { assignment } from "./sql/clauses.ts";
 
 // Plugins see a write once, in the user's names. What we add afterwards is in the database's.
 

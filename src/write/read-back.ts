@@ -3,7 +3,7 @@ import type { Column } from "../dialects/writes.ts";
 import type { Groups } from "../hydrator/groups.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
 import type { ResolvedShape } from "../hydrator/resolved-shape.ts";
-import { aliased, and, raw, select } from "../kysely/nodes.ts";
+import { aliased, and, flag, raw, select } from "../kysely/nodes.ts";
 import { hasOwnLimit, hasWindow } from "../kysely/raw-sql.ts";
 import { handlePlugins } from "../plugins/known.ts";
 import { isLimited } from "../record/amount.ts";
@@ -12,17 +12,16 @@ import type { ResolvedSet } from "../resolve/resolve.ts";
 import { Read } from "../run/read.ts";
 import { rootsOf } from "../run/rows/hydration.ts";
 import { UnconfirmedWriteError } from "../shared/errors.ts";
+import { among, idsWhere, reachesOthers } from "./choose/selects.ts";
 import type { Plan, ReadBack } from "./plan/plan.ts";
 import type { Site } from "./plan/site.ts";
 import { transformResult } from "./plugins.ts";
 import type { Session } from "./session.ts";
 import { latestRead } from "./snapshot.ts";
-import { readingLatest } from "./sql/clauses.ts";
 import { filterOf, readsTableAlone } from "./sql/filter.ts";
 import { idText, selectExact, valuesOf, type RowId } from "./sql/identity.ts";
 import { chosenRows, withSource, type Picker } from "./sql/narrow.ts";
 import { readingBack, SURPLUS } from "./sql/read-back.ts";
-import { among, idsWhere, reachesOthers } from "./steps/choose.ts";
 
 /** Root entities that are ready to be folded. */
 export interface Part {
@@ -232,13 +231,13 @@ export async function findAgain(
   { bystanders, latest }: Surroundings = {},
 ): Promise<readonly RowId[] | undefined> {
   if (!identity.hasFingerprint || ids.length === 0) return ids;
-  const passes = aliased(raw`case when ${and(still) ?? raw`true`} then 1 else 0 end`, "$$passes");
+  const passes = aliased(flag(and(still)), "$$passes");
   const where = [identity.among(valuesOf(identity.keys, qualifier), ids)];
   const query = select([...identity.select(qualifier), passes], {
     from: source,
     where: latest ? [...where, ...still] : where,
   });
-  const rows = await session.rows(latest ? readingLatest(query) : query);
+  const rows = await session.rows(latest ? session.latest(query) : query);
   const written = new Set(ids.map(idText));
   const others = new Set(bystanders?.map(idText));
   const present = new Set<string>();

@@ -1,7 +1,6 @@
 import type { Row } from "../hydrator/recorded-shape.ts";
-import { Rows } from "./rows.ts";
-import type { Plan, Step } from "./plan/plan.ts";
 import type { Branch } from "./plan/branch.ts";
+import type { Plan, Step } from "./plan/plan.ts";
 import {
   entitiesOf,
   findAgain,
@@ -11,13 +10,15 @@ import {
   rehearseReadBack,
   type Outcome,
 } from "./read-back.ts";
+import { Rows } from "./rows.ts";
 import { needsTransaction, type Session } from "./session.ts";
 import { checkingSnapshot, type Trusted } from "./snapshot.ts";
 import { changeRoots, deleteRoots, type Doomed } from "./steps/change.ts";
 import { confirmVisible } from "./steps/confirm.ts";
-import { claimRoots, findShared, lockFound, matchChildren } from "./steps/find.ts";
+import { claimRoots, findShared, lockFound } from "./steps/find.ts";
 import { insertNew } from "./steps/insert.ts";
 import { linkRows } from "./steps/link.ts";
+import { matchChildren } from "./steps/match.ts";
 import { removeChildren, updateFound } from "./steps/update.ts";
 import { upsertAtOnce } from "./steps/upsert.ts";
 

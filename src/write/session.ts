@@ -1,5 +1,9 @@
-import { createQueryId } from "kysely";
-import type { QueryResult, RootOperationNode } from "kysely";
+import {
+  createQueryId,
+  type QueryResult,
+  type RootOperationNode,
+  type SelectQueryNode,
+} from "kysely";
 import type { Dialect } from "../dialects/dialect.ts";
 import type { Writes } from "../dialects/writes.ts";
 import type { Row } from "../hydrator/recorded-shape.ts";
@@ -47,6 +51,11 @@ export class Session {
   /** Whether a select that does not lock may miss what others have committed. */
   get mayReadOldRows(): boolean {
     return this.scope === "callers" && this.writes.concurrency === "snapshot";
+  }
+
+  /** Has a select read what others have committed, where by itself it would read a snapshot. */
+  latest(query: SelectQueryNode, needsLock?: (query: SelectQueryNode) => boolean): SelectQueryNode {
+    return this.writes.snapshots?.latest(query, needsLock) ?? query;
   }
 
   async send(node: RootOperationNode): Promise<QueryResult<Row>> {

@@ -1,6 +1,6 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
 import { is, sourcesOf, tableName, unaliased } from "../kysely/inspect.ts";
-import { aliased, modified, raw, select } from "../kysely/nodes.ts";
+import { aliased, select } from "../kysely/nodes.ts";
 import { ownRange } from "../plan/request.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
 import { Read, type Finish } from "../run/read.ts";
@@ -10,7 +10,6 @@ import type { Branch } from "./plan/branch.ts";
 import type { Site } from "./plan/site.ts";
 import type { Run } from "./run.ts";
 import type { Session } from "./session.ts";
-import { readingLatest } from "./sql/clauses.ts";
 import { valuesOf } from "./sql/identity.ts";
 
 // In the caller's transaction, MySQL's snapshot may be older than the last save of an entity. Only
@@ -63,11 +62,12 @@ export function trust({ session, trusted }: Run, site: Site, where: () => Operat
 }
 
 /** Has a select lock the outdated tables, and as few others as can be. */
-export function pastSnapshot({ outdated }: Session, query: SelectQueryNode): SelectQueryNode {
+export function pastSnapshot(session: Session, query: SelectQueryNode): SelectQueryNode {
+  const { outdated } = session;
   if (outdated.size === 0) return query;
   const isOutdated = (node: OperationNode): boolean =>
     is(node, "TableNode") && outdated.has(tableName(node));
-  return readingLatest(query, (each) => sourcesOf(each).map(unaliased).some(isOutdated));
+  return session.latest(query, (each) => sourcesOf(each).map(unaliased).some(isOutdated));
 }
 
 export function latestRead(session: Session, set: ResolvedSet): Read {
@@ -80,13 +80,14 @@ function tablesOf({ site, link, below }: Branch): string[] {
   return [...sites.map(({ node }) => tableName(node)), ...below.flatMap(tablesOf)];
 }
 
-/** It waits for no one. A row that another writer holds is skipped, and so counts as changed. */
 async function isCurrent({ session, trusted }: Run): Promise<boolean> {
   const tests = trusted.map(({ site: { table, source, qualifier }, where }, i) => {
     const columns = table.columns.filter(({ readable }) => readable);
     const row = session.writes.fingerprint(valuesOf(columns, qualifier), columns);
-    const sum = select([raw`sum(crc32(${row}) + 1)`], { from: source, where: [where] });
-    return aliased(raw`${sum} <=> ${modified(sum, [], [raw`for update skip locked`])}`, `$$${i}`);
+    return aliased(
+      session.writes.snapshots!.isCurrent(row, { from: source, where: [where] }),
+      `$$${i}`,
+    );
   });
   if (tests.length === 0) return true;
   const [answers] = await session.rows(select(tests));

@@ -13,9 +13,6 @@ type Work<T> = (session: Session) => Promise<T>;
 const NO_TRANSACTIONS =
   /transactions? (are|is) not supported|(not|n't) support (\w+ )?transactions/i;
 
-/** How SQLite refuses a second `begin`. */
-const ALREADY_BEGUN = /transaction within a transaction/i;
-
 /** How often a save is tried that the database keeps giving up for another's sake. */
 const MAX_ATTEMPTS = 10;
 
@@ -76,7 +73,8 @@ export async function atomically<T>(outside: Session, plan: Plan, work: Work<T>)
     if (isAlone) return work(session);
     // A second `begin` would end in a commit of the caller's work. SQLite refuses it, but the first
     // releases of Kysely 0.28 then roll that work back.
-    if (pinned && (await hasBegun(session))) throw begunByHand(plan);
+    const hasBegun = pinned && (await writes.hasBegun((texts) => control(session, texts)));
+    if (hasBegun) throw begunByHand(plan);
     return inOwn(session, plan, work);
   };
   if (writes.concurrency !== "one" && !pinned) return run(outside);
@@ -137,25 +135,11 @@ async function inOwn<T>(outside: Session, plan: Plan, work: Work<T>): Promise<T>
       const mayRetry = plan.retries && attempt < MAX_ATTEMPTS;
       if (mayRetry && isObject(error) && writes.lostRace(error)) continue;
       if (begun || !(error instanceof Error)) throw error;
-      if (ALREADY_BEGUN.test(error.message)) throw begunByHand(plan);
+      if (writes.isAlreadyBegun?.(error)) throw begunByHand(plan);
       if (!NO_TRANSACTIONS.test(error.message)) throw error;
       return work(outside);
     }
   }
-}
-
-/**
- * Whether the handle of `db.connection()` is in a transaction. Outside one, PostgreSQL refuses a
- * savepoint, and MySQL forgets it at once. Inside one, SQLite refuses a `begin`.
- */
-async function hasBegun(session: Session): Promise<boolean> {
-  const isSqlite = session.writes.concurrency === "one";
-  const name = `queryset_${++savepoints}`;
-  const pair = isSqlite ? ["begin", "commit"] : [`savepoint ${name}`, `release savepoint ${name}`];
-  return control(session, pair).then(
-    () => !isSqlite,
-    (error) => error instanceof Error && ALREADY_BEGUN.test(error.message),
-  );
 }
 
 /** These have no signal, since an abort must not stop the clean-up. */

@@ -88,6 +88,21 @@ test.runIf(isServer)("a row that leaves its view has what the writer before gave
   expect(await waiting).toEqual([{ id: 1, n: 7, kids: [{ id: 1 }] }]);
 });
 
+test.runIf(isPostgres)("a row that leaves its view has what a trigger gave it", async () => {
+  await run(
+    "create table stamped (id integer primary key, n integer, at timestamp, note text)",
+    "insert into stamped values (1, 0, null, null), (2, 0, null, '')",
+    "create function stamp() returns trigger language plpgsql as $$ begin new.at = '2001-02-03'; return new; end $$",
+    "create trigger stamp before update on stamped for each row execute function stamp()",
+    "create view unstamped as select * from stamped where n = 0",
+  );
+  const at = new Date(2001, 1, 3);
+  expect(await withKids("unstamped", "id n at note").executeUpdate({ n: 1 })).toEqual([
+    { id: 1, n: 1, at, note: null, kids: [{ id: 1 }] },
+    { id: 2, n: 1, at, note: "", kids: [] },
+  ]);
+});
+
 describe.runIf(can("transactions"))("a view with a column that differs at each read", () => {
   beforeAll(async () => {
     await run(
@@ -255,6 +270,85 @@ describe.runIf(isMysql)("on MySQL", () => {
         });
       },
     );
+  });
+
+  describe("a filter that reads another table", () => {
+    beforeAll(() =>
+      run(
+        "create table heads (id integer primary key, n integer) select id, id as n from big where id <= 50",
+        "create table tails (id integer primary key, head integer, key (head)) select id, id % 100 as head from big",
+        "analyze table heads, tails",
+      ),
+    );
+    const tails = from("tails", "id head");
+    const has = from("heads")
+      .leftJoinMany("tails", tails, "tails.head", "heads.id")
+      .whereHas("tails")
+      .without("tails");
+    const isIn = (eb: any) => eb("id", "in", eb.selectFrom("tails").select("head"));
+    const exists = (eb: any) =>
+      eb.exists(eb.selectFrom("tails").select("id").whereRef("head", "=", "heads.id"));
+    const few = (query: any) => query.where("n", "<", 3);
+    const one = (query: any) => query.where("id", "=", 7);
+    const stale = (query: any) => one(query).where("n", "=", 0);
+
+    async function lockedBy(level: string, write: (trx: any) => Promise<unknown>) {
+      const trx = await db.startTransaction().setIsolationLevel(level).execute();
+      await write(trx);
+      const free = async (table: string) =>
+        (await rowsOf(`select * from ${table} use index (primary) for update skip locked`)).length;
+      const locked = [50 - (await free("heads")), 4000 - (await free("tails"))];
+      await trx.rollback().execute();
+      return locked;
+    }
+
+    test.each([
+      ["an update by whereHas", "repeatable read", few(has), (q: any) => few(q).where(exists)],
+      [
+        "an update by a subquery",
+        "repeatable read",
+        few(from("heads")).where(isIn),
+        (q: any) => few(q).where(isIn),
+      ],
+      [
+        "an update by key and whereHas",
+        "read committed",
+        one(has),
+        (q: any) => one(q).where(exists),
+      ],
+      [
+        "an update by key that is too late",
+        "read committed",
+        stale(has),
+        (q: any) => stale(q).where(exists),
+      ],
+      ["a delete by whereHas", "read committed", few(has), (q: any) => few(q).where(exists)],
+      [
+        "a delete by key that is too late",
+        "read committed",
+        stale(has),
+        (q: any) => stale(q).where(exists),
+      ],
+    ])("locks no more than the plain write in %s, at %s", async (name, level, set, filtered) => {
+      const isUpdate = name.includes("update");
+      const ours = await lockedBy(level, (trx) =>
+        isUpdate ? set.withDb(trx).executeUpdate({ n: 1 }) : set.withDb(trx).executeDelete(),
+      );
+      const plain = await lockedBy(level, (trx) =>
+        filtered(
+          isUpdate ? trx.updateTable("heads").set({ n: 1 }) : trx.deleteFrom("heads"),
+        ).execute(),
+      );
+      for (const [i, count] of ours.entries()) expect(count).toBeLessThanOrEqual(plain[i]!);
+    });
+
+    test("may read a table that a trigger writes", async () => {
+      await run(
+        "create trigger cut after update on heads for each row delete from tails where head = new.id",
+      );
+      expect(await one(has).executeUpdate({ n: 1 })).toEqual([{ id: 7, n: 1 }]);
+      expect(await one(has).executeUpdate({ n: 2 })).toEqual([]);
+    });
   });
 
   test("a serializable insert with a join leaves the other rows unlocked", async () => {

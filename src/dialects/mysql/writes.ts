@@ -1,4 +1,4 @@
-import type { OperationNode } from "kysely";
+import type { OperationNode, RawNode, SelectQueryNode } from "kysely";
 import { parseAnswer } from "../../catalog/questions.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { selectionsOf } from "../../kysely/inspect.ts";
@@ -12,6 +12,7 @@ import {
   raw,
   selection,
 } from "../../kysely/nodes.ts";
+import { keepsSavepoint } from "../common-writes.ts";
 import {
   foreignKeysOf,
   safeInteger,
@@ -20,9 +21,12 @@ import {
   type ForeignKeyPart,
   type Writes,
 } from "../writes.ts";
+import { mysqlSnapshots } from "./snapshots.ts";
+import { onDuplicateKey } from "./upserts.ts";
 
 type Answer = [
   hasReturning: number,
+  joinsInWrites: number,
   views: number,
   triggerEvents: string[] | null,
   ForeignKeyPart[] | null,
@@ -44,19 +48,31 @@ const MAX_LIST = 999;
 
 export const mysqlWrites: Writes = {
   concurrency: "snapshot",
+  snapshots: mysqlSnapshots,
   updateLock: raw`for update`,
   returnsByAlias: false,
-  onConflict: false,
+  scansInOrder: true,
+  takesAnyWhere: false,
+  aliasesDelete: false,
+  cascadesLast: false,
+  // That is a setting of the driver.
+  countsUnchanged: false,
   // At four bytes a character, this fits the 16 MB packet that MariaDB allows by default.
   maxSize: 2_000_000,
-  lastNumber: raw`last_insert_id()`,
+  numbers: {
+    last: raw`last_insert_id()`,
+    isOfFirstRow: true,
+    takesZero: true,
+    forget: raw`do last_insert_id(0)`,
+  },
+  upserts: onDuplicateKey,
 
   // Only MariaDB runs a comment that starts with `M!`, and only from 10.5, which brought `returning`.
   // A trigger that runs after a write may not change its own table.
   question({ schema, name }) {
     const place = schema === undefined ? raw`database()` : parameter(schema);
     const own = raw`table_schema = ${place} and table_name = ${parameter(name)}`;
-    return raw`concat('v', json_array(0 /*M!100500 + 1 */,
+    return raw`concat('v', json_array(0 /*M!100500 + 1 */, 0 /*M!110100 + 1 */,
   (select count(*) from information_schema.tables where ${own} and table_type = 'VIEW'),
   (select json_arrayagg(event_manipulation) from information_schema.triggers where event_object_schema = ${place} and event_object_table = ${parameter(name)} and action_timing = 'BEFORE'),
   (select json_arrayagg(json_array(constraint_name, column_name, referenced_table_name)) from information_schema.key_column_usage where ${own} and referenced_table_name is not null),
@@ -65,11 +81,13 @@ export const mysqlWrites: Writes = {
 
   // Unlike `information_schema`, `show` knows temporary tables.
   async describe(answer, facts, table, ask) {
-    const [hasReturning, views, events, references, indexes] = parseAnswer(answer) as Answer;
+    const [hasReturning, joinsInWrites, views, events, references, indexes] = parseAnswer(
+      answer,
+    ) as Answer;
     const rows = await ask(raw`show full columns from ${table}`);
     const columns = rows.map(toColumn);
     const having = (field: string, text: string): Column[] =>
-      columns.filter((_, i) => textOf(rows[i]![field]).includes(text));
+      columns.filter((_, i) => decoded(rows[i]![field]).includes(text));
     const isTemporary = facts.columns.length === 0 && !views;
     // Column grants can hide a part of this key, so it is trusted only for a temporary table.
     const primary = isTemporary ? having("Key", "PRI") : [];
@@ -85,6 +103,7 @@ export const mysqlWrites: Writes = {
       rising: having("Extra", "auto_increment")[0],
       isView: views > 0,
       isReadOnce: isTemporary,
+      plannedAsWrite: hasReturning && !joinsInWrites ? rowByRow : undefined,
       isLockable: true,
       isPlain: !views && !events?.includes("INSERT"),
       returns: !hasReturning ? [] : mayReturn ? ["insert", "delete"] : ["delete"],
@@ -95,6 +114,9 @@ export const mysqlWrites: Writes = {
 
   // A deadlock, or a row that is newer than the snapshot under `innodb_snapshot_isolation`.
   lostRace: ({ errno }) => errno === 1213 || errno === 1020,
+  // Directly, through a trigger, or through a view.
+  readsWhatItWrites: ({ errno }) => errno === 1093 || errno === 1442 || errno === 1443,
+  hasBegun: keepsSavepoint,
 
   // Knowing the column's type spares the probing that a cursor needs, whose warnings would fail a write.
   select(value, { kind, type }) {
@@ -150,6 +172,15 @@ export const mysqlWrites: Writes = {
     const arms = rows.map((row) => raw`select ${list(row)}`);
     return raw`(${list([{ ...like, selections } as OperationNode, ...arms], " union all ")})`;
   },
+  // It would lock every row that it read if it began with the table.
+  updateFrom: (update, given) => ({
+    ...update,
+    table: raw`${given} straight_join ${update.table!}`,
+  }),
+  // It counts a link's rows in its index, and may need that index to lock no others.
+  besideKey: (conditions) => conditions,
+  joinOnce: "LeftJoin",
+  many: (condition) => condition,
 };
 
 /** MySQL may compare a number with text as doubles, which cannot tell long numbers apart. */
@@ -163,7 +194,12 @@ function bind(value: string, { kind, type }: Column): OperationNode {
   return number === undefined ? raw`cast(${parameter(text)} as decimal(20))` : parameter(number);
 }
 
-function hintFor(key: readonly Column[], parts: NonNullable<Answer[4]>): OperationNode | undefined {
+/** Before 11.1, MariaDB's writes run a subquery for each row, and never as a join or ahead. */
+function rowByRow(query: SelectQueryNode): RawNode {
+  return raw`set statement optimizer_switch = 'semijoin=off,materialization=off' for ${query}`;
+}
+
+function hintFor(key: readonly Column[], parts: NonNullable<Answer[5]>): OperationNode | undefined {
   const found = parts.find(([index]) => {
     const own = parts.filter(([each]) => each === index).map(([, name]) => name);
     return own.length === key.length && key.every(({ name }) => own.includes(name));
@@ -172,23 +208,23 @@ function hintFor(key: readonly Column[], parts: NonNullable<Answer[4]>): Operati
 }
 
 function toColumn(row: Row): Column {
-  const type = textOf(row["Type"]);
-  const extra = textOf(row["Extra"]);
+  const type = decoded(row["Type"]);
+  const extra = decoded(row["Extra"]);
   return {
-    name: textOf(row["Field"]),
+    name: decoded(row["Field"]),
     kind: KINDS.find(([pattern]) => pattern.test(type))?.[1] ?? "other",
     type,
-    nullable: textOf(row["Null"]) === "YES",
-    readable: textOf(row["Privileges"]).includes("select"),
+    nullable: decoded(row["Null"]) === "YES",
+    readable: decoded(row["Privileges"]).includes("select"),
     hasDefault: row["Default"] !== null || /auto_increment|generated/i.test(extra),
     // MySQL shows an expression with one more layer of escapes than it was written with.
     generator: extra.includes("DEFAULT_GENERATED")
-      ? textOf(row["Default"]).replaceAll(/\\(.)/g, "$1")
+      ? decoded(row["Default"]).replaceAll(/\\(.)/g, "$1")
       : undefined,
   };
 }
 
 /** Some servers send the columns of `show` as bytes. */
-function textOf(value: unknown): string {
+function decoded(value: unknown): string {
   return value instanceof Uint8Array ? new TextDecoder().decode(value) : String(value);
 }

@@ -1,8 +1,18 @@
-import type { OperationNode } from "kysely";
+import type { OperationNode, SelectQueryNode } from "kysely";
 import type { TableName } from "../../catalog/facts.ts";
 import { parseAnswer } from "../../catalog/questions.ts";
 import { selectionsOf } from "../../kysely/inspect.ts";
-import { identifier, list, literal, parameter, raw, selection } from "../../kysely/nodes.ts";
+import {
+  aliased,
+  identifier,
+  list,
+  literal,
+  parameter,
+  raw,
+  select,
+  selection,
+} from "../../kysely/nodes.ts";
+import { besideKey, keepsSavepoint, onConflict, updateFrom } from "../common-writes.ts";
 import {
   foreignKeysOf,
   safeInteger,
@@ -57,9 +67,13 @@ export const postgresWrites: Writes = {
   concurrency: "retests",
   updateLock: raw`for no key update`,
   returnsByAlias: true,
-  onConflict: true,
+  scansInOrder: false,
+  takesAnyWhere: true,
+  aliasesDelete: true,
+  cascadesLast: true,
+  countsUnchanged: true,
   maxSize: Infinity,
-  lastNumber: undefined,
+  upserts: onConflict,
 
   question: (table) =>
     raw`(${withBelow(table)}
@@ -121,6 +135,7 @@ from pg_class c where c.oid = to_regclass(${parameter(quoted(table))}))`,
 select cast(bool_and(${may} and not relrowsecurity and not exists (select from seen v where v.relkind = 'v' and not has_any_column_privilege(v.relowner, t.id, 'UPDATE'))) as integer) from seen t)`;
   },
   lostRace: ({ code }) => code === "40001" || code === "40P01",
+  hasBegun: keepsSavepoint,
 
   select: (value) => raw`'s' || cast(${value} as text)`,
   read: (text) => text,
@@ -135,18 +150,16 @@ select cast(bool_and(${may} and not relrowsecurity and not exists (select from s
 
   // One parameter holds them all. The planner can count the items of an array, but not of JSON.
   among(values, columns, rows) {
-    const texts = rows.map((row) => row.map((value) => value.slice(1)));
     const [first] = columns;
     if (columns.length === 1 && ["integer", "text", "uuid"].includes(first!.kind)) {
-      const items = texts.map(([text]) => `"${text!.replaceAll(/["\\]/g, "\\$&")}"`);
+      const items = rows.map(([value]) => `"${value!.slice(1).replaceAll(/["\\]/g, "\\$&")}"`);
       const array = raw`cast(${parameter(`{${items.join()}}`)} as ${raw([first!.type])}[])`;
       // A scan may go through the whole array for each row, where it would hash a subquery.
       return rows.length > FEW_ROWS
         ? raw`${values[0]!} in (select unnest(${array}))`
         : raw`${values[0]!} = any(${array})`;
     }
-    const parts = columns.map(({ type }, i) => fromText(raw`"$$row" ->> ${literal(i)}`, type));
-    return raw`(${list(values)}) in (select ${list(parts)} from jsonb_array_elements(${fromText(parameter(JSON.stringify(texts)), "jsonb")}) as "$$row" limit ${literal(rows.length)})`;
+    return raw`(${list(values)}) in ${selectStored(columns, rows)}`;
   },
 
   fingerprint: (values) => raw`cast(row(${list(values)}) as text)`,
@@ -157,7 +170,23 @@ select cast(bool_and(${may} and not relrowsecurity and not exists (select from s
     const tuples = [nulls, ...rows].map((row) => raw`(${list(row)})`);
     return raw`(select * from (values ${list(tuples)}) as "$$values" (${list(names.map(identifier))}) offset 1)`;
   },
+  selectStored,
+  updateFrom,
+  besideKey,
+  // It would loop over rows that it expects few of, but it has to hash or sort a full join.
+  joinOnce: "FullJoin",
+  many: (condition) => condition,
 };
+
+function selectStored(
+  columns: readonly Column[],
+  rows: readonly (readonly (string | null)[])[],
+): SelectQueryNode {
+  const texts = JSON.stringify(rows.map((row) => row.map((value) => value && value.slice(1))));
+  const from = aliased(raw`jsonb_array_elements(${fromText(parameter(texts), "jsonb")})`, "$$row");
+  const values = columns.map(({ type }, i) => fromText(raw`"$$row" ->> ${literal(i)}`, type));
+  return { ...select(values, { from }), limit: { kind: "LimitNode", limit: literal(rows.length) } };
+}
 
 /** `below` is the table, with its partitions and heirs, or the tables that a view reads. */
 function withBelow(table: TableName): OperationNode {

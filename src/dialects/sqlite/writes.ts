@@ -3,6 +3,7 @@ import type { TableName } from "../../catalog/facts.ts";
 import { parseAnswer } from "../../catalog/questions.ts";
 import { selectionsOf } from "../../kysely/inspect.ts";
 import { aliased, column, list, parameter, raw, selection, table } from "../../kysely/nodes.ts";
+import { besideKey, onConflict, updateFrom } from "../common-writes.ts";
 import {
   foreignKeysOf,
   safeInteger,
@@ -39,9 +40,14 @@ export const sqliteWrites: Writes = {
   concurrency: "one",
   updateLock: undefined,
   returnsByAlias: false,
-  onConflict: true,
+  scansInOrder: false,
+  takesAnyWhere: true,
+  aliasesDelete: true,
+  cascadesLast: false,
+  countsUnchanged: true,
   maxSize: Infinity,
-  lastNumber: raw`last_insert_rowid()`,
+  numbers: { last: raw`last_insert_rowid()`, isOfFirstRow: false, takesZero: false },
+  upserts: onConflict,
 
   question: (name) =>
     raw`(select 'v' || json_array(t.type, t.wr,
@@ -94,6 +100,12 @@ from ${listed(name)} as t)`,
     return new Map(rows.map((row) => [String(row["name"]), toDefault(String(row["sql"]))]));
   },
   lostRace: () => false,
+  isAlreadyBegun,
+  hasBegun: (send) =>
+    send(["begin", "commit"]).then(
+      () => false,
+      (error) => error instanceof Error && isAlreadyBegun(error),
+    ),
 
   select: (value, { isRowid }) => (isRowid ? raw`'i' || ${value}` : sqliteCodec.select(value)),
   // Drivers bind 5 as 5.0. An integer column stores 5, but a write to a view returns it as bound.
@@ -121,7 +133,7 @@ from ${listed(name)} as t)`,
   },
 
   fingerprint(values, columns) {
-    const parts = values.map((value, i) => raw`quote(${asStored(value, columns[i]!)})`);
+    const parts = values.map((value, i) => raw`quote(${asWhole(value, columns[i]!)})`);
     return raw`(${list(parts, " || ',' || ")})`;
   },
 
@@ -132,7 +144,17 @@ from ${listed(name)} as t)`,
     const tuples = rows.map((row) => raw`(${list(row)})`);
     return raw`(select ${list(columns)} from (select * from ${{ ...like, selections } as OperationNode} union all select * from (values ${list(tuples)})))`;
   },
+  updateFrom,
+  besideKey,
+  joinOnce: "LeftJoin",
+  // It indexes a subquery's rows only if it expects many, which its average for a link seldom is.
+  many: (condition) => raw`unlikely(${condition})`,
 };
+
+/** It has no code of its own. */
+function isAlreadyBegun({ message }: Error): boolean {
+  return /transaction within a transaction/i.test(message);
+}
 
 /** A plain parameter lets SQLite take a long list of rows quickly. */
 function bind(value: string, _: Column, to: Column): OperationNode {
@@ -153,7 +175,7 @@ function toDefault(sql: string): OperationNode {
 }
 
 /** Does in SQL what `read` does for a whole number that was bound as a real. */
-function asStored(value: OperationNode, { kind }: Column): OperationNode {
+function asWhole(value: OperationNode, { kind }: Column): OperationNode {
   if (kind !== "integer") return value;
   const whole = raw`cast(${value} as integer)`;
   return raw`iif(typeof(${value}) = 'real' and ${value} = ${whole}, ${whole}, ${value})`;

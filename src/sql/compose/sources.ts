@@ -115,10 +115,14 @@ export function filtersOf(
   joined: readonly PlannedJoin[] = [],
 ): Conditions {
   const tested = level.tested.filter((each) => !joined.includes(each));
+  // SQLite and MySQL test conditions in the order written, so those that read no other table lead.
+  const plain = level.filters.filter(({ matches }) => matches.length === 0);
+  const related = level.filters.filter(({ matches }) => matches.length > 0);
   return [
     isWrapped(level) ? undefined : baseFilter(level),
+    ...plain.map(({ condition }) => condition),
     ...tested.flatMap((each) => keepsAChild(context, each)),
-    ...level.filters.map(({ condition, matches }) =>
+    ...related.map(({ condition, matches }) =>
       rewrite(condition, (node) => {
         const match = matches[markedMatch(node)];
         return match && existsIn(joinedChildren(context, match));

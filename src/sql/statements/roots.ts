@@ -21,3 +21,9 @@ export function selectRoots(
   const page = pageOf(context, root, { ...plan.page, where: filtersOf(context, root) });
   return context.finish(select(columns, { from: aliased(page, root.alias) }));
 }
+
+/** A select with no `from`, whose `where` has the root's filters. They refer to the root's alias. */
+export function selectFilters(set: ResolvedSet): SelectQueryNode {
+  const context = new Context(set);
+  return context.finish(select([], { where: filtersOf(context, planRoots(set, false).root) }));
+}

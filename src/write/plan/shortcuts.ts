@@ -54,10 +54,9 @@ export function returnedColumns(
   // A cascade from one row may change another before or after that is returned.
   const own = tableName(node).toLowerCase();
   const refersToItself = table.foreignKeys.some((key) => key.table.toLowerCase() === own);
-  // PostgreSQL deletes all of a statement's rows before any cascade.
   const mayCascade =
     call === "delete"
-      ? set.dialect.writes.concurrency !== "retests"
+      ? !set.dialect.writes.cascadesLast
       : change?.columns.some((each) => table.uniqueKeys.some((key) => key.includes(each)));
   if (filter && !pinnedKey(filter) && mayCascade && (refersToItself || !table.isPlain)) {
     return undefined;
@@ -120,11 +119,14 @@ export function canUpsertAtOnce(writes: Writes, root: Branch, only: Request["onl
   if (arePure(target.met) && !table.columns.every(isFilled)) return false;
   // It could not tell a new row that the filters hide from one that it was asked to hide.
   if (mayHideGiven(root)) return false;
-  const canTest = writes.onConflict ? canCorrelate(filter!.set) : site.source === site.node;
+  const canTest = writes.upserts.namesKey ? canCorrelate(filter!.set) : site.source === site.node;
   if (!canTest && mayHideUpserted(root)) return false;
   const cannotClash = (each: Column): boolean =>
     !given.includes(each) && (each === table.rising || (each.nullable && !each.hasDefault));
-  if (!writes.onConflict && !table.uniqueKeys.every((k) => k === key || k.some(cannotClash))) {
+  if (
+    !writes.upserts.namesKey &&
+    !table.uniqueKeys.every((k) => k === key || k.some(cannotClash))
+  ) {
     return false;
   }
 

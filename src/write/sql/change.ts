@@ -1,18 +1,18 @@
 import type { DeleteQueryNode, OperationNode, UpdateQueryNode } from "kysely";
+import type { Dialect } from "../../dialects/dialect.ts";
 import type { Column } from "../../dialects/writes.ts";
 import { columnName, exposedName, rewrite, tableName, unaliased } from "../../kysely/inspect.ts";
-import { aliased, and, column, list, literal, raw } from "../../kysely/nodes.ts";
+import { aliased, and, assignment, column, list, literal, raw } from "../../kysely/nodes.ts";
 import { hasOwnLimit, mayHaveBareOr } from "../../kysely/raw-sql.ts";
+import { arePure } from "../../plugins/known.ts";
 import { isLimited } from "../../record/amount.ts";
 import { mapReferences } from "../../resolve/references.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
-import type { Dialect } from "../../dialects/dialect.ts";
-import { arePure } from "../../plugins/known.ts";
 import { conjuncts } from "../plan/relation.ts";
 import { namedTwice, writtenColumn, type Site } from "../plan/site.ts";
 import { CHOSEN_ROWS, show, type Shown } from "../plugins.ts";
 import { asOneValue } from "../values.ts";
-import { assignment, filtered, isSame } from "./clauses.ts";
+import { filtered, isSame } from "./clauses.ts";
 import { guarded, readsTableAlone, type Filter } from "./filter.ts";
 
 export type ChangeNode = UpdateQueryNode | DeleteQueryNode;
@@ -102,8 +102,7 @@ export function statementOf(
   const where = tail.length > 0 ? list([all ?? raw`true`, ...tail], " ") : all;
   if (node.kind === "UpdateQueryNode") return filtered({ ...node, table: source }, [where]);
 
-  // MariaDB's delete takes no alias.
-  const table = writes.concurrency === "snapshot" ? unaliased(source) : source;
+  const table = writes.aliasesDelete ? source : unaliased(source);
   const renamed =
     where && table !== source
       ? mapReferences(where, ({ table: qualifier, name }) =>
@@ -113,29 +112,6 @@ export function statementOf(
         )
       : where;
   return filtered({ ...node, from: { kind: "FromNode", froms: [table] } }, [renamed]);
-}
-
-/**
- * MySQL's update returns nothing, so one that changes a row's key notes the new identity in
- * variables. Each assignment sees the work of those before it:
- *
- *     update t set id = id + 10, id = if(length(@queryset0 := id), id, id) where id = 1 limit 1
- */
-export function notingIdentity(
-  node: UpdateQueryNode,
-  { identity }: Site,
-  changed: Column,
-): { update: UpdateQueryNode; variables: OperationNode[] } {
-  const exact = identity.select(undefined);
-  const names = exact.map((_, i) => raw([`@queryset${i}`]));
-  const notes = exact.map((each, i) => raw`length(${names[i]!} := ${unaliased(each)})`);
-  const same = column(undefined, changed.name);
-  const noted = assignment(changed.name, raw`if(${list(notes, " + ")}, ${same}, ${same})`);
-  const limit = { kind: "LimitNode", limit: literal(1) } as const;
-  return {
-    update: { ...node, updates: [...node.updates!, noted], limit },
-    variables: exact.map((each, i) => aliased(names[i]!, exposedName(each)!)),
-  };
 }
 
 /** Kysely's own node for `and`, which a plugin can look into. */

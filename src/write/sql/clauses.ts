@@ -1,21 +1,12 @@
-import type { ColumnNode, ColumnUpdateNode, OperationNode, SelectQueryNode } from "kysely";
-import { forEachNode, is, rewriteChildren, selectionsOf } from "../../kysely/inspect.ts";
-import type { WriteNode } from "../../kysely/inspect.ts";
-import { and, identifier, modified, raw, selection, type Conditions } from "../../kysely/nodes.ts";
-import type { Session } from "../session.ts";
-import type { Site } from "../plan/site.ts";
+import type { OperationNode } from "kysely";
 import type { Column, Table } from "../../dialects/writes.ts";
 import { encode } from "../../hydrator/keys.ts";
+import { forEachNode, is, selectionsOf, type WriteNode } from "../../kysely/inspect.ts";
+import { and, raw, selection, type Conditions } from "../../kysely/nodes.ts";
+import type { Site } from "../plan/site.ts";
+import type { Session } from "../session.ts";
 
 export const DEFAULT: OperationNode = { kind: "DefaultInsertValueNode" };
-
-export function columnNode(name: string): ColumnNode {
-  return { kind: "ColumnNode", column: identifier(name) };
-}
-
-export function assignment(name: string, value: OperationNode): ColumnUpdateNode {
-  return { kind: "ColumnUpdateNode", column: columnNode(name), value };
-}
 
 /** Replaces a query's `where`. */
 export function filtered<Node extends { readonly where?: unknown }>(
@@ -34,24 +25,6 @@ export function returning<Node extends WriteNode>(
   if (values.length === 0) return node;
   const selections = [...selectionsOf(node), ...values].map(selection);
   return { ...node, returning: { kind: "ReturningNode", selections } };
-}
-
-/**
- * Has a MySQL select read the latest rows, and not its snapshot. A lock does not reach into
- * subqueries, so each gets its own, as in a write. The arms of a union cannot have one.
- */
-export function readingLatest(
-  query: SelectQueryNode,
-  needsLock: (query: SelectQueryNode) => boolean = () => true,
-): SelectQueryNode {
-  const visit = (node: OperationNode): OperationNode | undefined => {
-    if (is(node, "SelectQueryNode")) return readingLatest(node, needsLock);
-    if (node.kind !== "SetOperationNode") return undefined;
-    return rewriteChildren(node, (arm) => rewriteChildren(arm, visit));
-  };
-  const inner = rewriteChildren(query, visit);
-  const canLock = inner.from && !inner.setOperations && !inner.endModifiers?.length;
-  return canLock && needsLock(inner) ? modified(inner, [], [raw`lock in share mode`]) : inner;
 }
 
 /** Whether two pieces of SQL are the same, values included. */

@@ -7,6 +7,7 @@ import {
   is,
   isStar,
   selectionsOf,
+  someNode,
   sourcesOf,
   tableName,
   unaliased,
@@ -24,7 +25,7 @@ import { totalOrder } from "../../resolve/orders.ts";
 import { mapReferences, referencedNames } from "../../resolve/references.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { orderItems } from "../../sql/compose/order.ts";
-import { selectRoots } from "../../sql/statements/roots.ts";
+import { selectFilters, selectRoots } from "../../sql/statements/roots.ts";
 import { conjuncts, equated } from "../plan/relation.ts";
 import type { Site } from "../plan/site.ts";
 import { tableColumn } from "../plan/target.ts";
@@ -133,6 +134,42 @@ export function passes(set: ResolvedSet, { table, qualifier }: Site): OperationN
   return raw`exists ${selectRoots(withSource(set, select(row)), [literal(1)], true)}`;
 }
 
+/**
+ * All of a set's filters as the `where` that a person would give an update, with a correlated
+ * subquery for each that reads another table. It gives nothing where they cannot be written so.
+ */
+export function inOneWhere({
+  set,
+  site,
+  own,
+  isWhole,
+}: Filter): readonly OperationNode[] | undefined {
+  if (isWhole) return own;
+  const { alias, base } = set.root;
+  if (!readsTableAlone(set, site) || base.select.with) return undefined;
+  const { where, with: ctes } = selectFilters(withSelect(set, filtered(base.select, [])));
+  if (ctes || (where && set.hasRawSql)) return undefined;
+
+  const hidesTable = (node: OperationNode): boolean =>
+    is(node, "SelectQueryNode") &&
+    sourcesOf(node).some(
+      (each) => exposedName(each)?.toLowerCase() === site.qualifier.toLowerCase(),
+    );
+  let isPossible = !where || !someNode(where, hidesTable);
+  const related =
+    where &&
+    mapReferences(where.where, ({ table, name }) => {
+      const isRoots = name !== undefined && table && tableName(table) === alias;
+      const found = isRoots ? ownColumn(set, site, name) : undefined;
+      isPossible &&= found !== undefined;
+      return found && column(site.qualifier, found.name);
+    });
+  const rest = conjuncts(base.select.where?.where).filter(
+    (each) => !canStandAlone(set, site, each),
+  );
+  return isPossible ? [...own, ...rest.map(guarded), ...(related ? [related] : [])] : undefined;
+}
+
 /** The set without those of its base query's conditions that are among `own`. */
 export function beyondOwn({ site }: Filter, set: ResolvedSet): ResolvedSet {
   const base = set.root.base.select;
@@ -169,12 +206,9 @@ function canStandAlone(set: ResolvedSet, site: Site, condition: OperationNode): 
   if (sourcesOf(base).length > 1) {
     return !hasSubquery(condition) && readsOnly(condition, qualifierOf(base), site);
   }
-  if (dialect.writes.concurrency === "snapshot") {
-    // MySQL's write may not select from its own table, and MariaDB's delete takes no alias.
-    if (mayHaveSubquery(condition) || (site.source !== site.node && hasRawSql(condition))) {
-      return false;
-    }
-  }
+  if (!dialect.writes.takesAnyWhere && mayHaveSubquery(condition)) return false;
+  if (!dialect.writes.aliasesDelete && site.source !== site.node && hasRawSql(condition))
+    return false;
   if ((base.with ?? set.with) && (hasSubquery(condition) || hasRawSql(condition))) return false;
   // SQLite lets a `where` use the name of a selection.
   const aliases = selectionsOf(base)

@@ -3,14 +3,14 @@ import { nameOfTable } from "../../catalog/facts.ts";
 import type { Column } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { is } from "../../kysely/inspect.ts";
-import { parameter, raw } from "../../kysely/nodes.ts";
+import { columnNode, parameter, raw } from "../../kysely/nodes.ts";
 import { isKeyword } from "../../kysely/raw-sql.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { namedTwice, writtenColumn, type Site } from "../plan/site.ts";
 import { show, type Shown } from "../plugins.ts";
 import { toNode, type Cell } from "../rows.ts";
 import { needsTransaction, type Session } from "../session.ts";
-import { columnNode, DEFAULT, inStatements } from "../sql/clauses.ts";
+import { DEFAULT, inStatements } from "../sql/clauses.ts";
 import { asOneValue } from "../values.ts";
 
 /** New rows for one table, after its plugins have seen them as one insert. */

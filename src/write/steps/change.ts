@@ -1,10 +1,13 @@
 import type { OperationNode, QueryResult, UpdateQueryNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { aliased, and, column, select } from "../../kysely/nodes.ts";
+import { aliased, and, column, raw, select, selectAllFrom, union } from "../../kysely/nodes.ts";
 import { hasOwnLimit, hasWindow, isKeyword } from "../../kysely/raw-sql.ts";
 import { askedOrder } from "../../resolve/orders.ts";
+import { isObject } from "../../shared/arguments.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { choose, type Chosen } from "../choose/choose.ts";
+import { among, chooseIds, idsWhere, reachesOthers } from "../choose/selects.ts";
 import { foldNow } from "../fold.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Site } from "../plan/site.ts";
@@ -19,12 +22,25 @@ import {
 } from "../read-back.ts";
 import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
-import { isCut, notingIdentity, statementOf, type ChangeNode } from "../sql/change.ts";
-import { readingLatest, returning } from "../sql/clauses.ts";
-import { filterOf, mayHaveSubquery, ownOrder, pinnedKey, stillTrue } from "../sql/filter.ts";
-import { idText, type RowId } from "../sql/identity.ts";
+import { isCut, statementOf, type ChangeNode } from "../sql/change.ts";
+import { returning } from "../sql/clauses.ts";
+import {
+  filterOf,
+  inOneWhere,
+  mayHaveSubquery,
+  ownOrder,
+  pinnedKey,
+  stillTrue,
+} from "../sql/filter.ts";
+import {
+  idText,
+  readExact,
+  selectExact,
+  valuesOf,
+  type RowId,
+  type Stored,
+} from "../sql/identity.ts";
 import { withoutCuts } from "../sql/narrow.ts";
-import { among, choose, chooseIds, idsWhere, reachesOthers, type Chosen } from "./choose.ts";
 
 // An update or a delete of the roots alone, with the set's filters in its own `where`.
 
@@ -46,8 +62,11 @@ export async function changeRoots(run: Run): Promise<void> {
   const returns = table.returns.includes("update");
   if (!returns && (await updatePinned(run))) return;
 
-  // A view's rows are read ahead, so they have to be locked by then.
-  const wanted = returns && !(table.isView && table.isLockable) ? undefined : identity.columns;
+  // A view may hide a row once it is updated, as after a soft delete. Then the row is read from what
+  // the update returned, or else from a prediction, for which it has to be locked.
+  const keepsRows = table.isView && returns && session.writes.selectStored !== undefined;
+  const predicts = table.isView && !keepsRows;
+  const wanted = returns && !(predicts && table.isLockable) ? undefined : identity.columns;
   const { added, columns } = change!;
   const chosen = await choose(session, { filter: filter!, added, isDelete: false, wanted });
   if (!chosen) return void (await change!.report(NOTHING));
@@ -55,21 +74,23 @@ export async function changeRoots(run: Run): Promise<void> {
   let ids = chosen.rows as readonly RowId[];
   const still = stillTrue(filter!, columns);
   const before = !returns && identity.hasFingerprint ? await lookAround(run, ids, still) : {};
-  const predicted = table.isView ? await predict(run, chosen, before.latest) : undefined;
+  const predicted = predicts ? await predict(run, chosen, before.latest) : undefined;
 
   let mayBeOld = false;
   const moved = columns.find((each) => identity.keys.includes(each));
-  const isMoved = moved && !returns && session.writes.concurrency === "snapshot";
-  if (returns) ids = await sendForIds(run, chosen);
+  const isMoved = moved && !returns && session.writes.snapshots;
+  const kept = keepsRows ? table.columns.filter(({ readable }) => readable) : [];
+  const returned = returns ? await sendForRows(run, chosen, kept) : [];
+  if (returns) ids = returned.map((row) => identity.of(row));
   else if (isMoved) ids = await moveRows(run, ids, moved);
   else mayBeOld = (await send(run, chosen, [])).numChangedRows !== BigInt(ids.length);
 
   const now = await findAgain(session, site, ids, still, isMoved ? {} : before);
-  run.outcome = entitiesOf(
-    now || !predicted
-      ? await readRows(session, plan, now, mayBeOld, { still })
-      : only(predicted, site, ids),
-  );
+  if (now || !table.isView) {
+    run.outcome = entitiesOf(await readRows(session, plan, now, mayBeOld, { still }));
+  } else if (predicted) run.outcome = entitiesOf(only(predicted, site, ids));
+  else if (keepsRows) run.outcome = entitiesOf(await readReturned(run, kept, returned));
+  else throw notReadBack(site);
 }
 
 export async function deleteRoots(run: Run): Promise<void> {
@@ -90,7 +111,8 @@ export async function deleteRoots(run: Run): Promise<void> {
 
   let deleted = claimed;
   if (table.returns.includes("delete") && session.writes.concurrency !== "snapshot") {
-    deleted = await withCascaded(session, site, claimed, await sendForIds(run, chosen));
+    const returned = (await sendForRows(run, chosen)).map((row) => identity.of(row));
+    deleted = await withCascaded(session, site, claimed, returned);
   } else await send(run, chosen, []);
   // A plugin's condition, a policy or a trigger may have spared some rows.
   const gone = new Set(deleted.map((id) => places.get(identity.keyText(id))));
@@ -154,13 +176,17 @@ async function updatePinned(run: Run): Promise<boolean> {
   const [filter, change] = [plan.filter!, plan.change!];
   const { set, site } = filter;
   const key = pinnedKey(filter);
-  if (!key || !filter.isWhole || isCut(set) || hasWindow(set.root.base.select)) return false;
-  if (session.writes.concurrency !== "snapshot" || key.some((c) => change.columns.includes(c))) {
-    return false;
-  }
+  const { writes, dialect } = session;
+  if (!key || !writes.snapshots || isCut(set) || hasWindow(set.root.base.select)) return false;
+  if (key.some((each) => change.columns.includes(each))) return false;
   if (key !== site.identity.keys && site.table.changesAfter.includes("update")) return false;
+  const where = inOneWhere(filter);
+  if (!where) return false;
 
-  const result = await session.send(statementOf(session.dialect, change, filter.own));
+  const result = await session.send(statementOf(dialect, change, where)).catch((error: unknown) => {
+    if (!filter.isWhole && isObject(error) && writes.readsWhatItWrites?.(error)) return NOTHING;
+    throw error;
+  });
   // Some drivers do not count a row that already had the values, so 0 proves nothing.
   if (!result.numAffectedRows) return false;
   await change.report(result);
@@ -182,7 +208,7 @@ async function send(
 ): Promise<QueryResult<Row>> {
   const [filter, change] = [plan.filter!, plan.change!];
   // MySQL checks each row's constraints as it writes that row, so there the order matters.
-  const isAsked = session.writes.concurrency === "snapshot" && filter.set.root.orders.length > 0;
+  const isAsked = session.writes.scansInOrder && filter.set.root.orders.length > 0;
   // MySQL takes neither clause for a view that joins.
   const most = isAsked || !change.site.table.isView ? limit : undefined;
   const order = isAsked || (most && isCut(filter.set)) ? ownOrder(filter) : undefined;
@@ -194,10 +220,18 @@ async function send(
   return result;
 }
 
-async function sendForIds(run: Run, chosen: Chosen): Promise<RowId[]> {
+/** Gives the identity of each row that was written, and after it the values of some columns. */
+async function sendForRows(
+  run: Run,
+  chosen: Chosen,
+  more: readonly Column[] = [],
+): Promise<Stored[]> {
+  const { writes } = run.session;
   const { identity, qualifier } = run.plan.root.site;
-  const exact = identity.select(run.session.writes.returnsByAlias ? qualifier : undefined);
-  return (await send(run, chosen, exact)).rows.map((row) => identity.read(row));
+  const columns = [...identity.columns, ...more];
+  const values = valuesOf(columns, writes.returnsByAlias ? qualifier : undefined);
+  const { rows } = await send(run, chosen, selectExact(writes, columns, values));
+  return rows.map((row) => readExact(writes, columns, row));
 }
 
 /** Changes the key of one row after another, and gives their new identities. */
@@ -223,9 +257,14 @@ async function moveRows(run: Run, ids: readonly RowId[], moved: Column): Promise
       if ((await idsWhere(session, site, where, true)).length !== 1) throw reachesOthers(site);
     }
     const node = statementOf(session.dialect, change, where);
-    const { update, variables } = notingIdentity(node as UpdateQueryNode, site, moved);
+    const exact = site.identity.select(undefined);
+    const { update, noted } = session.writes.snapshots!.noting(
+      node as UpdateQueryNode,
+      moved.name,
+      exact,
+    );
     await change.report(await session.send(update));
-    now.push(site.identity.read((await session.rows(select(variables)))[0]!));
+    now.push(site.identity.read((await session.rows(noted))[0]!));
   }
   return now;
 }
@@ -266,10 +305,20 @@ async function withCascaded(
   return [...returned, ...claimed.filter((id) => !spared.has(idText(id)))];
 }
 
-/**
- * A view may hide a row once it is updated, as after a soft delete. So the set is read first, with
- * the new values laid over the old, and that serves if the row cannot be found again.
- */
+/** Reads the set over the rows that an update returned. The view lends its names and collations. */
+function readReturned(
+  { session, plan }: Run,
+  columns: readonly Column[],
+  returned: readonly Stored[],
+): Promise<Fetched | undefined> {
+  const { source, qualifier, identity } = plan.root.site;
+  const none = select(valuesOf(columns, qualifier), { from: source, where: [raw`false`] });
+  const rows = returned.map((row) => row.slice(identity.columns.length));
+  const stored = selectAllFrom(session.writes.selectStored!(columns, rows), "$$returned");
+  return fetchPicked(session, plan, undefined, { source: union([none, stored], true) });
+}
+
+/** Reads the set ahead of an update, with the new values laid over the old. */
 function predict(
   { session, plan }: Run,
   { where }: Chosen,
@@ -285,7 +334,9 @@ function predict(
       return aliased(value, each.name);
     });
   const source = select(values, { from: site.source, where: [...added, ...where] });
-  return fetchPicked(session, plan, undefined, { source: latest ? readingLatest(source) : source });
+  return fetchPicked(session, plan, undefined, {
+    source: latest ? session.latest(source) : source,
+  });
 }
 
 function only(fetched: Fetched, { identity }: Site, ids: readonly RowId[]): Fetched {

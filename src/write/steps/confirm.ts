@@ -2,14 +2,14 @@ import type { OperationNode } from "kysely";
 import type { Writes } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { tableName } from "../../kysely/inspect.ts";
-import { aliased, and, raw, select } from "../../kysely/nodes.ts";
+import { aliased, and, flag, select } from "../../kysely/nodes.ts";
+import { among } from "../choose/selects.ts";
 import type { Branch } from "../plan/branch.ts";
 import { hiddenByFilters, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { pastSnapshot } from "../snapshot.ts";
 import { canCorrelate, passes, visibility } from "../sql/filter.ts";
 import { idText, type RowId } from "../sql/identity.ts";
-import { among } from "./choose.ts";
 
 // A call fails if the set cannot see a row that it made, such as one for another tenant. Where it
 // can, the insert itself tells. Otherwise a select does, once everything has been written.
@@ -43,14 +43,14 @@ export function visibleInInsert(
   writes: Writes,
   { site, filter }: Branch,
 ): OperationNode | undefined {
-  if (!writes.onConflict) return site.source === site.node ? and(filter!.own) : undefined;
+  if (!writes.upserts.namesKey) return site.source === site.node ? and(filter!.own) : undefined;
   const qualifier = tableName(site.node);
   return canCorrelate(filter!.set) ? passes(filter!.set, { ...site, qualifier }) : undefined;
 }
 
 /** What an insert has to return for `confirmReturned`. */
 export function verdictOn(isVisible: OperationNode | undefined): OperationNode[] {
-  return isVisible ? [aliased(raw`case when ${isVisible} then 1 else 0 end`, PASSES)] : [];
+  return isVisible ? [aliased(flag(isVisible), PASSES)] : [];
 }
 
 /** Takes the verdict off each returned row. */

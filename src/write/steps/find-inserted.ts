@@ -3,8 +3,8 @@ import type { Column } from "../../dialects/writes.ts";
 import { is } from "../../kysely/inspect.ts";
 import { aliased, column, literal, ordered, raw, select } from "../../kysely/nodes.ts";
 import { unwrapped } from "../../kysely/raw-sql.ts";
-import { orderItem } from "../../sql/compose/order.ts";
 import { UnconfirmedWriteError, UnsupportedOperationError } from "../../shared/errors.ts";
+import { orderItem } from "../../sql/compose/order.ts";
 import type { Site } from "../plan/site.ts";
 import { needsTransaction, type Session } from "../session.ts";
 import { readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
@@ -65,15 +65,14 @@ async function insertNumbered(
   const { writes } = session;
   const { site, rows } = batch;
   const number = column(undefined, site.table.rising!.name);
-  const isMysql = writes.concurrency === "snapshot";
+  const { last, isOfFirstRow, forget } = writes.numbers!;
   const attempt = async (): Promise<Stored[]> => {
-    // A trigger that sets the key leaves this as an earlier insert set it.
-    if (isMysql && !site.table.isPlain) await session.send(raw`do last_insert_id(0)`);
+    if (forget && !site.table.isPlain) await session.send(forget);
     await sendBatch(session, batch, (node) => node);
     const operator = rows.length > 1 ? raw`>=` : raw`=`;
     const query = select(selectExact(writes, wanted, valuesOf(wanted, undefined)), {
       from: site.node,
-      where: [raw`${number} ${operator} ${writes.lastNumber!}`],
+      where: [raw`${number} ${operator} ${last}`],
     });
     const limit = { kind: "LimitNode", limit: literal(rows.length + 1) } as const;
     const found = await session.rows({ ...ordered(query, [orderItem(number)]), limit });
@@ -86,7 +85,7 @@ async function insertNumbered(
     if (isOurs(found)) return found;
     throw notInserted(site);
   }
-  if (isMysql && site.table.isPlain) {
+  if (isOfFirstRow && site.table.isPlain) {
     const found = await underSavepoint(session, attempt, isOurs);
     if (isOurs(found)) return found;
   }
@@ -154,8 +153,7 @@ async function settled(
   return value ? writes.cast(writes.bind(value, own, own), own) : raw`null`;
 }
 
-/** MySQL takes a 0 for "generate one". */
 function asksForNumber({ writes }: Session, cell: OperationNode | undefined): boolean {
   if (!is(cell, "ValueNode")) return !cell;
-  return cell.value === null || (writes.concurrency === "snapshot" && Number(cell.value) === 0);
+  return cell.value === null || (writes.numbers!.takesZero && Number(cell.value) === 0);
 }

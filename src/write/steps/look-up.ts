@@ -1,4 +1,4 @@
-import type { JoinNode, OperationNode, SelectQueryNode, ValueListNode } from "kysely";
+import type { OperationNode, SelectQueryNode, ValueListNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import { forEachNode, is, tableName } from "../../kysely/inspect.ts";
 import {
@@ -6,6 +6,7 @@ import {
   and,
   column,
   equals,
+  flag,
   join,
   list,
   literal,
@@ -16,11 +17,12 @@ import {
 } from "../../kysely/nodes.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
 import { fenced, orderItem } from "../../sql/compose/order.ts";
+import { reserve } from "../choose/selects.ts";
 import type { Site } from "../plan/site.ts";
 import { show } from "../plugins.ts";
 import { toNode, type Cell, type Copied } from "../rows.ts";
 import type { Session } from "../session.ts";
-import { inStatements, readingLatest, throughIndex } from "../sql/clauses.ts";
+import { inStatements, throughIndex } from "../sql/clauses.ts";
 import {
   exactName,
   idText,
@@ -30,7 +32,6 @@ import {
   type Stored,
 } from "../sql/identity.ts";
 import { asOneValue } from "../values.ts";
-import { reserve } from "./choose.ts";
 
 // Finds rows for many values in one statement. The database does the comparing, so that its
 // collations and types count:
@@ -91,10 +92,16 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
   const conditions = key
     ? [
         ...on.filter((_, i) => isKey(i)),
-        ...besideKey(session, [...on.filter((_, i) => !isKey(i)), ...where]),
+        ...writes.besideKey([...on.filter((_, i) => !isKey(i)), ...where]),
       ]
     : [...on, ...where];
   const pairs = through && aliased(through.select, "$$junction");
+  const candidates =
+    within &&
+    select([...compared.map((each, i) => aliased(each, `$$own${i}`)), ...exact], {
+      from: site.source,
+      where: [writes.many(within), ...where],
+    });
   const joins = [
     ...(pairs
       ? [
@@ -105,30 +112,20 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
           ),
         ]
       : []),
-    within
-      ? joinOnce(
-          session,
-          select([...compared.map((each, i) => aliased(each, `$$own${i}`)), ...exact], {
-            from: site.source,
-            // SQLite indexes them only if it expects many, which its average for a link seldom is.
-            where: [writes.concurrency === "one" ? raw`unlikely(${within})` : within, ...where],
-          }),
-          on,
-        )
+    candidates
+      ? join(writes.joinOnce, aliased(fenced(dialect, candidates), CANDIDATES), on)
       : join(request.locks ? "InnerJoin" : "LeftJoin", throughIndex(site, key ?? []), conditions),
   ];
-  const flag = (all: readonly OperationNode[]): OperationNode =>
-    raw`case when ${and(all) ?? raw`true`} then 1 else 0 end`;
   const selections = [
     aliased(givenColumn(0), "$$index"),
-    aliased(flag([raw`${own[0]!} is not null`]), "$$found"),
-    ...(test ? [aliased(flag(test), "$$passes")] : []),
+    aliased(flag(raw`${own[0]!} is not null`), "$$found"),
+    ...(test ? [aliased(flag(and(test)), "$$passes")] : []),
     ...(ranks ? [rankBy(columns.length)] : []),
     ...(within ? wanted.map((_, i) => column(CANDIDATES, exactName(i))) : exact),
   ];
 
   const finish = (query: SelectQueryNode): SelectQueryNode => {
-    if (!request.locks) return latest ? readingLatest(query) : query;
+    if (!request.locks) return latest ? session.latest(query) : query;
     // PostgreSQL locks rows once they are sorted, and MySQL as it meets them.
     const front = dialect.keepJoinOrder ? [dialect.keepJoinOrder] : [];
     return modified(ordered(query, [orderItem(givenColumn(0))]), front, [writes.updateLock!]);
@@ -149,29 +146,6 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     ranked += rows.length + 1;
   }
   return hits;
-}
-
-/**
- * Conditions on rows that a unique key picks, in a form that no index serves. A planner that
- * expects a parent to have few children would start from the link, and try each against every key.
- * MySQL counts a link's rows in its index, and may need that index to lock no others.
- */
-export function besideKey(
-  { writes }: Session,
-  conditions: readonly OperationNode[],
-): readonly OperationNode[] {
-  if (writes.concurrency === "snapshot" || conditions.length === 0) return conditions;
-  return [raw`case when ${and(conditions)!} then true else false end`];
-}
-
-/** PostgreSQL would loop over rows that it expects few of, but it has to hash or sort a full join. */
-function joinOnce(
-  { dialect, writes }: Session,
-  rows: SelectQueryNode,
-  on: readonly OperationNode[],
-): JoinNode {
-  const type = writes.concurrency === "retests" ? "FullJoin" : "LeftJoin";
-  return join(type, aliased(fenced(dialect, rows), CANDIDATES), on);
 }
 
 /** Gives each row of cells a number, the same for those that the table's columns would find equal. */

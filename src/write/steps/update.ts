@@ -1,8 +1,9 @@
 import type { OperationNode, UpdateQueryNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import { is } from "../../kysely/inspect.ts";
-import { column, equals, list, literal, parameter, raw } from "../../kysely/nodes.ts";
+import { assignment, column, equals, list, literal, parameter, raw } from "../../kysely/nodes.ts";
 import { RowNotFoundError, UnsupportedOperationError } from "../../shared/errors.ts";
+import { among, idsWhere, lockRows, reachesOthers } from "../choose/selects.ts";
 import { clearedColumns, fixedColumns, type Branch } from "../plan/branch.ts";
 import { isField } from "../plan/input.ts";
 import type { Site } from "../plan/site.ts";
@@ -12,10 +13,9 @@ import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { trust } from "../snapshot.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
-import { assignment, inStatements, isSame, throughIndex } from "../sql/clauses.ts";
+import { inStatements, isSame, throughIndex } from "../sql/clauses.ts";
 import { idText, valuesOf, type Stored } from "../sql/identity.ts";
-import { among, idsWhere, lockRows, reachesOthers } from "./choose.ts";
-import { besideKey, givenColumn, givenTable } from "./look-up.ts";
+import { givenColumn, givenTable } from "./look-up.ts";
 
 /** Deletes or unlinks the children that the values leave out. */
 export async function removeChildren({ session, rows }: Run, branch: Branch): Promise<void> {
@@ -75,10 +75,10 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   if (count > rows.length && session.scope !== "none") throw reachesOthers(site);
   // A view's trigger counts nothing.
   let isCounted = site.table.returns.includes("update") && !site.table.isView;
-  // Some of MySQL's drivers do not count a row that already had the values.
-  if (writes.concurrency === "snapshot" && branch.link && count < rows.length) {
+  if (!writes.countsUnchanged && branch.link && count < rows.length) {
     const where = [among(site, stored, false), ...guards];
-    const left = await lockRows(session, branch.filter!, branch.wanted, where, writes.updateLock);
+    const locking = { lock: writes.updateLock, isListed: true };
+    const left = await lockRows(session, branch.filter!, branch.wanted, where, locking);
     // A row that was changed no longer has its fingerprint.
     isCounted = left.length + (site.identity.hasFingerprint ? count : 0) < rows.length;
   }
@@ -163,7 +163,7 @@ function stillOurs(
   const distinct = [...new Map(links.map((each) => [idText(each), each])).values()];
   const isLinked = session.writes.among(valuesOf(columns, site.qualifier), columns, distinct);
   const guards = [isLinked, ...filter!.own];
-  return site.identity.hasFingerprint ? guards : besideKey(session, guards);
+  return site.identity.hasFingerprint ? guards : session.writes.besideKey(guards);
 }
 
 /**
@@ -214,26 +214,21 @@ function batchUpdates(
     return assignment(own.name, raw`case ${choice} ${list(cases, " ")} else ${data} end`);
   });
 
-  const statement = (where: readonly OperationNode[]): UpdateQueryNode =>
-    statementOf(dialect, { ...change, node: { ...node, updates } }, [
-      ...where,
-      ...guards,
-    ]) as UpdateQueryNode;
   // A plugin may send writes to another table than reads.
-  const hinted = ({ table: written }: UpdateQueryNode): OperationNode =>
-    isSame(written, site.source) ? throughIndex(site) : written!;
-  if (like.length === identity.columns.length) {
-    const alike = statement([among(site, stored, false)]);
-    return [{ ...alike, table: hinted(alike) }];
-  }
+  const statement = (where: readonly OperationNode[]): UpdateQueryNode => {
+    const all = [...where, ...guards];
+    const update = statementOf(
+      dialect,
+      { ...change, node: { ...node, updates } },
+      all,
+    ) as UpdateQueryNode;
+    return isSame(update.table, site.source) ? { ...update, table: throughIndex(site) } : update;
+  };
+  if (like.length === identity.columns.length) return [statement([among(site, stored, false)])];
   const joined = statement(
     valuesOf(identity.columns, qualifier).map((each, i) => equals(each, givenColumn(i))),
   );
-  return inStatements(session, site.table, table, joined).map((rows) => {
-    const given = givenTable(session, site, like, rows);
-    // MySQL would lock every row that it read if it began with the table.
-    return writes.concurrency === "snapshot"
-      ? { ...joined, table: raw`${given} straight_join ${hinted(joined)}` }
-      : { ...joined, from: { kind: "FromNode", froms: [given] } };
-  });
+  return inStatements(session, site.table, table, joined).map((rows) =>
+    writes.updateFrom(joined, givenTable(session, site, like, rows)),
+  );
 }

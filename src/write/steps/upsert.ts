@@ -1,16 +1,13 @@
-import type { InsertQueryNode, OperationNode } from "kysely";
-import { parseAnswer } from "../../catalog/questions.ts";
 import { unaliased } from "../../kysely/inspect.ts";
-import { aliased, and, column, list, raw, select } from "../../kysely/nodes.ts";
 import { matchKeyOf, type Branch } from "../plan/branch.ts";
 import { matchByOf } from "../plan/input.ts";
 import { looseKey, mayHideUpserted, upsertedColumns } from "../plan/shortcuts.ts";
 import { notFound, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { distrust } from "../snapshot.ts";
-import { assignment, columnNode, returning } from "../sql/clauses.ts";
+import { returning } from "../sql/clauses.ts";
 import { visibility } from "../sql/filter.ts";
-import { idText, readExact, selectExact, valuesOf, type Stored } from "../sql/identity.ts";
+import { idText, readExact, selectExact, valuesOf } from "../sql/identity.ts";
 import { batchOf, sendBatch } from "./batch.ts";
 import { confirmReturned, verdictOn, visibleInInsert } from "./confirm.ts";
 import { notInserted } from "./find-inserted.ts";
@@ -43,8 +40,9 @@ export async function upsertAtOnce(run: Run, branch: Branch): Promise<void> {
   );
   const exact = selectExact(writes, wanted, valuesOf(wanted, undefined));
   const test = verdictOn(isVisible);
+  const updated = upsertedColumns(branch, plan.only).map((name) => site.columns.get(name)!.name);
   const { rows: returned } = await sendBatch(session, batch, (node) =>
-    returning(updatingMatches(run, branch, node, isVisible), [
+    returning(writes.upserts.updating(node, keyNames(branch), updated, isVisible), [
       ...(plan.returned ?? exact),
       ...test,
     ]),
@@ -89,15 +87,15 @@ export async function insertUnlessTaken(
     ? selectExact(writes, wanted, valuesOf(wanted, undefined))
     : [];
 
-  if (!writes.onConflict) await session.send(raw`set @queryset = 'v[0'`);
-  const result = await sendBatch(session, batch, (node) =>
-    returning(skippingTaken(run, branch, node), exact),
-  );
+  const { skipping, noteSkipped } = writes.upserts;
+  const id = site.identity.select(undefined).map(unaliased);
+  const insert = (): ReturnType<typeof sendBatch> =>
+    sendBatch(session, batch, (node) => returning(skipping(node, keyNames(branch), id), exact));
+  const [result, skipped] = noteSkipped
+    ? await noteSkipped((query) => session.rows(query), insert)
+    : [await insert(), []];
   const returned = result.rows.map((row) => readExact(writes, wanted, row));
-  const [noted] = writes.onConflict
-    ? []
-    : await session.rows(select([aliased(raw`concat(@queryset, ']')`, "taken")]));
-  const taken = new Set(noted && parseAnswer<Stored>(noted["taken"]).slice(1).map(idText));
+  const taken = new Set(skipped.map(idText));
   if (taken.size === 0 && returned.length === rows.length) {
     for (const [i, row] of rows.entries()) row.stored = returned[i]!;
     return [];
@@ -110,14 +108,14 @@ export async function insertUnlessTaken(
     const [hit] = hits[i]!.rows;
     // It clashed on another unique index. A plain insert will have the database say so.
     if (!hit) return true;
-    const id = idOf(branch, hit.stored);
-    const isOurs = writes.onConflict ? inserted.has(id) : !taken.has(id);
+    const text = idOf(branch, hit.stored);
+    const isOurs = noteSkipped ? !taken.has(text) : inserted.has(text);
     if (!isOurs && !hit.passes) throw notFound(row);
     if (!isOurs) distrust(session, branch);
     row.stored = hit.stored;
-    row.isLocked = !writes.onConflict;
-    if (!isOurs || claimed.has(id)) row.state = link ? "linked" : "found";
-    claimed.add(id);
+    row.isLocked = noteSkipped !== undefined;
+    if (!isOurs || claimed.has(text)) row.state = link ? "linked" : "found";
+    claimed.add(text);
     return false;
   });
 }
@@ -138,47 +136,8 @@ function lookUpTaken(run: Run, rows: readonly PendingRow[]): Promise<Hits[]> {
   return lookUpBy(run, branch, names, cells, { where, test: visibility(filter!), latest });
 }
 
-function updatingMatches(
-  { session, plan }: Run,
-  branch: Branch,
-  node: InsertQueryNode,
-  where: OperationNode | undefined,
-): InsertQueryNode {
-  const { site } = branch;
-  const key = matchKeyOf(branch)!;
-  const names = upsertedColumns(branch, plan.only).map((name) => site.columns.get(name)!.name);
-  if (session.writes.onConflict) {
-    const updates = names.map((name) => assignment(name, column("excluded", name)));
-    const columns = key.map(({ name }) => columnNode(name));
-    const updateWhere = where ? ({ kind: "WhereNode", where } as const) : undefined;
-    return { ...node, onConflict: { kind: "OnConflictNode", columns, updates, updateWhere } };
-  }
-  // If another unique index has been added since we asked, a subquery of two rows fails the write.
-  const proposed = (name: string): OperationNode => raw`values(${column(undefined, name)})`;
-  const isMatch = and(key.map(({ name }) => raw`${column(undefined, name)} = ${proposed(name)}`))!;
-  const updates = names.map((name, i) => {
-    const checked = raw`if(${isMatch} or (select 1 union all select ${column(undefined, name)} is null), ${proposed(name)}, ${proposed(name)})`;
-    const value = i === 0 ? checked : proposed(name);
-    return assignment(
-      name,
-      where ? raw`if(${where}, ${value}, ${column(undefined, name)})` : value,
-    );
-  });
-  return { ...node, onDuplicateKey: { kind: "OnDuplicateKeyNode", updates } };
-}
-
-/** MySQL has no `do nothing`. There the row that is in the way keeps its values, and is noted. */
-function skippingTaken({ session }: Run, branch: Branch, node: InsertQueryNode): InsertQueryNode {
-  const key = matchKeyOf(branch)!;
-  if (session.writes.onConflict) {
-    const columns = key.map(({ name }) => columnNode(name));
-    return { ...node, onConflict: { kind: "OnConflictNode", columns, doNothing: true } };
-  }
-  const id = list(branch.site.identity.select(undefined).map(unaliased));
-  const same = column(undefined, key[0]!.name);
-  const noted = raw`if(length(@queryset := concat(@queryset, ',', cast(json_array(${id}) as binary))), ${same}, ${same})`;
-  const updates = [assignment(key[0]!.name, noted)];
-  return { ...node, onDuplicateKey: { kind: "OnDuplicateKeyNode", updates } };
+function keyNames(branch: Branch): string[] {
+  return matchKeyOf(branch)!.map(({ name }) => name);
 }
 
 function inOrder(

@@ -213,12 +213,15 @@ function compare(kind: Kind, trial: Trial, actual: Outcome, plain: Outcome): boo
   return expected.length > 0;
 }
 
-/** Where a set still locks more than the plain write, as it must choose its rows with a select. */
+/**
+ * Under `read committed`, a plain update's subquery takes no lock. MySQL's update returns no rows, so
+ * unless a key finds the row, a select has to choose them. It cannot ask the transaction's level, and
+ * at any other it would miss rows if it did not lock what a filter reads.
+ */
 function locksMoreOnMysql({ write, isolation }: Trial, what: string, written: number) {
-  // The select shares a lock on the rows that a filter reads in another table.
-  if (write.across && what.startsWith(write.across === "hasNote" ? "notes" : "owners")) return true;
-  // It keeps the lock on a row that it found by its key, though another filter rejects the row.
-  return !!write.byKey && written === 0 && isolation?.level === "read committed";
+  const { verb, across, byKey } = write;
+  if (isolation?.level !== "read committed" || verb !== "update" || !across) return false;
+  return what.startsWith(across === "hasNote" ? "notes" : "owners") || (!!byKey && written === 0);
 }
 
 /**

@@ -130,12 +130,25 @@ export function throughSet(handle: Db, kind: Kind, write: Write): Promise<Row[]>
 
 export async function plainly(db: Db, kind: Kind, write: Write) {
   await (write.verb === "insert" ? insertPlainly : changePlainly)(db, kind, write);
-  // A person who wants related rows reads them next. In a transaction, that read may lock or fail.
-  if (!db.isTransaction || !write.shape || write.shape === "extras") return;
+  // A person reads next what the write does not return. In a transaction, that may lock or fail.
+  if (!db.isTransaction) return;
+  if (dialect === "mysql") await readBackPlainly(db, kind, write);
+  if (!write.shape || write.shape === "extras") return;
   await db
     .selectFrom(write.shape === "owner" ? "owners" : "notes")
     .selectAll()
     .execute();
+}
+
+async function readBackPlainly(db: Db, kind: Kind, write: Write) {
+  const { verb, shape, byKey } = write;
+  const inserted = verb === "insert" && shape ? addedRows(kind, write).map(({ doc }) => doc) : [];
+  const docs = verb === "update" && byKey ? [docOf(kind, byKey)] : inserted;
+  if (docs.length === 0) return;
+  let query = db.selectFrom(tableOf(kind)).select(selectedOf(kind));
+  for (const name of kind.tenant ? [kind.tenant, "id"] : kind.key)
+    query = query.where(name, "in", [...new Set(docs.map((doc) => doc[name]))]).orderBy(name);
+  await query.execute();
 }
 
 async function changePlainly(db: Db, kind: Kind, write: Write) {
