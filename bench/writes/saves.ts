@@ -19,6 +19,7 @@ import { mediansAfresh, type Prepared } from "./timing.ts";
 interface Save {
   readonly name: string;
   readonly size: number;
+  readonly rounds: number;
   /** Fills the tables, and gives the values to save. */
   fill(size: number): Promise<Row[]>;
   hand(values: Row[]): Promise<unknown>;
@@ -51,6 +52,7 @@ function order(db: Untyped, database: DatabaseName): Save {
   return {
     name: "An order with 300 changed, 100 removed and 100 new lines",
     size: 100,
+    rounds: 120,
     async fill(size) {
       await createOrders(db, database);
       await db.insertInto("orders").values({ name: "order" }).execute();
@@ -92,6 +94,7 @@ function products(db: Untyped, database: DatabaseName): Save {
   return {
     name: "An upsert of 10,000 flat rows, half of them new",
     size: 10_000,
+    rounds: 16,
     async fill(size) {
       await run(
         db,
@@ -117,7 +120,10 @@ const withoutIds = (value: unknown): unknown =>
 export async function saves(database: DatabaseName): Promise<void> {
   await inScratch(database, async (db) => {
     const rows = [];
-    for (const { name, size, fill, hand, ours } of [order(db, database), products(db, database)]) {
+    for (const { name, size, rounds, fill, hand, ours } of [
+      order(db, database),
+      products(db, database),
+    ]) {
       const of =
         (write: Save["hand"], count: number): Prepared =>
         async () => {
@@ -129,11 +135,14 @@ export async function saves(database: DatabaseName): Promise<void> {
         withoutIds(await hand(await fill(size))),
       );
       const counts = [await sentBy(await of(hand, size)()), await sentBy(await of(ours, size)())];
-      const times = await mediansAfresh({
-        hand: of(hand, size),
-        ours: of(ours, size),
-        tenth: of(ours, size / 10),
-      });
+      const times = await mediansAfresh(
+        {
+          hand: of(hand, size),
+          ours: of(ours, size),
+          tenth: of(ours, size / 10),
+        },
+        rounds,
+      );
       rows.push({
         Save: name,
         "Statements by hand": counts[0]!.length,

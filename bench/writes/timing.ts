@@ -16,7 +16,8 @@ export async function mediansAfresh<Name extends string>(
   for (let round = 0; round < rounds; round++) {
     for (const { prepare, times } of round % 2 ? entries.toReversed() : entries) {
       const write = await prepare();
-      globalThis.gc!();
+      // A full collection would also throw away optimised code, so that no round ran warm.
+      globalThis.gc!({ type: "minor" });
       const before = performance.now();
       await write();
       times.push(performance.now() - before);

@@ -78,6 +78,20 @@ export function list(nodes: readonly OperationNode[], separator = ", "): RawNode
   return { kind: "RawNode", sqlFragments, parameters: nodes };
 }
 
+/** Lists many rows of values as one node, with the text `between` each row and the next. */
+export function rowList(rows: readonly (readonly OperationNode[])[], between: string): RawNode {
+  const sqlFragments: string[] = [];
+  const parameters: OperationNode[] = [];
+  for (const row of rows) {
+    for (let i = 0; i < row.length; i++) {
+      sqlFragments.push(i > 0 ? ", " : parameters.length > 0 ? between : "");
+      parameters.push(row[i]!);
+    }
+  }
+  sqlFragments.push("");
+  return { kind: "RawNode", sqlFragments, parameters };
+}
+
 export function equals(
   leftOperand: OperationNode,
   rightOperand: OperationNode,

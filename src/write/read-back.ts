@@ -42,6 +42,7 @@ export interface Outcome {
 }
 
 const FEW_ROOTS = 8;
+const FEW_CHILDREN = 50;
 
 export function entitiesOf(part: Part | undefined): Outcome {
   return { parts: part ? [part] : [], arrange: ([entities = []]) => entities };
@@ -60,7 +61,9 @@ export async function receiveRows(
   const fetched = await read.receive(rows);
   if (!fetched) return entitiesOf(undefined);
   const merged = rootsOf(fetched);
-  const roots = apart ? { rows, bounds: rows.flatMap((_, i) => [i, i + 1]) } : merged;
+  const isApart = merged.rows === rows && merged.bounds.length === rows.length * 2;
+  const bounds = (): number[] => rows.flatMap((_, i) => [i, i + 1]);
+  const roots = apart && !isApart ? { rows, bounds: bounds() } : merged;
   return entitiesOf({ read, shape: fetched.shape, roots });
 }
 
@@ -192,7 +195,7 @@ export async function fetchPicked(
   const read =
     session.outdated.size > 0
       ? latestRead(session, picked)
-      : readOf(picked, site, most <= FEW_ROOTS);
+      : readOf(picked, site, most <= FEW_ROOTS && hasFewBelow(plan));
   const fetched = await read.fetch(session.context);
   if (!fetched) return undefined;
 
@@ -287,6 +290,10 @@ function readOf(set: ResolvedSet, { identity }: Site, isFew: boolean): Read {
   // under plain joins, it takes longer to prepare than it saves.
   const isFlat = !identity.isSetKeyUnique || (isFew && hasPlainJoins(set.root));
   return Read.all(set, isFlat ? "flat" : "lean");
+}
+
+function hasFewBelow({ root }: Plan): boolean {
+  return root.below.every(({ input }) => input.entries.length <= FEW_CHILDREN);
 }
 
 function hasPlainJoins(level: ResolvedLevel): boolean {

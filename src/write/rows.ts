@@ -79,11 +79,10 @@ export class Rows {
       if (branch.link?.holder === "parent") (parent!.targets ??= new Map()).set(branch, row);
       return row;
     };
-    rows = branch.link
-      ? this.parentsOf(branch).flatMap(([parent, { entries }]) =>
-          entries.map((e) => rowOf(e, parent)),
-        )
-      : branch.input.entries.map((entry) => rowOf(entry));
+    rows = branch.link ? [] : branch.input.entries.map((entry) => rowOf(entry));
+    for (const [parent, { entries }] of branch.link ? this.parentsOf(branch) : []) {
+      for (const entry of entries) rows.push(rowOf(entry, parent));
+    }
     this.#rows.set(branch, rows);
     return rows;
   }
@@ -112,7 +111,8 @@ export class Rows {
     const { branch, entry, parent } = row;
     const { link, below } = branch;
     if (!link && below.length === 0) return entry.values;
-    const cells = new Map<string, Cell>(entry.values);
+    const cells = new Map<string, Cell>();
+    entry.values.forEach((value, name) => cells.set(name, value));
     const put = (name: string, cell: Cell | undefined): void =>
       fill(branch.site, cells, entry.place, name, cell);
 

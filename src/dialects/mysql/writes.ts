@@ -10,6 +10,7 @@ import {
   or,
   parameter,
   raw,
+  rowList,
   selection,
 } from "../../kysely/nodes.ts";
 import { keepsSavepoint } from "../common-writes.ts";
@@ -169,8 +170,7 @@ export const mysqlWrites: Writes = {
 
   values(names, like, rows) {
     const selections = selectionsOf(like).map((each, i) => selection(aliased(each, names[i]!)));
-    const arms = rows.map((row) => raw`select ${list(row)}`);
-    return raw`(${list([{ ...like, selections } as OperationNode, ...arms], " union all ")})`;
+    return raw`(${{ ...like, selections } as OperationNode} union all select ${rowList(rows, " union all select ")})`;
   },
   // It would lock every row that it read if it began with the table.
   updateFrom: (update, given) => ({

@@ -9,6 +9,7 @@ import {
   literal,
   parameter,
   raw,
+  rowList,
   select,
   selection,
 } from "../../kysely/nodes.ts";
@@ -167,8 +168,7 @@ select cast(bool_and(${may} and not relrowsecurity and not exists (select from s
   // A parameter takes its type from the other rows of a `values`, so the first is one of nulls.
   values(names, like, rows) {
     const nulls = selectionsOf(like).map((each) => ({ ...like, selections: [selection(each)] }));
-    const tuples = [nulls, ...rows].map((row) => raw`(${list(row)})`);
-    return raw`(select * from (values ${list(tuples)}) as "$$values" (${list(names.map(identifier))}) offset 1)`;
+    return raw`(select * from (values (${rowList([nulls, ...rows], "), (")})) as "$$values" (${list(names.map(identifier))}) offset 1)`;
   },
   selectStored,
   updateFrom,

@@ -2,7 +2,16 @@ import type { OperationNode } from "kysely";
 import type { TableName } from "../../catalog/facts.ts";
 import { parseAnswer } from "../../catalog/questions.ts";
 import { selectionsOf } from "../../kysely/inspect.ts";
-import { aliased, column, list, parameter, raw, selection, table } from "../../kysely/nodes.ts";
+import {
+  aliased,
+  column,
+  list,
+  parameter,
+  raw,
+  rowList,
+  selection,
+  table,
+} from "../../kysely/nodes.ts";
 import { besideKey, onConflict, updateFrom } from "../common-writes.ts";
 import {
   foreignKeysOf,
@@ -123,6 +132,10 @@ from ${listed(name)} as t)`,
     if (rows.length === 1 && columns.length === 1) {
       return raw`${values[0]!} = ${bind(rows[0]![0]!, columns[0]!, columns[0]!)}`;
     }
+    if (columns.length === 1 && rows.every(([value]) => value!.startsWith("i"))) {
+      const numbers = `[${rows.map(([value]) => value!.slice(1)).join()}]`;
+      return raw`${values[0]!} in (select +"value" from json_each(${parameter(numbers)}))`;
+    }
     const parts = columns.map((_, i) => {
       const exact = raw([`json_extract("value", '$[${i}]')`]);
       const marks = new Set(rows.map((row) => row[i]![0]!));
@@ -141,8 +154,7 @@ from ${listed(name)} as t)`,
   values(names, like, rows) {
     const selections = selectionsOf(like).map((each, i) => selection(aliased(each, names[i]!)));
     const columns = names.map((name) => aliased(raw`+${column(undefined, name)}`, name));
-    const tuples = rows.map((row) => raw`(${list(row)})`);
-    return raw`(select ${list(columns)} from (select * from ${{ ...like, selections } as OperationNode} union all select * from (values ${list(tuples)})))`;
+    return raw`(select ${list(columns)} from (select * from ${{ ...like, selections } as OperationNode} union all select * from (values (${rowList(rows, "), (")}))))`;
   },
   updateFrom,
   besideKey,

@@ -156,6 +156,7 @@ function sortedPage(
  */
 export function withOpaqueLimits(node: SelectQueryNode): SelectQueryNode {
   return rewrite(node, (each) => {
+    if (each.kind === "ReferenceNode" || each.kind === "TableNode") return each;
     const limit = each.kind === "LimitNode" ? (each as LimitNode).limit : undefined;
     return is(limit, "ValueNode") && !limit.immediate
       ? { ...each, limit: raw`${limit} + 0` }

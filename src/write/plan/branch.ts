@@ -58,7 +58,7 @@ export async function fit(
 
   const isMatched = link ? writable !== undefined : call === "upsert";
   const copied = linked
-    .slice(link?.holder === "child" && !isMatched ? link.links.length : 0)
+    .slice(link?.holder === "child" ? link.links.length : 0)
     .concat(!link && call === "update" ? readOnlyKeys(input) : [])
     .map((name) => site.columns.get(name)!);
   const identity = isMatched || !link ? site.identity.columns : [];

@@ -65,8 +65,9 @@ export function readInput(root: Target, call: Call, values: unknown): Input {
   const reading = { call, root, above: new Set() };
   const input = inputOf(root, undefined);
   const isList = call !== "update" && Array.isArray(values);
-  for (const [i, each] of (isList ? values : [values]).entries()) {
-    addObject(reading, input, each, isList ? `${root.path}[${i}]` : root.path, ROOT_ROLES[call]);
+  if (!isList) addObject(reading, input, values, root.path, ROOT_ROLES[call]);
+  for (let i = 0; isList && i < values.length; i++) {
+    addObject(reading, input, values[i], `${root.path}[${i}]`, ROOT_ROLES[call]);
   }
   return input;
 }

@@ -131,16 +131,15 @@ export function canUpsertAtOnce(writes: Writes, root: Branch, only: Request["onl
   }
 
   const kinds = matchByOf(target).map((name) => site.columns.get(name)!.kind);
-  const keys = input.entries.map((entry) =>
-    entry.values.size === given.length && mayInsert(root, entry)
-      ? looseKey(root, entry)
-      : undefined,
-  );
-  return (
-    kinds.every((kind) => kind === "integer" || kind === "text" || kind === "uuid") &&
-    !keys.includes(undefined) &&
-    new Set(keys).size === keys.length
-  );
+  if (!kinds.every((kind) => kind === "integer" || kind === "text" || kind === "uuid"))
+    return false;
+  const keyOf = looseKeyOf(root);
+  const seen = new Set<string>();
+  return input.entries.every((entry, i) => {
+    const isWhole = entry.values.size === given.length && mayInsert(root, entry);
+    const text = isWhole ? keyOf(entry) : undefined;
+    return text !== undefined && seen.add(text).size > i;
+  });
 }
 
 export function hidesRows({ own, isWhole, set }: Filter): boolean {
@@ -186,17 +185,24 @@ function conditionsLeft(
   return filter!.own.filter((each) => !met.includes(each));
 }
 
-/** A text that is the same for entries that a common collation takes for one, and sorts nearly so. */
-export function looseKey({ site }: Branch, { values }: Entry): string | undefined {
-  let key = "";
-  for (const name of matchByOf(site.target)) {
-    const given = values.get(name);
-    const isObject = is(given, "ValueNode") && typeof given.value === "object";
-    const node = isObject ? storedForm(site.target, name, given) : given;
-    if (!is(node, "ValueNode") || typeof node.value === "object") return undefined;
-    const text = String(node.value).trimEnd().toLowerCase();
-    const isInteger = site.columns.get(name)!.kind === "integer";
-    key += `${isInteger ? text.padStart(20, "0") : text.normalize("NFD").replaceAll(/\p{M}/gu, "")}\0`;
-  }
-  return key;
+/** Gives a text that is the same for entries that a common collation takes for one, and sorts nearly so. */
+export function looseKeyOf({ site }: Branch): (entry: Entry) => string | undefined {
+  const names = matchByOf(site.target);
+  const areIntegers = names.map((name) => site.columns.get(name)!.kind === "integer");
+  return ({ values }) => {
+    let key = "";
+    for (let i = 0; i < names.length; i++) {
+      const given = values.get(names[i]!);
+      const isObject = is(given, "ValueNode") && typeof given.value === "object";
+      const node = isObject ? storedForm(site.target, names[i]!, given) : given;
+      if (!is(node, "ValueNode") || typeof node.value === "object") return undefined;
+      const text = String(node.value).trimEnd().toLowerCase();
+      key += (i > 0 ? "\0" : "") + (areIntegers[i] ? text.padStart(20, "0") : withoutAccents(text));
+    }
+    return key;
+  };
+}
+
+function withoutAccents(text: string): string {
+  return /[^ -~]/.test(text) ? text.normalize("NFD").replaceAll(/\p{M}/gu, "") : text;
 }

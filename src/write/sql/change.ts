@@ -69,10 +69,10 @@ export function showChange(
   if (node.kind === "DeleteQueryNode") return { site, node, report, added, columns: [] };
 
   const columns = node.updates!.map((each) => writtenColumn(site, columnName(each.column) ?? ""));
-  const updates = node.updates!.map((each, i) => ({
-    ...each,
-    value: asOneValue(writes, each.value, columns[i]!),
-  }));
+  const updates = node.updates!.map((each, i) => {
+    const value = asOneValue(writes, each.value, columns[i]!);
+    return value === each.value ? each : { ...each, value };
+  });
   return { site, node: { ...node, updates }, report, added, columns };
 }
 

@@ -58,15 +58,19 @@ export function inStatements<Cells extends readonly (OperationNode | undefined)[
 
   const statements: Cells[][] = [];
   for (const row of rows) {
-    const before = [parameters, size] as const;
-    for (const cell of row) if (cell) forEachNode(cell, visit);
+    const parametersBefore = parameters;
+    const sizeBefore = size;
+    for (const cell of row) {
+      if (is(cell, "ValueNode")) visit(cell);
+      else if (cell) forEachNode(cell, visit);
+    }
     if (statements.length > 0 && parameters <= room && size <= writes.maxSize) {
       statements.at(-1)!.push(row);
       continue;
     }
     statements.push([row]);
-    parameters -= before[0];
-    size -= before[1];
+    parameters -= parametersBefore;
+    size -= sizeBefore;
   }
   return statements;
 }

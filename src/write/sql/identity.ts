@@ -85,8 +85,11 @@ export function valuesOf(
   return columns.map((each) => each.expression?.(qualifier) ?? column(qualifier, each.name));
 }
 
+/** A name that is built anew for each row takes longer to look up than the row takes to read. */
+const EXACT_NAMES: readonly string[] = Array.from({ length: 8 }, (_, i) => `$$exact${i}`);
+
 export function exactName(index: number): string {
-  return `$$exact${index}`;
+  return EXACT_NAMES[index] ?? `$$exact${index}`;
 }
 
 export function selectExact(
@@ -101,10 +104,10 @@ export function readExact(
   writes: Writes,
   columns: readonly Column[],
   row: Row,
-  rename: (name: string) => string = (name) => name,
+  rename?: (name: string) => string,
 ): Stored {
   return columns.map((each, i) => {
-    const text = row[rename(exactName(i))];
+    const text = row[rename ? rename(exactName(i)) : exactName(i)];
     return text === null || text === undefined ? null : writes.read(String(text), each);
   });
 }

@@ -1,5 +1,6 @@
 import type { OperationNode, SelectQueryNode, ValueListNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
+import type { Row } from "../../hydrator/recorded-shape.ts";
 import { forEachNode, is, tableName } from "../../kysely/inspect.ts";
 import {
   aliased,
@@ -117,10 +118,9 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
       : join(request.locks ? "InnerJoin" : "LeftJoin", throughIndex(site, key ?? []), conditions),
   ];
   const selections = [
-    aliased(givenColumn(0), "$$index"),
-    aliased(flag(raw`${own[0]!} is not null`), "$$found"),
+    aliased(raw`case when ${own[0]!} is not null then ${givenColumn(0)} end`, "$$found"),
     ...(test ? [aliased(flag(and(test)), "$$passes")] : []),
-    ...(ranks ? [rankBy(columns.length)] : []),
+    ...(ranks ? ranking(columns.length) : []),
     ...(within ? wanted.map((_, i) => column(CANDIDATES, exactName(i))) : exact),
   ];
 
@@ -131,51 +131,63 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
     return modified(ordered(query, [orderItem(givenColumn(0))]), front, [writes.updateLock!]);
   };
 
-  const numbered = values.map((row, i) => [literal(i), ...row]);
-  let ranked = 0;
-  for (const rows of inStatements(session, site.table, numbered, select(selections, { joins }))) {
-    const from = givenTable(session, through?.site ?? site, [undefined, ...columns], rows);
-    for (const row of await session.rows(finish(select(selections, { from, joins })))) {
-      if (row["$$index"] === null) continue;
-      const hit = hits[Number(row["$$index"])]!;
-      hit.rank = ranked + Number(row["$$rank"] ?? 0);
-      if (!Number(row["$$found"])) continue;
+  const like = { site: through?.site ?? site, columns };
+  const ranked = await selectOver(
+    session,
+    like,
+    values,
+    select(selections, { joins }),
+    finish,
+    (row) => {
+      if (row["$$found"] === null) return;
       const passes = Number(row["$$passes"]) === 1;
-      hit.rows.push({ stored: readExact(writes, wanted, row), passes });
-    }
-    ranked += rows.length + 1;
-  }
+      hits[Number(row["$$found"])]!.rows.push({ stored: readExact(writes, wanted, row), passes });
+    },
+  );
+  for (const [i, rank] of ranked.entries()) hits[i]!.rank = rank;
   return hits;
 }
 
 /** Gives each row of cells a number, the same for those that the table's columns would find equal. */
-export async function rankValues(
+export function rankValues(
   session: Session,
   site: Site,
   names: readonly string[],
   cells: readonly (readonly Cell[])[],
 ): Promise<number[]> {
-  const like = [undefined, ...names.map((name) => site.columns.get(name)!)];
-  const numbered = comparedValues(session, site, names, cells).map((row, i) => [
-    literal(i),
-    ...row,
-  ]);
-  const selections = [aliased(givenColumn(0), "$$index"), rankBy(names.length)];
-  const ranks = cells.map(() => 0);
-  let ranked = 0;
-  for (const rows of inStatements(session, site.table, numbered, select(selections))) {
-    const from = givenTable(session, site, like, rows);
-    for (const row of await session.rows(select(selections, { from }))) {
-      ranks[Number(row["$$index"])] = ranked + Number(row["$$rank"]);
+  const columns = names.map((name) => site.columns.get(name)!);
+  const values = comparedValues(session, site, names, cells);
+  return selectOver(session, { site, columns }, values, select(ranking(names.length)));
+}
+
+/** Runs a select over rows of values, in as few statements as it takes. It gives any `ranking`. */
+async function selectOver(
+  session: Session,
+  { site, columns }: Pick<LookUp, "site" | "columns">,
+  values: LookUp["values"],
+  query: SelectQueryNode,
+  finish: (query: SelectQueryNode) => SelectQueryNode = (each) => each,
+  read?: (row: Row) => void,
+): Promise<number[]> {
+  const numbered = values.map((row, i) => [literal(i), ...row]);
+  const ranks: number[] = [];
+  let before = 0;
+  for (const rows of inStatements(session, site.table, numbered, query)) {
+    const froms = [givenTable(session, site, [undefined, ...columns], rows)];
+    for (const row of await session.rows(finish({ ...query, from: { kind: "FromNode", froms } }))) {
+      const index = row["$$index"] ?? undefined;
+      if (index !== undefined) ranks[Number(index)] = before + Number(row["$$rank"]);
+      read?.(row);
     }
-    ranked += rows.length;
+    before += rows.length + 1;
   }
   return ranks;
 }
 
-function rankBy(length: number): OperationNode {
+function ranking(length: number): OperationNode[] {
   const given = Array.from({ length }, (_, i) => givenColumn(i + 1));
-  return aliased(raw`dense_rank() over (order by ${list(given)})`, "$$rank");
+  const rank = raw`dense_rank() over (order by ${list(given)})`;
+  return [aliased(givenColumn(0), "$$index"), aliased(rank, "$$rank")];
 }
 
 /** Holds for the rows whose columns have some values that are copied from their parents. */

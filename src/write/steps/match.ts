@@ -1,3 +1,4 @@
+import { safeInteger } from "../../dialects/writes.ts";
 import { is } from "../../kysely/inspect.ts";
 import { arePure } from "../../plugins/known.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
@@ -24,8 +25,11 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
   const parents = rows
     .parentsOf(branch)
     .filter(([{ state }, { replaces }]) => state === "found" && replaces);
-  const read = [...parents.map(([parent]) => parent), ...sought.map(({ parent }) => parent!)];
-  if (read.length > 0) trust(run, site, () => childrenOf(run, branch, read));
+  const read = (): PendingRow[] => [
+    ...parents.map(([row]) => row),
+    ...sought.map(({ parent }) => parent!),
+  ];
+  if (parents.length + sought.length > 0) trust(run, site, () => childrenOf(run, branch, read()));
   await followLinks(run, branch, all);
   const names = [...link!.links.map(({ child }) => child), ...link!.constants.child.keys()];
   const cells = parents.map(([parent]) => [
@@ -106,16 +110,18 @@ function matchNumbers(
   if (!isPlain || others.length > 0 || at < 0) return;
   const compared = matchByOf(target).filter((each) => each !== name && !isField(target, each));
   const foundBy = [name!, ...link!.links.map(({ child }) => child)];
-  const byNumber = new Map<PendingRow, Map<string | undefined, Stored>>();
+  const byNumber = new Map<PendingRow, Map<unknown, Stored>>();
   for (const [parent, hits] of children) {
-    byNumber.set(parent, new Map(hits.rows.map(({ stored }) => [stored[at]?.slice(1), stored])));
+    const own = new Map<unknown, Stored>();
+    for (const { stored } of hits.rows) own.set(safeInteger(stored[at] ?? ""), stored);
+    byNumber.set(parent, own);
   }
   for (const row of rows) {
     const { values } = row.entry;
     const written = values.get(name!);
     const given = written && storedForm(target, name!, written);
     if (!is(given, "ValueNode") || !Number.isSafeInteger(given.value)) continue;
-    const stored = byNumber.get(row.parent!)?.get(String(given.value));
+    const stored = byNumber.get(row.parent!)?.get(given.value);
     if (!stored || compared.some((each) => values.has(each))) continue;
     row.stored = stored;
     row.foundBy = foundBy;

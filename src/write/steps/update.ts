@@ -14,11 +14,16 @@ import type { Session } from "../session.ts";
 import { trust } from "../snapshot.ts";
 import { showChange, statementOf, type Change } from "../sql/change.ts";
 import { inStatements, isSame, throughIndex } from "../sql/clauses.ts";
-import { idText, valuesOf, type Stored } from "../sql/identity.ts";
+import { valuesOf, type Stored } from "../sql/identity.ts";
+import { childrenOf } from "./find.ts";
 import { givenColumn, givenTable } from "./look-up.ts";
 
+/** What each row has for one column. One that leaves it alone has nothing. */
+type Cells = readonly (Cell | undefined)[];
+
 /** Deletes or unlinks the children that the values leave out. */
-export async function removeChildren({ session, rows }: Run, branch: Branch): Promise<void> {
+export async function removeChildren(run: Run, branch: Branch): Promise<void> {
+  const { session, rows } = run;
   const stored = rows.leftOver.get(branch)!;
   if (stored.length === 0) return;
   const { site } = branch;
@@ -28,7 +33,7 @@ export async function removeChildren({ session, rows }: Run, branch: Branch): Pr
       : undefined;
   const change = showChange(session.dialect, site, cleared, CHOSEN_ROWS);
   await checkFingerprints(session, site, stored);
-  const where = [among(site, stored, false), ...stillOurs(session, branch, stored)];
+  const where = [among(site, stored, false), ...stillOurs(run, branch)];
   const result = await session.send(statementOf(session.dialect, change, where));
   if ((result.numAffectedRows ?? 0) > stored.length) throw reachesOthers(site);
   await change.report(result);
@@ -39,30 +44,21 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
   const { session } = run;
   const { dialect, writes } = session;
   const { site } = branch;
-  const fixed = fixedColumns(branch);
-  const rows: { row: PendingRow; stored: Stored; cells: Map<string, Cell> }[] = [];
-  const changed = new Set<string>();
-  for (const row of run.rows.of(branch)) {
-    const cells = row.state === "found" ? changesOf(run, row, fixed) : undefined;
-    if (!cells?.size) continue;
-    rows.push({ row, stored: row.stored!, cells });
-    for (const name of cells.keys()) changed.add(name);
-  }
+  const { rows, changes } = changesOf(run, branch);
   if (rows.length === 0) return;
 
   // Plugins see every value as an assignment to its column. One that all rows share is shown once.
-  const names = [...changed];
-  const given = names.map((name) => rows.map(({ cells }) => cells.get(name)));
-  const shown = given.map((all) => (all.every((cell) => cell === all[0]) ? all.slice(0, 1) : all));
-  const assignments = names.flatMap((name, i) =>
-    shown[i]!.flatMap((cell) =>
-      cell ? [[name, toNode(writes, cell, site.columns.get(name)!)] as const] : [],
-    ),
-  );
+  const assignments: [string, OperationNode][] = [];
+  const cellsOf = new Map<Column, Cells>();
+  for (const [name, all] of changes) {
+    const own = site.columns.get(name)!;
+    const shown = all.every((cell) => cell === all[0]) ? all.slice(0, 1) : all;
+    for (const cell of shown) if (cell) assignments.push([name, toNode(writes, cell, own)]);
+    cellsOf.set(own, shown);
+  }
   const change = showChange(dialect, site, assignments, CHOSEN_ROWS);
-  const cellsOf = new Map(names.map((name, i) => [site.columns.get(name)!, shown[i]!]));
-  const stored = rows.map((each) => each.stored);
-  const guards = stillOurs(session, branch, stored);
+  const stored = rows.map((row) => row.stored!);
+  const guards = stillOurs(run, branch);
   if (branch.link?.holder === "parent") trust(run, site, () => among(site, stored, true));
   await checkFingerprints(session, site, stored);
 
@@ -89,10 +85,10 @@ export async function updateFound(run: Run, branch: Branch): Promise<void> {
     );
   }
   // A link that is part of the row's identity has moved it.
-  for (const name of names) {
+  for (const [name, cells] of changes) {
     const at = branch.wanted.indexOf(site.columns.get(name)!);
-    for (const { row, cells } of at < 0 ? [] : rows) {
-      const cell = cells.get(name);
+    for (const [i, row] of at < 0 ? [] : rows.entries()) {
+      const cell = cells[i];
       if (cell instanceof Copied) row.stored = row.stored!.with(at, cell.text);
     }
   }
@@ -114,56 +110,67 @@ async function checkFingerprints(
   );
 }
 
-/** What to write to a row that exists. It keeps the values that it was found by. */
+/** The rows that have something to write, and what. Each keeps the values that it was found by. */
 function changesOf(
-  { rows, plan }: Run,
-  row: PendingRow,
-  fixed: readonly string[],
-): Map<string, Cell> {
-  const { branch, entry, foundBy } = row;
-  const { site, link, below, wanted } = branch;
+  { rows: all, plan }: Run,
+  branch: Branch,
+): { rows: PendingRow[]; changes: Map<string, Cells> } {
+  const { site, link, below, wanted, input } = branch;
   const { target } = site;
   const keepsKey = link !== undefined || plan.call !== "update";
-  const changes = new Map<string, Cell>();
+  const fixed = fixedColumns(branch);
+  // What a parent fills in is not written, but has to agree with a value that is given.
+  const needsJoins = below.length > 0 || fixed.some((name) => input.columns.has(name));
 
-  for (const [name, cell] of rows.cellsOf(row)) {
-    if (fixed.includes(name) || foundBy?.includes(name)) continue;
+  const isChange = (row: PendingRow, name: string, cell: Cell): boolean => {
+    const { entry, foundBy } = row;
+    if (fixed.includes(name) || foundBy?.includes(name)) return false;
     const own = site.columns.get(name)!;
     const isGiven = cell === entry.values.get(name);
-    if (isGiven && ((keepsKey && target.keys.includes(name)) || !isField(target, name))) continue;
-    if (isGiven && !rows.mayWrite(row, name)) continue;
-    if (wanted.includes(own) && agreeIn(site, name, cell, rows.valueIn(row, name)!)) continue;
+    if (isGiven && ((keepsKey && target.keys.includes(name)) || !isField(target, name)))
+      return false;
+    if (isGiven && !all.mayWrite(row, name)) return false;
+    if (!wanted.includes(own)) return true;
+    if (agreeIn(site, name, cell, all.valueIn(row, name)!)) return false;
     const isCopied = below.some(
       (child) =>
         child.link!.holder !== "parent" &&
         entry.related?.has(child.input) &&
         child.link!.links.some(({ parent }) => parent === name),
     );
-    if (isGiven && (isCopied || (!link && site.identity.keys.includes(own)))) {
-      throw new UnsupportedOperationError(
-        `Expected ${entry.place}.${name} to keep its value, since the save finds or links rows ` +
-          "by it, but it is given another. Change it by a call of its own.",
-      );
-    }
-    changes.set(name, cell);
+    if (!isGiven || !(isCopied || (!link && site.identity.keys.includes(own)))) return true;
+    throw new UnsupportedOperationError(
+      `Expected ${entry.place}.${name} to keep its value, since the save finds or links rows ` +
+        "by it, but it is given another. Change it by a call of its own.",
+    );
+  };
+
+  const rows: PendingRow[] = [];
+  const sparse = new Map<string, Cell[]>();
+  for (const row of all.of(branch)) {
+    if (row.state !== "found") continue;
+    const place = rows.length;
+    (needsJoins ? all.cellsOf(row) : row.entry.values).forEach((cell, name) => {
+      if (!isChange(row, name, cell)) return;
+      rows[place] = row;
+      if (!sparse.has(name)) sparse.set(name, []);
+      sparse.get(name)![place] = cell;
+    });
   }
-  return changes;
+  const changes = Array.from(
+    sparse,
+    ([name, cells]) => [name, rows.map((_, i) => cells[i])] as const,
+  );
+  return { rows, changes: new Map(changes) };
 }
 
 /** Children are not locked, so a write makes sure that another has not moved or hidden them. */
-function stillOurs(
-  session: Session,
-  branch: Branch,
-  rows: readonly Stored[],
-): readonly OperationNode[] {
-  const { link, site, wanted, filter } = branch;
+function stillOurs(run: Run, branch: Branch): readonly OperationNode[] {
+  const { link, site, filter } = branch;
   if (!link) return [];
-  const columns = link.links.map(({ child }) => site.columns.get(child)!);
-  const links = rows.map((stored) => columns.map((each) => stored[wanted.indexOf(each)]!));
-  const distinct = [...new Map(links.map((each) => [idText(each), each])).values()];
-  const isLinked = session.writes.among(valuesOf(columns, site.qualifier), columns, distinct);
-  const guards = [isLinked, ...filter!.own];
-  return site.identity.hasFingerprint ? guards : session.writes.besideKey(guards);
+  const parents = run.rows.of(link.parent).filter(({ state }) => state === "found");
+  const guards = [childrenOf(run, branch, parents), ...filter!.own];
+  return site.identity.hasFingerprint ? guards : run.session.writes.besideKey(guards);
 }
 
 /**
@@ -176,7 +183,7 @@ function stillOurs(
 function batchUpdates(
   session: Session,
   change: Change,
-  cellsOf: ReadonlyMap<Column, readonly (Cell | undefined)[]>,
+  cellsOf: ReadonlyMap<Column, Cells>,
   stored: readonly Stored[],
   guards: readonly OperationNode[],
 ): UpdateQueryNode[] {

@@ -1,7 +1,7 @@
 import { unaliased } from "../../kysely/inspect.ts";
 import { matchKeyOf, type Branch } from "../plan/branch.ts";
 import { matchByOf } from "../plan/input.ts";
-import { looseKey, mayHideUpserted, upsertedColumns } from "../plan/shortcuts.ts";
+import { looseKeyOf, mayHideUpserted, upsertedColumns } from "../plan/shortcuts.ts";
 import { notFound, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { distrust } from "../snapshot.ts";
@@ -23,8 +23,9 @@ export async function upsertAtOnce(run: Run, branch: Branch): Promise<void> {
   const { writes } = session;
   const { site, wanted } = branch;
   const given = run.rows.of(branch);
-  const keys = new Map(given.map((row) => [row, looseKey(branch, row.entry)!]));
-  const rows = inOrder(run, given, (a, b) => (keys.get(a)! < keys.get(b)! ? -1 : 1));
+  const keyOf = looseKeyOf(branch);
+  const places = inOrder(run, given, ({ entry }) => keyOf(entry)!);
+  const rows = places.map((place) => given[place]!);
   const refuseHidden = async (): Promise<void> => {
     const hits = await lookUpTaken(run, rows);
     const hidden = rows.find((_, i) => hits[i]!.rows.some((each) => !each.passes));
@@ -53,8 +54,8 @@ export async function upsertAtOnce(run: Run, branch: Branch): Promise<void> {
   }
   if (isVisible) confirmReturned(rows, returned);
   if (plan.returned) {
-    const byRow = new Map(rows.map((row, i) => [row, returned[i]!]));
-    run.returned = given.map((row) => byRow.get(row)!);
+    run.returned = returned.slice();
+    for (let i = 0; i < places.length; i++) run.returned[places[i]!] = returned[i]!;
     return;
   }
   // A row that was inserted has no children, so it can be saved as one that was found.
@@ -77,7 +78,7 @@ export async function insertUnlessTaken(
   const { writes } = session;
   const { branch } = given[0]!;
   const { site, wanted, link } = branch;
-  const rows = inOrder(run, given, (a, b) => a.rank! - b.rank!);
+  const rows = inOrder(run, given, ({ rank }) => rank!).map((place) => given[place]!);
   const batch = batchOf(
     session,
     site,
@@ -140,10 +141,14 @@ function keyNames(branch: Branch): string[] {
   return matchKeyOf(branch)!.map(({ name }) => name);
 }
 
+/** The places of some rows, in the order that they are to be sent. A lone writer may take any. */
 function inOrder(
   { session }: Run,
   rows: readonly PendingRow[],
-  compare: (a: PendingRow, b: PendingRow) => number,
-): readonly PendingRow[] {
-  return session.writes.concurrency === "one" ? rows : rows.toSorted(compare);
+  keyOf: (row: PendingRow) => string | number,
+): number[] {
+  const places = rows.map((_, i) => i);
+  if (session.writes.concurrency === "one") return places;
+  const keys = rows.map(keyOf);
+  return places.sort((a, b) => (keys[a]! < keys[b]! ? -1 : keys[a]! > keys[b]! ? 1 : 0));
 }
