@@ -189,6 +189,8 @@ export function createModel(
     ref(parent, relation, given) {
       const { level } = relation;
       const [now] = related(parent, relation);
+      // A link to a hidden row reads as null, so a form that sends that back has changed nothing.
+      if (given === null && !now && (level.filtered || graph.tenant)) return;
       if (now && isObject(given) && matches(level, given)(now)) assign(level, now, given);
       else parent[refOf(relation)] = given === null ? null : linked(level, given)?.["id"];
     },
@@ -199,6 +201,9 @@ export function createModel(
     const found = tables[root.table]!.find(matches(root, values));
     if (!found) return insert(root, values);
     if (!visible(root).includes(found)) faults.add(isOwned(found) ? "notFound" : "clash");
+    // A row that the set cannot see is tried as a new one, which may lack a column that it needs.
+    if (!visible(root).includes(found) && graph.composite && !("org" in values))
+      faults.add("clash");
     const allowed = Object.entries(values).filter(([name]) => update?.includes(name) ?? true);
     return assign(root, found, Object.fromEntries(allowed));
   }
