@@ -1,10 +1,11 @@
+import { sql } from "kysely";
 import { querySet, RowNotFoundError } from "kysely-queryset";
 import { beforeEach, describe, expect, test } from "vitest";
-import { isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
+import { dialect, isServer, needs, openDatabase, plugin, SERIAL } from "../support/database.ts";
 
 // Saves that race on connections of their own. An embedded database has one, so there they take turns.
 
-const { db: home, createTable, openPool, sent } = await openDatabase();
+const { db: home, bare, tenant, createTable, openPool, sent } = await openDatabase();
 const WRITERS = 8;
 const ROUNDS = Number(process.env["ROUNDS"] ?? (isServer ? 6 : 1));
 const db = openPool(WRITERS);
@@ -44,6 +45,15 @@ const posts = from("posts", ["slug", "title", "seriesId"])
   })
   .writable({ matchBy: "slug" });
 
+/** Plain inserts, too, can deadlock on the entries that deleted rows leave in MySQL's indexes. */
+async function clear() {
+  for (const table of ["taggings", "parts", "posts", "tags", "series"]) {
+    const name = sql.id(...(plugin === "schema" ? [tenant] : []), table);
+    if (dialect === "mysql") await sql`truncate ${name}`.execute(bare);
+    else await home.deleteFrom(table).execute();
+  }
+}
+
 const rowsOf = (table: string) => home.selectFrom(table).selectAll().execute();
 const column = (rows: any[], name: string) => rows.map((row) => row[name]);
 
@@ -68,8 +78,7 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
   const NAMES = ["a", "b", "c", "d", "e"];
   beforeEach(async () => {
     needs("transactions");
-    for (const table of ["taggings", "parts", "posts", "tags", "series"])
-      await home.deleteFrom(table).execute();
+    await clear();
   });
 
   /** All that one writer saves is marked as that writer's. */
@@ -267,8 +276,7 @@ describe.skipIf(!isServer)("behind another writer", () => {
   const edit = (body: string) => ({ parts: [{ id: post.parts[0].id, body }] });
   const rename = (name: string) => ({ series: { id: post.series.id, name } });
   beforeEach(async () => {
-    for (const table of ["taggings", "parts", "posts", "tags", "series"])
-      await home.deleteFrom(table).execute();
+    await clear();
     await tags.executeInsert([{ name: "b" }, { name: "c" }]);
     const related = { ...named("a"), parts: [{ body: "old" }], series: { name: "old" } };
     post = await posts.executeInsert({ slug: "one", title: "", ...related });

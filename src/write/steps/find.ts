@@ -1,7 +1,7 @@
 import type { OperationNode } from "kysely";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import { choose } from "../choose/choose.ts";
-import { fixedColumns, type Branch } from "../plan/branch.ts";
+import { fixedColumns, matchKeyOf, type Branch } from "../plan/branch.ts";
 import { isField, matchByOf, readOnlyKeys } from "../plan/input.ts";
 import { hidesRows } from "../plan/shortcuts.ts";
 import {
@@ -53,26 +53,29 @@ export async function claimRoots({ session, plan, rows }: Run, branch: Branch): 
 }
 
 /**
- * Locks the rows that an upsert matched, in the order that every upsert takes them. One that has
- * gone or become hidden since is an error.
+ * Locks the rows that an upsert matched. It takes them in the order, and by the index, that an insert
+ * would meet them, so that no two calls wait for each other. One that has gone or become hidden since
+ * is an error.
  */
-export async function lockFound({ session, rows }: Run, branch: Branch): Promise<void> {
-  const { site, filter, wanted } = branch;
+export async function lockFound(run: Run, branch: Branch): Promise<void> {
+  const { site, filter } = branch;
   if (!site.table.isLockable) return;
-  const columns = site.identity.keys;
-  const found = rows
+  const found = run.rows
     .of(branch)
     .filter(({ state, isLocked }) => state === "found" && !isLocked)
     .sort((a, b) => a.rank! - b.rank!);
-  const values = found
-    .map(({ stored }) => site.identity.of(stored!))
-    .map((id) => columns.map((each, i) => session.writes.bind(id[i]!, each, each)));
-  const where = visibility(filter!);
-  const hits = await lookUp(session, { site, columns, values, wanted, where, locks: true });
-  for (const [i, row] of found.entries()) {
-    const alike = hits[i]!.rows.map(({ stored }) => stored);
-    row.stored = alike.find((each) => idOf(branch, each) === idOf(branch, row.stored!)) ?? alike[0];
-    if (!row.stored) throw notFound(row);
+  const options = { where: visibility(filter!), locks: true };
+  for (const names of new Set(found.map(({ foundBy }) => foundBy!))) {
+    const rows = found.filter(({ foundBy }) => foundBy === names);
+    const values = rows.map((row) => {
+      const cells = run.rows.cellsOf(row);
+      return names.map((name) => cells.get(name) ?? (row.joined!.get(name) as Cell));
+    });
+    const hits = await lookUpBy(run, branch, names, values, options);
+    for (const [i, row] of rows.entries()) {
+      row.stored = lowestOf(hits[i]!);
+      if (!row.stored) throw notFound(row);
+    }
   }
 }
 
@@ -136,12 +139,13 @@ export async function findKeys(
 /** Looks for a branch's rows by some of its columns, in the user's names. */
 export function lookUpBy(
   { session }: Run,
-  { site, wanted }: Branch,
+  branch: Branch,
   names: readonly string[],
   cells: readonly (readonly Cell[])[],
   options: Partial<LookUp>,
   sought: readonly PendingRow[] = [],
 ): Promise<Hits[]> {
+  const { site, wanted, filter } = branch;
   const columns = names.map((name) => site.columns.get(name)!);
   const values = comparedValues(session, site, names, cells);
   for (const [row, { entry }] of sought.entries()) {
@@ -150,7 +154,9 @@ export function lookUpBy(
       checkComparable(values[row]![i]!, columns[i]!, isKey, `${entry.place}.${name}`);
     }
   }
-  return lookUp(session, { site, columns, values, wanted, ...options });
+  const isMatch = filter && matchByOf(site.target).every((name) => names.includes(name));
+  const key = isMatch ? matchKeyOf(branch) : undefined;
+  return lookUp(session, { site, columns, values, wanted, key, ...options });
 }
 
 export function idOf({ site }: Branch, stored: Stored): string {
@@ -254,11 +260,9 @@ export async function findEach(
       const options = { where, ranks: !isChild, within };
       const hits = await lookUpBy(run, branch, names, values, options, members);
       for (const [i, row] of members.entries()) {
-        const { rows: found, rank } = hits[i]!;
         // A null matches nothing, not even another null.
         if (values[i]!.some((cell) => agree(cell, NULL))) continue;
-        const [first] = found.map(({ stored }) => stored).toSorted(lowestFirst);
-        Object.assign(row, { stored: first, foundBy: names, rank });
+        Object.assign(row, { stored: lowestOf(hits[i]!), foundBy: names, rank: hits[i]!.rank });
       }
     }
   }
@@ -270,9 +274,10 @@ const FEW_VALUES = 16;
 export const NULL: Cell = { kind: "ValueNode", value: null } as Cell;
 
 /** Of several rows that match, the one with the lowest number is taken each time. */
-function lowestFirst(a: Stored, b: Stored): number {
-  const [x, y] = [idText(a), idText(b)];
-  return String(a[0]).length - String(b[0]).length || (x < y ? -1 : 1);
+function lowestOf({ rows }: Hits): Stored | undefined {
+  const lowestFirst = (a: Stored, b: Stored): number =>
+    String(a[0]).length - String(b[0]).length || (idText(a) < idText(b) ? -1 : 1);
+  return rows.map(({ stored }) => stored).sort(lowestFirst)[0];
 }
 
 /** Gives the row that stands for each text. */

@@ -53,6 +53,8 @@ export interface LookUp {
   readonly within?: OperationNode | undefined;
   /** Reads what others have committed since the transaction's snapshot, which takes a lock. */
   readonly latest?: boolean;
+  /** A unique key that the `where` completes, as with a tenant's id. */
+  readonly key?: readonly Column[] | undefined;
   /** Locks the rows that it finds as an update would, in the order of the values. */
   readonly locks?: boolean;
   /** Compares the values with a junction's first sides, and finds the rows that its others equal. */
@@ -115,7 +117,11 @@ export async function lookUp(session: Session, request: LookUp): Promise<Hits[]>
       : []),
     candidates
       ? join(writes.joinOnce, aliased(fenced(dialect, candidates), CANDIDATES), on)
-      : join(request.locks ? "InnerJoin" : "LeftJoin", throughIndex(site, key ?? []), conditions),
+      : join(
+          request.locks ? "InnerJoin" : "LeftJoin",
+          throughIndex(site, key ?? request.key ?? []),
+          conditions,
+        ),
   ];
   const selections = [
     aliased(raw`case when ${own[0]!} is not null then ${givenColumn(0)} end`, "$$found"),
