@@ -15,10 +15,13 @@ export const onConflict: Upserts = {
       updateWhere: where && { kind: "WhereNode", where },
     },
   }),
-  skipping: (insert, key) => ({
-    ...insert,
-    onConflict: { kind: "OnConflictNode", columns: key.map(columnNode), doNothing: true },
-  }),
+  skipping: (insert, key, _, edited) =>
+    edited
+      ? onConflict.updating(insert, key, [edited], raw`false`)
+      : {
+          ...insert,
+          onConflict: { kind: "OnConflictNode", columns: key.map(columnNode), doNothing: true },
+        },
 };
 
 export function updateFrom(update: UpdateQueryNode, given: OperationNode): UpdateQueryNode {

@@ -63,6 +63,8 @@ export interface Writes {
   bind(value: string, from: Column, to: Column): OperationNode;
   /** Gives a value the type that it would have once stored in a column. */
   cast(value: OperationNode, column: Column): OperationNode;
+  /** A value of a column, in a form that loses nothing when it shares one type with others in a list. */
+  listed(value: OperationNode, column: Column): OperationNode;
   /** An object or an array as the value of a column. */
   json(value: object, column: Column): OperationNode;
   /** Holds where `values` equal one of `rows`, of which there may be any number but 0. */
@@ -103,6 +105,8 @@ export interface Snapshots {
   latest(query: SelectQueryNode, needsLock?: (query: SelectQueryNode) => boolean): SelectQueryNode;
   /** Whether the snapshot has the latest of some rows. It waits for no one. */
   isCurrent(fingerprint: OperationNode, rows: Clauses): OperationNode;
+  /** Joins two tables, and reads the first one first. */
+  inOrder(first: OperationNode, second: OperationNode): OperationNode;
   /** The same condition, in a form that no index serves. */
   hidden(condition: OperationNode): OperationNode;
   /** Has an update of one row note some of its new values, which `noted` then selects. */
@@ -134,11 +138,12 @@ export interface Upserts {
     columns: readonly string[],
     where: OperationNode | undefined,
   ): InsertQueryNode;
-  /** Leaves that row as it is. `id` is its identity as exact text. */
+  /** Leaves that row as it is. `id` is its identity as exact text. It is locked if a column is to be `edited`. */
   skipping(
     insert: InsertQueryNode,
     key: readonly string[],
     id: readonly OperationNode[],
+    edited: string | undefined,
   ): InsertQueryNode;
   /**
    * Given where `skipping` locks and returns such rows like new ones. It runs the inserts, and tells
@@ -172,6 +177,11 @@ export interface Table {
    * select run them the same way, and so read and lock no other rows.
    */
   readonly plannedAsWrite?: ((query: SelectQueryNode) => RawNode) | undefined;
+  /**
+   * A condition that always holds, but that no index alone can answer. Under `read committed`, MySQL
+   * lets go of the rows that it rejects in a scan of the table, and not in one of an index.
+   */
+  readonly readsWholeRow?: (qualifier: string) => OperationNode;
   /** Whether its rows can be locked. Those of a view that only triggers write cannot. */
   readonly isLockable: boolean;
   /** Whether each inserted row is stored as it is given, with no trigger or rule in the way. */

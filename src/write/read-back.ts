@@ -17,7 +17,7 @@ import type { Plan, ReadBack } from "./plan/plan.ts";
 import type { Site } from "./plan/site.ts";
 import { transformResult } from "./plugins.ts";
 import type { Session } from "./session.ts";
-import { latestRead } from "./snapshot.ts";
+import { distrustsAbsent, latestRead } from "./snapshot.ts";
 import { filterOf, readsTableAlone } from "./sql/filter.ts";
 import { idText, selectExact, valuesOf, type RowId } from "./sql/identity.ts";
 import { chosenRows, withSource, type Picker } from "./sql/narrow.ts";
@@ -171,14 +171,16 @@ export async function fetchPicked(
   session: Session,
   plan: Plan,
   pick: Picker = () => raw`true`,
-  { mayBeOld, source, by, most = 0 }: FetchOptions,
+  options: FetchOptions,
 ): Promise<Fetched | undefined> {
+  const { mayBeOld, source, by, most = 0 } = options;
   const { site } = plan.root;
   const { identity } = site;
   const { set, filtered } = plan.readBack!;
   // A row that we have locked and not changed is as old as the snapshot has it.
-  const latest =
-    mayBeOld && session.mayReadOldRows && readsTableAlone(set, site) ? most : undefined;
+  // So are the rows that a base query joins to it, which were locked when it was chosen.
+  const isOld = readsTableAlone(set, site) ? mayBeOld : plan.filter !== undefined && !source;
+  const latest = isOld && session.mayReadOldRows ? most : undefined;
   // A migration may have widened the key since the catalog told of it.
   const isChecked = !source && !identity.hasFingerprint && !site.table.isReadOnce;
   const narrowed = (given: ResolvedSet, keepsLimit: boolean): ResolvedSet =>
@@ -200,6 +202,14 @@ export async function fetchPicked(
   if (!fetched) return undefined;
 
   const roots = rootsOf(fetched);
+  if (
+    session.mayReadOldRows &&
+    distrustsAbsent(session, plan, picked, (flat) =>
+      roots.rows.some((row) => row[fetched.rename(flat)] === null),
+    )
+  ) {
+    return fetchPicked(session, plan, pick, options);
+  }
   if (roots.rows[roots.bounds[0]!]?.[fetched.rename(SURPLUS)]) throw reachesOthers(site);
   const places = new Map<string, number>();
   for (let i = 0; i < roots.bounds.length; i += 2) {

@@ -12,6 +12,7 @@ import { withMarks, type Marks } from "../plugins/marks.ts";
 import type { Db } from "../record/level.ts";
 import type { RunContext } from "../run/context.ts";
 import { UnsupportedOperationError } from "../shared/errors.ts";
+import type { Site } from "./plan/site.ts";
 
 /** Whose transaction a call's statements are in. */
 export type Scope = "own" | "callers" | "none";
@@ -30,7 +31,7 @@ export class Session {
   readonly marks: Marks | undefined;
   readonly scope: Scope;
   /** The tables that are known to have changed since the snapshot. Selects of them have to lock. */
-  readonly outdated: Set<string> = new Set();
+  readonly outdated: Map<string, Site | undefined> = new Map();
   hasWritten: boolean = false;
   /** Set once the database has ended the caller's transaction. What came next would run outside it. */
   hasLostTransaction: boolean = false;

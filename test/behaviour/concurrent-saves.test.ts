@@ -255,6 +255,31 @@ describe.each(Array.from({ length: ROUNDS }, (_, round) => round + 1))("round %i
     },
   );
 
+  test("and upserts there of some old and some new rows, whatever columns each gives", async () => {
+    needs("parallelTransactions");
+    const slugs = Array.from({ length: 24 }, (_, i) => `${i}`);
+    await posts.executeInsert(slugs.filter((_, i) => i % 2).map((slug) => ({ slug, title: "" })));
+    const rowsBy = (writer: number) =>
+      slugs
+        .filter((_, i) => (i + writer) % 3)
+        .map((slug, i) => ({ slug, title: "new", ...(writer % 2 && i % 2 && { seriesId: 1 }) }));
+    await race((writer) =>
+      db.transaction().execute((trx) => posts.withDb(trx).executeUpsert(rowsBy(writer))),
+    );
+    expect(await rowsOf("posts")).toMatchObject(slugs.map(() => ({ title: "new" })));
+  });
+
+  test("and saves there that each bring some of the new tags", async () => {
+    needs("parallelTransactions");
+    await race((writer) => posts.executeInsert({ slug: `${writer}`, title: "" }));
+    const some = (writer: number) => inOwnOrder(NAMES, writer).slice(0, 3);
+    const saved = await race((writer) =>
+      afterRead((set) => set.where("slug", "=", `${writer}`).executeUpdate({ tags: some(writer) })),
+    );
+    for (const [writer, [post]] of saved.entries())
+      expect(column(post.tags, "name")).toEqual(column(some(writer), "name").toSorted());
+  });
+
   test("so do saves of different entities", async () => {
     await race((writer) =>
       posts.executeInsert({ slug: `${writer}`, title: "", parts: [{ body: "old" }] }),

@@ -276,7 +276,7 @@ describe.runIf(isMysql)("on MySQL", () => {
     beforeAll(() =>
       run(
         "create table heads (id integer primary key, n integer) select id, id as n from big where id <= 50",
-        "create table tails (id integer primary key, head integer, key (head)) select id, id % 100 as head from big",
+        "create table tails (id integer primary key, head integer, note text, key (head)) select id, id % 100 as head from big",
         "analyze table heads, tails",
       ),
     );
@@ -341,6 +341,62 @@ describe.runIf(isMysql)("on MySQL", () => {
       );
       for (const [i, count] of ours.entries()) expect(count).toBeLessThanOrEqual(plain[i]!);
     });
+
+    test("lets go of the rows that it rejects, though an index has all that it reads", async () => {
+      const set = from("tails", "id head")
+        .leftJoinOne("owner", from("heads"), "owner.id", "tails.head")
+        .whereHas("owner", (owner: any) => owner.where("n", "=", 3));
+      const [, locked] = await lockedBy("read committed", (trx) =>
+        set.withDb(trx).executeUpdate({ head: 4 }),
+      );
+      expect(locked).toBe(40);
+    });
+
+    const joined: any = querySet(db).selectAs(
+      "tail",
+      db
+        .selectFrom("tails")
+        .innerJoin("heads", "heads.id", "tails.head")
+        .select(["tails.id", "heads.n"]),
+    );
+
+    test("in a base query does not deadlock two calls that wait for one row", async () => {
+      const holder = await db.startTransaction().execute();
+      await sql`select * from tails where id = 2 for update`.execute(holder);
+      const write = (trx: any) =>
+        joined.withDb(trx).where("tails.id", "in", [1, 2]).executeUpdate({ head: 1 });
+      const calls = [1, 2].map(() =>
+        undone(async (trx) => expect(await write(trx)).toHaveLength(2)),
+      );
+      await new Promise((resolve) => setTimeout(resolve, 200));
+      await holder.rollback().execute();
+      await Promise.all(calls);
+    });
+
+    const headed = tails.innerJoinOne("owner", from("heads"), "owner.id", "tails.head");
+    test.each([
+      ["a base query", joined.where("tails.id", "=", 5000), { id: 5000, n: 9 }],
+      [
+        "an inner join",
+        headed.where("id", "=", 5000),
+        { id: 5000, head: 99, owner: { id: 99, n: 9 } },
+      ],
+    ])(
+      "in %s gives a deleted row's parent that is newer than the snapshot",
+      async (_, set, expected) => {
+        await undone(async (trx) => {
+          const [setting] = await rowsOf("show variables like 'innodb_snapshot_isolation'");
+          if (setting?.endsWith("ON")) await sql`set innodb_snapshot_isolation = off`.execute(trx);
+          await sql`select * from kids`.execute(trx);
+          await run(
+            "insert into heads values (99, 9)",
+            "insert into tails values (5000, 99, null)",
+          );
+          expect(await set.withDb(trx).executeDelete()).toEqual([expected]);
+        });
+        await run("delete from heads where id = 99", "delete from tails where id = 5000");
+      },
+    );
 
     test("may read a table that a trigger writes", async () => {
       await run(

@@ -21,6 +21,7 @@ export const mysqlSnapshots: Snapshots = {
     return raw`${sum} <=> ${modified(sum, [], [raw`for update skip locked`])}`;
   },
 
+  inOrder: (first, second) => raw`${first} straight_join ${second}`,
   hidden: (condition) => raw`if(${condition}, 1, 0)`,
 
   // Each assignment sees the work of those before it:

@@ -1,10 +1,11 @@
 import type { OperationNode, RawNode, SelectQueryNode } from "kysely";
 import { parseAnswer } from "../../catalog/questions.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
-import { selectionsOf } from "../../kysely/inspect.ts";
+import { is, selectionsOf } from "../../kysely/inspect.ts";
 import {
   aliased,
   and,
+  column,
   identifier,
   list,
   or,
@@ -42,6 +43,7 @@ const KINDS: readonly (readonly [RegExp, Column["kind"]])[] = [
 ];
 
 const BYTES = /^((var)?binary|(tiny|medium|long)?blob)\b/;
+const BITS = /^bit\b/;
 const FLOATS = /^(float|double)\b/;
 
 /** MariaDB turns a longer `in` into a join, for which it may scan and lock the whole table. */
@@ -105,6 +107,14 @@ export const mysqlWrites: Writes = {
       isView: views > 0,
       isReadOnce: isTemporary,
       plannedAsWrite: hasReturning && !joinsInWrites ? rowByRow : undefined,
+      readsWholeRow: (qualifier) => {
+        const readable = columns.filter((each) => each.readable);
+        const loose = readable.find(
+          ({ name }) => !facts.indexes.some((each) => each.includes(name)),
+        );
+        const read = loose && !views ? [loose] : readable;
+        return raw`coalesce(1, ${list(read.map(({ name }) => raw`length(${column(qualifier, name)})`))})`;
+      },
       isLockable: true,
       isPlain: !views && !events?.includes("INSERT"),
       returns: !hasReturning ? [] : mayReturn ? ["insert", "delete"] : ["delete"],
@@ -128,11 +138,18 @@ export const mysqlWrites: Writes = {
   },
   read: (text) => text,
   bind,
-  cast(value, { type }) {
+  cast(value, own) {
+    const { kind, type } = own;
+    if (BITS.test(type)) return listed(value, own);
+    if (kind === "integer" && is(value, "ValueNode") && typeof value.value === "string") {
+      return raw`cast(${value} as decimal(20))`;
+    }
+    if (/^float(?!\()/.test(type)) return raw`cast(${value} as float)`;
     const target = /^(date|time|datetime|timestamp|decimal)\b(\([\d,]+\))?/.exec(type)?.[0];
     if (target === undefined) return value;
     return raw`cast(${value} as ${raw([target.replace("timestamp", "datetime")])})`;
   },
+  listed,
   json: (value) => parameter(JSON.stringify(value)),
 
   // An update or a delete uses no index for a short `(a, b) in (...)`, and would lock every row. So
@@ -175,13 +192,28 @@ export const mysqlWrites: Writes = {
   // It would lock every row that it read if it began with the table.
   updateFrom: (update, given) => ({
     ...update,
-    table: raw`${given} straight_join ${update.table!}`,
+    table: mysqlSnapshots.inOrder(given, update.table!),
   }),
   // It counts a link's rows in its index, and may need that index to lock no others.
   besideKey: (conditions) => conditions,
   joinOnce: "LeftJoin",
   many: (condition) => condition,
 };
+
+/**
+ * Beside a number, bits would become its digits as text. Beside text, a float would keep only six
+ * digits, and beside a number with an exponent, a decimal only sixteen.
+ */
+function listed(value: OperationNode, { kind, type }: Column): OperationNode {
+  if (!is(value, "ValueNode")) {
+    const isColumn = is(value, "ReferenceNode");
+    return isColumn && (BITS.test(type) || FLOATS.test(type)) ? raw`${value} + 0` : value;
+  }
+  const data = value.value;
+  if (kind === "decimal" && typeof data === "number") return parameter(String(data));
+  const isBytes = typeof data === "string" || data instanceof Uint8Array;
+  return BITS.test(type) && isBytes ? raw`cast(conv(hex(${value}), 16, 10) as unsigned)` : value;
+}
 
 /** MySQL may compare a number with text as doubles, which cannot tell long numbers apart. */
 function bind(value: string, { kind, type }: Column): OperationNode {

@@ -76,10 +76,11 @@ export const postgresWrites: Writes = {
   maxSize: Infinity,
   upserts: onConflict,
 
+  // A type has its precision, so that a cast rounds as the column does. A length would cut text short.
   question: (table) =>
     raw`(${withBelow(table)}
 select 'v' || cast(json_build_array(c.relkind, case c.relkind when 'v' then pg_relation_is_updatable(c.oid, false) > 0 else true end, version() ~ 'emscripten|wasm',
-  (select json_agg(json_build_array(a.attname, b.typname, format_type(a.atttypid, -1), has_column_privilege(c.oid, a.attnum, 'SELECT'), a.attidentity <> '', pg_get_expr(d.adbin, d.adrelid)) order by a.attnum) from pg_attribute a join pg_type t on t.oid = a.atttypid join pg_type b on b.oid = coalesce(nullif(t.typbasetype, 0), t.oid) left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped),
+  (select json_agg(json_build_array(a.attname, b.typname, format_type(a.atttypid, case when t.typcategory in ('N', 'D', 'T') then a.atttypmod else -1 end), has_column_privilege(c.oid, a.attnum, 'SELECT'), a.attidentity <> '', pg_get_expr(d.adbin, d.adrelid)) order by a.attnum) from pg_attribute a join pg_type t on t.oid = a.atttypid join pg_type b on b.oid = coalesce(nullif(t.typbasetype, 0), t.oid) left join pg_attrdef d on d.adrelid = c.oid and d.adnum = a.attnum where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped),
   (select json_agg(distinct tgtype) from pg_trigger where tgrelid = any(array(select id from below)) and not tgisinternal),
   (select json_agg(json_build_array(ev_type, is_instead)) from pg_rewrite where ev_class = any(array(select id from below))),
   (select json_agg(json_build_array(k.oid, a.attname, (select relname from pg_class where oid = k.confrelid))) from pg_constraint k join pg_attribute a on a.attrelid = c.oid and a.attnum = any(k.conkey) where k.conrelid = c.oid and k.contype = 'f')) as text)
@@ -146,6 +147,7 @@ select cast(bool_and(${may} and not relrowsecurity and not exists (select from s
     return number === undefined ? fromText(parameter(value.slice(1)), to.type) : parameter(number);
   },
   cast: (value, { type }) => raw`cast(${value} as ${raw([type])})`,
+  listed: (value) => value,
   json: (value, { kind, type }) =>
     kind === "json" ? fromText(parameter(JSON.stringify(value)), type) : parameter(value),
 

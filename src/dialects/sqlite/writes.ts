@@ -124,6 +124,7 @@ from ${listed(name)} as t)`,
   },
   bind,
   cast: (value) => value,
+  listed: (value) => value,
   json: (value) => parameter(JSON.stringify(value)),
 
   // One parameter holds them all:

@@ -161,7 +161,9 @@ function otherFilters(
     return [isChosen(rows ? onlyRows(set, site.identity, pick) : set, site, byKey)];
   }
   const rest = beyondOwn(filter, set);
-  return [...(rows || pinnedKey(filter) ? [] : [isChosen(rest, site, true)]), passes(rest, site)];
+  // No join reaches into a view that is a security barrier, so there the `in` needs every condition.
+  const chosen = site.table.isView && !filter.own.some(isVolatile) ? set : rest;
+  return [...(rows || pinnedKey(filter) ? [] : [isChosen(chosen, site, true)]), passes(rest, site)];
 }
 
 /** Whether `order by ... limit` on the table itself chooses what the set does, if no key repeats. */

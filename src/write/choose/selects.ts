@@ -6,6 +6,7 @@ import {
   and,
   assignment,
   column,
+  enclosed,
   modified,
   ordered,
   raw,
@@ -31,7 +32,7 @@ import {
   type RowId,
   type Stored,
 } from "../sql/identity.ts";
-import { chosenRows, withColumns } from "../sql/narrow.ts";
+import { chosenRows, withColumns, withSource } from "../sql/narrow.ts";
 
 // The selects that find and lock rows ahead of a write.
 
@@ -134,7 +135,10 @@ export async function lockRows(
   const isAsked = writes.scansInOrder && (isCut(filter.set) || filter.set.root.orders.length > 0);
   const isByKey = writes.scansInOrder ? from !== source : lock !== undefined;
   const order = (isAsked ? ownOrder(filter) : undefined) ?? (isByKey ? byKey : []);
-  const plain = ordered(select(exact, { from, where }), order);
+  const plain = ordered(
+    select(exact, { from, where: isListed ? where : [...where, asInWrite(filter)] }),
+    order,
+  );
   const query = writes.scansInOrder ? releasingRejected(filter, plain) : plain;
   const rows = await session.rows(
     modified(limited(dialect, query, { limit, offset: undefined }), [], lock ? [lock] : []),
@@ -173,18 +177,36 @@ export async function reserve(session: Session, { node, table, identity }: Site)
 }
 
 /** Has a set lock its roots. It then looks up each one's children, and does not scan and lock them all. */
-function forUpdate(given: ResolvedSet, { site, own }: Filter, isKeyUnique: boolean): ResolvedSet {
-  if (!readsTableAlone(given, site)) return given;
+function forUpdate(given: ResolvedSet, filter: Filter, isKeyUnique: boolean): ResolvedSet {
+  const { site, own } = filter;
+  if (!readsTableAlone(given, site)) {
+    // `for update` would hold the joined tables too. A shared lock on this one would have to be
+    // raised afterwards, and two calls that both had it would deadlock.
+    const columns = site.table.columns.filter(({ readable }) => readable);
+    const rows = select(valuesOf(columns, site.qualifier), {
+      from: site.source,
+      where: [asInWrite(filter)],
+    });
+    const isFirst = isSame(given.root.base.select.from!.froms[0], site.source);
+    return isFirst ? withSource(given, modified(rows, [], [raw`for update`])) : given;
+  }
   // MySQL tests a merged subquery's `where` last. It would lock the children of rows that fail it.
   const steady = and(own.filter((each) => !isVolatile(each)));
   const set = steady ? withColumns(given, [aliased(steady, "$$own")]) : given;
   const { root } = set;
   const first = steady ? [{ condition: column(root.alias, "$$own"), matches: [] }] : [];
-  const query = modified(root.base.select, [], [raw`for update`]);
+  const { where } = root.base.select;
+  const scan = filtered(root.base.select, [where && enclosed(where.where), asInWrite(filter)]);
+  const query = modified(scan, [], [raw`for update`]);
   // A locked page would take only one of the rows that share a key.
   const locked = isKeyUnique || !isLimited(root.recorded);
   const base = { ...root.base, select: query, locked };
   return { ...set, root: { ...root, base, filters: [...first, ...root.filters] } };
+}
+
+/** Has a select that may scan go through the table's rows, as the write would. */
+function asInWrite(filter: Filter): OperationNode | undefined {
+  return pinnedKey(filter) ? undefined : filter.site.table.readsWholeRow?.(filter.site.qualifier);
 }
 
 /**

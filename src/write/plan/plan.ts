@@ -244,7 +244,7 @@ function readBackOf({ call, input, set: given }: Request): ReadBack {
 function needsUniqueIndex({ site: { target } }: Branch): UnsupportedOperationError {
   return new UnsupportedOperationError(
     `Expected a unique index on ${quoteAll(matchByOf(target))} to upsert ${target.path}, but its ` +
-      "table has none, so two calls could make one row twice. Add the index, or name the columns " +
-      "of one in writable({ matchBy }).",
+      "table has none that covers every row, so two calls could make one row twice. Add the index, " +
+      "or name the columns of one in writable({ matchBy }). For a partial index, use Kysely's onConflict().",
   );
 }

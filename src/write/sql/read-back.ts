@@ -101,7 +101,11 @@ export function readingBack(
   const query =
     latest && !hasWindow(select)
       ? modified(
-          { ...select, from, limit: { kind: "LimitNode", limit: literal(latest + 1) } },
+          {
+            ...select,
+            from,
+            ...(isPicked && { limit: { kind: "LimitNode", limit: literal(latest + 1) } }),
+          },
           [],
           [raw`lock in share mode`],
         )

@@ -6,9 +6,11 @@ import { is } from "../../kysely/inspect.ts";
 import { columnNode, parameter, raw } from "../../kysely/nodes.ts";
 import { isKeyword } from "../../kysely/raw-sql.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
+import { looseKeyOf } from "../plan/shortcuts.ts";
 import { namedTwice, writtenColumn, type Site } from "../plan/site.ts";
 import { show, type Shown } from "../plugins.ts";
-import { toNode, type Cell } from "../rows.ts";
+import { toNode, type Cell, type PendingRow } from "../rows.ts";
+import type { Run } from "../run.ts";
 import { needsTransaction, type Session } from "../session.ts";
 import { DEFAULT, inStatements } from "../sql/clauses.ts";
 import { asOneValue } from "../values.ts";
@@ -135,4 +137,15 @@ function lostRows(path: string, count: number): UnsupportedOperationError {
     `Expected plugins to keep the ${count} rows of the insert at ${path}, but one added or ` +
       "removed some, so they cannot be told apart. Use Kysely's insertInto().",
   );
+}
+
+/** The places of some rows, in the order that every call sends them. A lone writer may take any. */
+export function sendingOrder({ session }: Run, rows: readonly PendingRow[]): number[] {
+  const places = rows.map((_, i) => i);
+  if (session.writes.concurrency === "one" || rows.length < 2) return places;
+  // An upsert in one statement has no ranks, and others have to agree with it where they can.
+  const keyOf = looseKeyOf(rows[0]!.branch);
+  const loose = rows.map(({ entry }) => keyOf(entry));
+  const keys = loose.includes(undefined) ? rows.map(({ rank }) => rank) : loose;
+  return places.sort((a, b) => (keys[a]! < keys[b]! ? -1 : keys[a]! > keys[b]! ? 1 : 0));
 }

@@ -1,4 +1,5 @@
 import type { OperationNode } from "kysely";
+import { column, raw } from "../../kysely/nodes.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
 import { choose } from "../choose/choose.ts";
 import { fixedColumns, matchKeyOf, type Branch } from "../plan/branch.ts";
@@ -17,6 +18,7 @@ import type { Run } from "../run.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, type Stored } from "../sql/identity.ts";
 import { checkComparable } from "../values.ts";
+import { sendingOrder } from "./batch.ts";
 import { comparedValues, linkedTo, lookUp, type Hits, type LookUp } from "./look-up.ts";
 
 // The steps that learn which rows a save is about.
@@ -60,10 +62,8 @@ export async function claimRoots({ session, plan, rows }: Run, branch: Branch): 
 export async function lockFound(run: Run, branch: Branch): Promise<void> {
   const { site, filter } = branch;
   if (!site.table.isLockable) return;
-  const found = run.rows
-    .of(branch)
-    .filter(({ state, isLocked }) => state === "found" && !isLocked)
-    .sort((a, b) => a.rank! - b.rank!);
+  const open = run.rows.of(branch).filter(({ state, isLocked }) => state === "found" && !isLocked);
+  const found = sendingOrder(run, open).map((place) => open[place]!);
   const options = { where: visibility(filter!), locks: true };
   for (const names of new Set(found.map(({ foundBy }) => foundBy!))) {
     const rows = found.filter(({ foundBy }) => foundBy === names);
@@ -239,17 +239,23 @@ export async function findEach(
   const where = visibility(filter!);
 
   for (const finder of new Map(finders.map((names) => [names.join("\0"), names])).values()) {
-    const groups = new Map<string, { names: string[]; members: PendingRow[] }>();
+    const groups = new Map<string, { names: string[]; nulls: string[]; members: PendingRow[] }>();
     for (const [row, own] of cells) {
       if (row.stored || (once && row.foundBy)) continue;
       if (!finder.every((name) => cellOf(row, name))) continue;
       const others = [...fixed, ...(isChild ? compared : [])].filter((name) => own.has(name));
-      const names = [...new Set([...finder, ...others])];
-      const group = groups.get(names.join("\0")) ?? { names, members: [] };
-      groups.set(names.join("\0"), group);
-      group.members.push(row);
+      const all = [...new Set([...finder, ...others])];
+      // Among one parent's children, a part may be null, as the size of an item that has none.
+      const isEmpty = (name: string): boolean =>
+        !fixed.includes(name) && agree(cellOf(row, name)!, NULL);
+      const hasValue = isChild && finder.some((name) => !fixed.includes(name) && !isEmpty(name));
+      const nulls = hasValue ? all.filter(isEmpty) : [];
+      const names = all.filter((name) => !nulls.includes(name));
+      const text = `${names.join("\0")}\0\0${nulls.join("\0")}`;
+      if (!groups.has(text)) groups.set(text, { names, nulls, members: [] });
+      groups.get(text)!.members.push(row);
     }
-    for (const { names, members } of groups.values()) {
+    for (const { names, nulls, members } of groups.values()) {
       const values = members.map((row) => names.map((name) => cellOf(row, name)!));
       const columns = names.map((name) => site.columns.get(name));
       const isUnique = site.table.uniqueKeys.some((key) => key.every((c) => columns.includes(c)));
@@ -257,10 +263,13 @@ export async function findEach(
       const isMany = isChild && !isUnique && members.length > FEW_VALUES;
       const parents = members.map(({ parent }) => parent!);
       const within = isMany ? childrenOf(run, branch, parents) : undefined;
-      const options = { where, ranks: !isChild, within };
+      const areNull = nulls.map(
+        (name) => raw`${column(site.qualifier, site.columns.get(name)!.name)} is null`,
+      );
+      const options = { where: [...where, ...areNull], ranks: !isChild, within };
       const hits = await lookUpBy(run, branch, names, values, options, members);
       for (const [i, row] of members.entries()) {
-        // A null matches nothing, not even another null.
+        // Otherwise a null matches nothing, as in a unique index.
         if (values[i]!.some((cell) => agree(cell, NULL))) continue;
         Object.assign(row, { stored: lowestOf(hits[i]!), foundBy: names, rank: hits[i]!.rank });
       }

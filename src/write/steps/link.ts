@@ -1,6 +1,6 @@
 import type { Branch } from "../plan/branch.ts";
-import type { Site } from "../plan/site.ts";
 import { conjuncts } from "../plan/relation.ts";
+import type { Site } from "../plan/site.ts";
 import { CHOSEN_ROWS, show } from "../plugins.ts";
 import { Copied, fill, linkValue, type Cell, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
@@ -13,6 +13,7 @@ import { batchOf } from "./batch.ts";
 import { findKeys, idOf } from "./find.ts";
 import { insertOnly } from "./insert.ts";
 import { comparedValues, linkedTo, lookUp } from "./look-up.ts";
+import { lockLinked } from "./upsert.ts";
 
 /** Makes a junction's rows agree with the values. A pair that stays is not written. */
 export async function linkRows(run: Run, branch: Branch): Promise<void> {
@@ -30,6 +31,9 @@ export async function linkRows(run: Run, branch: Branch): Promise<void> {
     added = await removeOthers(run, branch, all);
   }
   if (added.length === 0) return;
+  const { foreignKeys } = (holder as Site).table;
+  if (foreignKeys.length > 0 && branch.site.target.level.writable?.matchBy)
+    await lockLinked(run, added);
 
   const pairs = added.map((row) => {
     const cells = new Map<string, Cell>();

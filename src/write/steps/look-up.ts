@@ -78,7 +78,7 @@ const CANDIDATES = "$$candidates";
 export async function lookUp(session: Session, request: LookUp): Promise<Hits[]> {
   const { site, columns, values, wanted, through, where = [], test, ranks, within } = request;
   const { writes, dialect } = session;
-  const latest = request.latest || session.outdated.has(tableName(site.node));
+  const latest = request.latest || session.outdated.has(tableName((through?.site ?? site).node));
   const hits = values.map((): Hits => ({ rows: [], rank: 0 }));
   if (values.length === 0) return hits;
   await reserve(session, site);
@@ -175,7 +175,16 @@ async function selectOver(
   finish: (query: SelectQueryNode) => SelectQueryNode = (each) => each,
   read?: (row: Row) => void,
 ): Promise<number[]> {
-  const numbered = values.map((row, i) => [literal(i), ...row]);
+  // A value has to match the row that it would be stored as, though a column drops some of its digits.
+  const asHeld = (value: OperationNode, i: number): OperationNode => {
+    const { kind } = columns[i]!;
+    const isSame =
+      kind === "integer"
+        ? !is(value, "ValueNode") || typeof value.value === "number"
+        : kind === "text" || kind === "uuid";
+    return isSame ? value : session.writes.cast(value, columns[i]!);
+  };
+  const numbered = values.map((row, i) => [literal(i), ...row.map(asHeld)]);
   const ranks: number[] = [];
   let before = 0;
   for (const rows of inStatements(session, site.table, numbered, query)) {
@@ -224,7 +233,8 @@ export function givenTable(
 ): OperationNode {
   const typed = like.map((each) => {
     if (!each) return raw`0`;
-    return each.readable ? valuesOf([each], qualifier)[0]! : writes.cast(raw`null`, each);
+    const [own] = valuesOf([each], qualifier);
+    return each.readable ? writes.listed(own!, each) : writes.cast(raw`null`, each);
   });
   const names = like.map((_, i) => `$$${i}`);
   const nothing = select(typed, { from: source, where: [raw`false`] });

@@ -1,9 +1,9 @@
-import { safeInteger } from "../../dialects/writes.ts";
+import { safeInteger, type Column } from "../../dialects/writes.ts";
 import { is } from "../../kysely/inspect.ts";
 import { arePure } from "../../plugins/known.ts";
 import { InvalidArgumentError } from "../../shared/errors.ts";
-import type { Branch } from "../plan/branch.ts";
-import { isField, matchByOf } from "../plan/input.ts";
+import { fixedColumns, type Branch } from "../plan/branch.ts";
+import { isField, matchByOf, type Entry } from "../plan/input.ts";
 import { storedForm } from "../plugins.ts";
 import { agree, agreeIn, notFound, type Cell, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
@@ -75,6 +75,36 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
     branch,
     Array.from(leftOver.values(), ([stored]) => stored),
   );
+  await refuseMoved(run, branch, all);
+}
+
+/**
+ * An object with the key of another parent's child would be a new row in that one's place, if the
+ * same call removed it or its parent. All that the values leave out of it would be lost.
+ */
+async function refuseMoved(run: Run, branch: Branch, all: readonly PendingRow[]): Promise<void> {
+  const { site, link, filter } = branch;
+  if (![...run.rows.leftOver.values()].some(({ length }) => length > 0)) return;
+  const isIn = (key: readonly Column[], name: string): boolean =>
+    key.includes(site.columns.get(name)!);
+  const known = [...new Set([...site.target.keys, ...fixedColumns(branch)])];
+  const names = site.table.uniqueKeys
+    .map((key) => ({ key, own: known.filter((name) => isIn(key, name)) }))
+    .find(
+      ({ key, own }) =>
+        own.length === key.length && !link!.links.every(({ child }) => isIn(key, child)),
+    )?.own;
+  if (!names) return;
+
+  const isKeyed = ({ values }: Entry): boolean => site.target.keys.some((name) => values.has(name));
+  const sought = all
+    .filter(({ state, entry }) => state === "new" && entry.role === "either" && isKeyed(entry))
+    .map((row) => ({ row, cells: run.rows.cellsOf(row) }))
+    .filter(({ cells }) => names.every((name) => cells.has(name)));
+  const values = sought.map(({ cells }) => names.map((name) => cells.get(name)!));
+  const hits = await lookUpBy(run, branch, names, values, { where: visibility(filter!) });
+  const moved = sought.find((_, i) => hits[i]!.rows.length > 0);
+  if (moved) throw notFound(moved.row);
 }
 
 /** An object does not match a child by a value that another object, which has its key, takes from it. */
@@ -141,8 +171,10 @@ async function mergeNewChildren(
   const given = new Map<PendingRow, (Cell | string)[]>();
   for (const row of all.filter(({ state }) => state === "new")) {
     const cells = rows.cellsOf(row);
-    const own = names.map((name) => cells.get(name) ?? row.joined?.get(name) ?? NULL);
-    if (own.every((cell) => typeof cell === "string" || !agree(cell, NULL))) given.set(row, own);
+    const own = names.map((name) => cells.get(name) ?? row.joined?.get(name));
+    const isValue = (cell: Cell | string): boolean =>
+      typeof cell === "string" || !agree(cell, NULL);
+    if (own.every((cell) => cell !== undefined) && own.some(isValue)) given.set(row, own);
   }
   const parents = new Map(Array.from(given.keys(), ({ parent }, i) => [parent, i]));
   if (parents.size === given.size) return;

@@ -205,12 +205,12 @@ function batchUpdates(
     if (cells.length < 2 || values.length !== cells.filter(Boolean).length) {
       return assignment(own.name, values.at(-1)!);
     }
-    const cases = [raw`when 0 then ${column(qualifier, own.name)}`];
+    const cases = [raw`when 0 then ${writes.listed(column(qualifier, own.name), own)}`];
     let next = 0;
     const choices = cells.map((cell, row) => {
       const value = cell && values[next++]!;
       const isData = cell instanceof Copied || is(cell, "ValueNode");
-      table[row]!.push(isData ? value! : raw`null`);
+      table[row]!.push(isData ? writes.listed(value!, own) : raw`null`);
       if (!value || isData) return value ? 1 : 0;
       return cases.push(raw`when ${literal(cases.length + 1)} then ${value}`);
     });

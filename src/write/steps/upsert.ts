@@ -1,14 +1,14 @@
 import { unaliased } from "../../kysely/inspect.ts";
-import { matchKeyOf, type Branch } from "../plan/branch.ts";
+import { matchKeyOf, mayInsert, type Branch } from "../plan/branch.ts";
 import { matchByOf } from "../plan/input.ts";
-import { looseKeyOf, mayHideUpserted, upsertedColumns } from "../plan/shortcuts.ts";
+import { mayHideUpserted, upsertedColumns } from "../plan/shortcuts.ts";
 import { notFound, type PendingRow } from "../rows.ts";
 import type { Run } from "../run.ts";
 import { distrust } from "../snapshot.ts";
 import { returning } from "../sql/clauses.ts";
 import { visibility } from "../sql/filter.ts";
 import { idText, readExact, selectExact, valuesOf } from "../sql/identity.ts";
-import { batchOf, sendBatch } from "./batch.ts";
+import { batchOf, sendBatch, sendingOrder } from "./batch.ts";
 import { confirmReturned, verdictOn, visibleInInsert } from "./confirm.ts";
 import { notInserted } from "./find-inserted.ts";
 import { idOf, lookUpBy } from "./find.ts";
@@ -23,8 +23,7 @@ export async function upsertAtOnce(run: Run, branch: Branch): Promise<void> {
   const { writes } = session;
   const { site, wanted } = branch;
   const given = run.rows.of(branch);
-  const keyOf = looseKeyOf(branch);
-  const places = inOrder(run, given, ({ entry }) => keyOf(entry)!);
+  const places = sendingOrder(run, given);
   const rows = places.map((place) => given[place]!);
   const refuseHidden = async (): Promise<void> => {
     const hits = await lookUpTaken(run, rows);
@@ -78,11 +77,14 @@ export async function insertUnlessTaken(
   const { writes } = session;
   const { branch } = given[0]!;
   const { site, wanted, link } = branch;
-  const rows = inOrder(run, given, ({ rank }) => rank!).map((place) => given[place]!);
+  const along = lockedAlong(run, branch);
+  const all = [...given, ...along];
+  const sent = sendingOrder(run, all).map((place) => all[place]!);
+  const rows = sent.filter(({ stored }) => !stored);
   const batch = batchOf(
     session,
     site,
-    rows.map((row) => run.rows.cellsOf(row)),
+    sent.map((row) => run.rows.cellsOf(row)),
   );
   const exact = site.table.returns.includes("insert")
     ? selectExact(writes, wanted, valuesOf(wanted, undefined))
@@ -90,15 +92,19 @@ export async function insertUnlessTaken(
 
   const { skipping, noteSkipped } = writes.upserts;
   const id = site.identity.select(undefined).map(unaliased);
+  const [edited] = link ? [] : upsertedColumns(branch, run.plan.only);
+  const locking = edited && site.columns.get(edited)!.name;
   const insert = (): ReturnType<typeof sendBatch> =>
-    sendBatch(session, batch, (node) => returning(skipping(node, keyNames(branch), id), exact));
+    sendBatch(session, batch, (node) =>
+      returning(skipping(node, keyNames(branch), id, locking), exact),
+    );
   const [result, skipped] = noteSkipped
     ? await noteSkipped((query) => session.rows(query), insert)
     : [await insert(), []];
   const returned = result.rows.map((row) => readExact(writes, wanted, row));
   const taken = new Set(skipped.map(idText));
-  if (taken.size === 0 && returned.length === rows.length) {
-    for (const [i, row] of rows.entries()) row.stored = returned[i]!;
+  if (taken.size === 0 && returned.length === sent.length) {
+    for (const [i, row] of sent.entries()) row.stored = returned[i]!;
     return [];
   }
 
@@ -121,6 +127,20 @@ export async function insertUnlessTaken(
   });
 }
 
+/**
+ * On MySQL a foreign key shares a lock on each row that is linked. Taken in the order of the values,
+ * those could cross the locks of a call that has not seen the rows yet, and tries to insert them.
+ */
+export async function lockLinked(run: Run, linked: readonly PendingRow[]): Promise<void> {
+  if (!run.session.mayReadOldRows) return;
+  const rows = linked.filter((row) => row.stored && row.state === "linked" && isContested(row));
+  if (rows.length < 2 || !matchKeyOf(rows[0]!.branch)) return;
+  await lookUpTaken(
+    run,
+    sendingOrder(run, rows).map((place) => rows[place]!),
+  );
+}
+
 /** Finds the rows that hold some values of the unique key, and tells whether the set can see each. */
 function lookUpTaken(run: Run, rows: readonly PendingRow[]): Promise<Hits[]> {
   const { branch } = rows[0]!;
@@ -141,14 +161,21 @@ function keyNames(branch: Branch): string[] {
   return matchKeyOf(branch)!.map(({ name }) => name);
 }
 
-/** The places of some rows, in the order that they are to be sent. A lone writer may take any. */
-function inOrder(
-  { session }: Run,
-  rows: readonly PendingRow[],
-  keyOf: (row: PendingRow) => string | number,
-): number[] {
-  const places = rows.map((_, i) => i);
-  if (session.writes.concurrency === "one") return places;
-  const keys = rows.map(keyOf);
-  return places.sort((a, b) => (keys[a]! < keys[b]! ? -1 : keys[a]! > keys[b]! ? 1 : 0));
+/**
+ * The rows that were found, but go through the insert of the new ones all the same, so that all are
+ * locked in one order. A call that locked them afterwards could deadlock with one that had not seen
+ * them. That matters for roots, which are edited, and on MySQL, where linking a row waits for it.
+ */
+function lockedAlong({ session, plan, rows }: Run, branch: Branch): PendingRow[] {
+  const { site, link } = branch;
+  const isNeeded = link
+    ? session.mayReadOldRows
+    : session.writes.concurrency !== "one" && upsertedColumns(branch, plan.only).length > 0;
+  if (!isNeeded || !site.table.isPlain) return [];
+  const required = site.table.columns.filter((each) => !each.nullable && !each.hasDefault);
+  return rows.of(branch).filter((row) => {
+    if (!row.stored || row.twin || !isContested(row) || !mayInsert(branch, row.entry)) return false;
+    const given = Array.from(rows.cellsOf(row).keys(), (name) => site.columns.get(name));
+    return required.every((each) => given.includes(each));
+  });
 }
