@@ -182,6 +182,8 @@ export interface Table {
    * lets go of the rows that it rejects in a scan of the table, and not in one of an index.
    */
   readonly readsWholeRow?: (qualifier: string) => OperationNode;
+  /** Set where an insert that meets a duplicate holds up all others. MySQL's does, and MariaDB's not. */
+  readonly blocksOnClash?: boolean;
   /** Whether its rows can be locked. Those of a view that only triggers write cannot. */
   readonly isLockable: boolean;
   /** Whether each inserted row is stored as it is given, with no trigger or rule in the way. */

@@ -390,7 +390,7 @@ describe.runIf(isMysql)("on MySQL", () => {
           await sql`select * from kids`.execute(trx);
           await run(
             "insert into heads values (99, 9)",
-            "insert into tails values (5000, 99, null)",
+            "insert into tails (id, head) values (5000, 99)",
           );
           expect(await set.withDb(trx).executeDelete()).toEqual([expected]);
         });

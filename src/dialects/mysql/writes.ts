@@ -115,6 +115,7 @@ export const mysqlWrites: Writes = {
         const read = loose && !views ? [loose] : readable;
         return raw`coalesce(1, ${list(read.map(({ name }) => raw`length(${column(qualifier, name)})`))})`;
       },
+      blocksOnClash: !hasReturning,
       isLockable: true,
       isPlain: !views && !events?.includes("INSERT"),
       returns: !hasReturning ? [] : mayReturn ? ["insert", "delete"] : ["delete"],

@@ -171,7 +171,7 @@ function lockedAlong({ session, plan, rows }: Run, branch: Branch): PendingRow[]
   const isNeeded = link
     ? session.mayReadOldRows
     : session.writes.concurrency !== "one" && upsertedColumns(branch, plan.only).length > 0;
-  if (!isNeeded || !site.table.isPlain) return [];
+  if (!isNeeded || !site.table.isPlain || site.table.blocksOnClash) return [];
   const required = site.table.columns.filter((each) => !each.nullable && !each.hasDefault);
   return rows.of(branch).filter((row) => {
     if (!row.stored || row.twin || !isContested(row) || !mayInsert(branch, row.entry)) return false;

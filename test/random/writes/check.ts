@@ -206,22 +206,27 @@ function compare(kind: Kind, trial: Trial, actual: Outcome, plain: Outcome): boo
     );
   if (!earlier || !isDeepStrictEqual(result, earlier)) deepStrictEqual(result, expected);
   for (const [what, count] of Object.entries(actual.locked ?? {})) {
-    if (dialect === "mysql" && locksMoreOnMysql(trial, what, expected.length)) continue;
+    if (dialect === "mysql" && locksMoreOnMysql(kind, trial, what, expected.length)) continue;
     const most = plain.locked![what] ?? 0;
     ok(count <= most, `${count} rows of ${what} are locked, not ${most}`);
   }
   return expected.length > 0;
 }
 
-/**
- * Under `read committed`, a plain update's subquery takes no lock. MySQL's update returns no rows, so
- * unless a key finds the row, a select has to choose them. It cannot ask the transaction's level, and
- * at any other it would miss rows if it did not lock what a filter reads.
- */
-function locksMoreOnMysql({ write, isolation }: Trial, what: string, written: number) {
+/** Where the selects that stand in for `returning` lock more than the write. The manual lists these. */
+function locksMoreOnMysql(kind: Kind, { write, isolation }: Trial, what: string, written: number) {
   const { verb, across, byKey } = write;
-  if (isolation?.level !== "read committed" || verb !== "update" || !across) return false;
-  return what.startsWith(across === "hasNote" ? "notes" : "owners") || (!!byKey && written === 0);
+  // Every select locks there, and one by a composite key may scan a table as small as this.
+  if (isolation?.level === "serializable") return what.startsWith("docs") && kind.key.length > 1;
+  if (isolation?.level !== "read committed") return false;
+  // A select keeps a row that it found by its key and then rejected, unless we know that key's index.
+  if (what.startsWith("docs"))
+    return !!byKey && written === 0 && !!(kind.isView || (across && verb === "update"));
+  // It cannot ask the transaction's level, and at any other it would miss rows if it did not lock
+  // what a filter reads.
+  return (
+    verb === "update" && !!across && what.startsWith(across === "hasNote" ? "notes" : "owners")
+  );
 }
 
 /**

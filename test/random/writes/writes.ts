@@ -147,8 +147,10 @@ async function readBackPlainly(db: Db, kind: Kind, write: Write) {
   if (docs.length === 0) return;
   let query = db.selectFrom(tableOf(kind)).select(selectedOf(kind));
   for (const name of kind.tenant ? [kind.tenant, "id"] : kind.key)
-    query = query.where(name, "in", [...new Set(docs.map((doc) => doc[name]))]).orderBy(name);
-  await query.execute();
+    query = query.where(name, "in", [...new Set(docs.map((doc) => doc[name]))]);
+  await keyOf(kind)
+    .reduce((sorted, name) => sorted.orderBy(name), query)
+    .execute();
 }
 
 async function changePlainly(db: Db, kind: Kind, write: Write) {
