@@ -101,6 +101,8 @@ export interface Writes {
 
 /** The SQL for a database whose selects may see older rows than its writes do. */
 export interface Snapshots {
+  /** Ends a select that is to read the latest rows of its own tables. */
+  readonly shareLock: RawNode;
   /** Has a select and its subqueries read the latest rows, which takes a lock on them. */
   latest(query: SelectQueryNode, needsLock?: (query: SelectQueryNode) => boolean): SelectQueryNode;
   /** Whether the snapshot has the latest of some rows. It waits for no one. */

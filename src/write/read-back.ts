@@ -18,6 +18,7 @@ import type { Site } from "./plan/site.ts";
 import { transformResult } from "./plugins.ts";
 import type { Session } from "./session.ts";
 import { distrustsAbsent, latestRead } from "./snapshot.ts";
+import { isCut } from "./sql/change.ts";
 import { filterOf, readsTableAlone } from "./sql/filter.ts";
 import { idText, selectExact, valuesOf, type RowId } from "./sql/identity.ts";
 import { chosenRows, withSource, type Picker } from "./sql/narrow.ts";
@@ -182,7 +183,8 @@ export async function fetchPicked(
   const isOld = readsTableAlone(set, site) ? mayBeOld : plan.filter !== undefined && !source;
   const latest = isOld && session.mayReadOldRows ? most : undefined;
   // A migration may have widened the key since the catalog told of it.
-  const isChecked = !source && !identity.hasFingerprint && !site.table.isReadOnce;
+  const isChecked =
+    !source && !identity.hasFingerprint && !site.table.isReadOnce && !asksForKeyAlone(plan);
   const narrowed = (given: ResolvedSet, keepsLimit: boolean): ResolvedSet =>
     readingBack(source ? withSource(given, source) : given, site, pick, {
       by: by ?? identity.keys,
@@ -220,6 +222,15 @@ export async function fetchPicked(
     }
   }
   return { read, shape: fetched.shape, roots, places };
+}
+
+/** Whether every row that has the key of an updated one is the set's, however many there are. */
+function asksForKeyAlone({ call, filter, change, root }: Plan): boolean {
+  if (call !== "update" || !filter?.isWhole || isCut(filter.set) || change?.added.length)
+    return false;
+  const { keys } = root.site.identity;
+  if (filter.own.length !== keys.length) return false;
+  return keys.every((each) => filter.pins.has(each) && !change?.columns.includes(each));
 }
 
 /** What was seen of a table before its rows were changed. */

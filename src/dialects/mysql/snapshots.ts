@@ -1,4 +1,4 @@
-import type { OperationNode, SelectQueryNode } from "kysely";
+import type { OperationNode, RawNode, SelectQueryNode } from "kysely";
 import { exposedName, is, rewriteChildren, unaliased } from "../../kysely/inspect.ts";
 import {
   aliased,
@@ -12,7 +12,10 @@ import {
 } from "../../kysely/nodes.ts";
 import type { Snapshots } from "../writes.ts";
 
+const shareLock: RawNode = raw`lock in share mode`;
+
 export const mysqlSnapshots: Snapshots = {
+  shareLock,
   latest,
 
   // A row that another writer holds is skipped, and so counts as changed.
@@ -51,5 +54,5 @@ function latest(
   };
   const inner = rewriteChildren(query, visit);
   const canLock = inner.from && !inner.setOperations && !inner.endModifiers?.length;
-  return canLock && needsLock(inner) ? modified(inner, [], [raw`lock in share mode`]) : inner;
+  return canLock && needsLock(inner) ? modified(inner, [], [shareLock]) : inner;
 }

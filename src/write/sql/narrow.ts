@@ -1,5 +1,5 @@
 import type { OperationNode, SelectQueryNode } from "kysely";
-import { exposedName, is, rewrite, tableName } from "../../kysely/inspect.ts";
+import { exposedName, is, onlyFilters, rewrite, tableName } from "../../kysely/inspect.ts";
 import { aliased, column, enclosed, selection, table } from "../../kysely/nodes.ts";
 import { hasOwnLimit, hasWindow, withoutLocks } from "../../kysely/raw-sql.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
@@ -28,15 +28,20 @@ export function chosenRows(
   return selectRoots(set, wrap(identityAt(set, identity)), !isKeyUnique);
 }
 
-/** Keeps only some rows of the table. */
-export function onlyRows(given: ResolvedSet, identity: Identity, pick: Picker): ResolvedSet {
+/** Keeps only some rows of the table. A base that `needsAll` rows has a window function or a limit. */
+export function onlyRows(
+  given: ResolvedSet,
+  identity: Identity,
+  pick: Picker,
+  needsAll: boolean = hasWindow(given.root.base.select) || hasOwnLimit(given.root.base.select),
+): ResolvedSet {
   const { select } = given.root.base;
-  if (!hasWindow(select) && !hasOwnLimit(select)) {
+  if (!needsAll) {
     const condition = pick(valuesOf(identity.columns, qualifierOf(select)));
     const own = select.where && enclosed(select.where.where);
     return withSelect(given, filtered(select, [own, condition]));
   }
-  // A window function or a limit has to see the other rows too, so they are dropped after it.
+  // The others are dropped once it has seen them.
   const set = withIdentity(given, identity);
   const filter = { condition: pick(identityAt(set, identity)), matches: [] };
   return { ...set, root: { ...set.root, filters: [...set.root.filters, filter] } };
@@ -50,6 +55,7 @@ export function withoutCuts(set: ResolvedSet): ResolvedSet {
 }
 
 export function uncut(select: SelectQueryNode): SelectQueryNode {
+  if (onlyFilters(select)) return select;
   const cuts = { orderBy: undefined, limit: undefined, offset: undefined, fetch: undefined };
   return { ...withoutLocks(select), ...cuts };
 }

@@ -73,43 +73,28 @@ export function readingBack(
 ): ResolvedSet {
   const { identity } = site;
   const own = given.root.base.select;
-  const relaxed =
-    keepsLimit && hasOwnLimit(own) ? withoutLocks(own) : withoutWhere(uncut(own), site, pick);
+  const isWindowed = hasWindow(own);
+  const isLimited = keepsLimit === true && hasOwnLimit(own);
+  const relaxed = isLimited
+    ? withoutLocks(own)
+    : (isWindowed ? admitting : withoutWhere)(uncut(own), site, pick);
   const exact = identity.select(qualifierOf(relaxed));
-  if (most !== undefined) {
-    const key = valuesOf(identity.columns, site.qualifier);
-    const rows = selectOf([literal(1)], { from: throughIndex(site, by), where: [pick(key)] });
-    // With no order, MySQL may scan the whole of an index that has every column asked for.
-    const order = site.table.indexHints ? valuesOf(by ?? [], site.qualifier) : [];
-    const picked = ordered(
-      rows,
-      order.map((each) => orderItem(each)),
-    );
-    const beyond = modified(picked, [], [raw`limit 1 offset ${literal(most)}`]);
-    exact.push(aliased(beyond, SURPLUS));
-  }
-  const set = onlyRows(withColumns(withSelect(given, relaxed), exact), identity, pick);
-  const { root } = set;
-  const { select } = root.base;
+  if (most !== undefined) exact.push(aliased(surplusOf(site, pick, by, most), SURPLUS));
   const helpers = exact
     .map((each) => exposedName(each)!)
     .map((name) => ({ name, column: name, flat: name }));
-  // Under `serializable`, MySQL locks whatever a select reads.
-  const isPicked = by && readsTableAlone(set, site) && !hasWindow(select) && !hasOwnLimit(select);
-  const from = isPicked ? { ...select.from!, froms: [throughIndex(site, by)] } : select.from!;
-  // Under a limit MySQL keeps to the index. With none, it may scan and lock the whole table.
-  const query =
-    latest && !hasWindow(select)
-      ? modified(
-          {
-            ...select,
-            from,
-            ...(isPicked && { limit: { kind: "LimitNode", limit: literal(latest + 1) } }),
-          },
-          [],
-          [raw`lock in share mode`],
-        )
-      : { ...select, from };
+
+  const needsAll = isWindowed || isLimited;
+  const set = onlyRows(withColumns(withSelect(given, relaxed), exact), identity, pick, needsAll);
+  const { root } = set;
+  let query = root.base.select;
+  if (by && site.table.indexHints && !needsAll && readsTableAlone(set, site)) {
+    // MySQL may otherwise scan the whole table, and under a lock or `serializable` hold all of it.
+    query = { ...query, from: { kind: "FromNode", froms: [throughIndex(site, by)] } };
+    if (latest) query = { ...query, limit: { kind: "LimitNode", limit: literal(latest + 1) } };
+  }
+  if (latest && !isWindowed)
+    query = modified(query, [], [given.dialect.writes.snapshots!.shareLock]);
   return {
     ...set,
     end: set.end.filter((each) => !isLock(modifier(each))),
@@ -121,21 +106,39 @@ export function readingBack(
   };
 }
 
+/** Gives a row if more than `most` of the table's rows are picked. */
+function surplusOf(
+  site: Site,
+  pick: Picker,
+  by: ReadBackOptions["by"],
+  most: number,
+): SelectQueryNode {
+  const where = [pick(valuesOf(site.identity.columns, site.qualifier))];
+  const rows = selectOf([literal(1)], { from: throughIndex(site, by), where });
+  // With no order, MySQL may scan the whole of an index that has every column asked for.
+  const order = valuesOf((site.table.indexHints && by) ?? [], site.qualifier).map((each) =>
+    orderItem(each),
+  );
+  return modified(ordered(rows, order), [], [raw`limit 1 offset ${literal(most)}`]);
+}
+
+/** Adds the picked rows to those of a base query, which its window function has to see too. */
+function admitting(base: SelectQueryNode, { identity }: Site, pick: Picker): SelectQueryNode {
+  const picked = pick(valuesOf(identity.columns, qualifierOf(base)));
+  return filtered(base, [base.where && or([enclosed(base.where.where), picked])]);
+}
+
 /**
  * Drops what in a base query could hide a row of its first table. A condition that picks
  * the rows of another selected table has to stay: without it, the wrong ones would show.
  */
-function withoutWhere(base: SelectQueryNode, site: Site, pick: Picker): SelectQueryNode {
+function withoutWhere(base: SelectQueryNode, site: Site): SelectQueryNode {
   const { from, joins, where } = base;
   const own = qualifierOf(base);
-  if (hasWindow(base)) {
-    const picked = pick(valuesOf(site.identity.columns, own));
-    return filtered(base, [where && or([enclosed(where.where), picked])]);
-  }
   const isOwn = (node: OperationNode): boolean => readsOnly(node, own, site);
   if ((from!.froms.length === 1 && !joins) || selectionsOf(base).every(isOwn)) {
-    const alone = { ...from!, froms: from!.froms.slice(0, 1) };
-    return { ...base, from: alone, joins: undefined, where: undefined };
+    const alone = { ...base, from: { ...from!, froms: from!.froms.slice(0, 1) } };
+    return filtered(joins ? { ...alone, joins: undefined } : alone, []);
   }
   const kept = conjuncts(where?.where).filter((each) => !isOwn(each));
   return filtered({ ...base, joins: joins?.map(optional) }, kept.map(enclosed));
