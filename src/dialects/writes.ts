@@ -175,10 +175,10 @@ export interface Table {
   /** Set for MySQL's temporary tables, which a statement may name only once. */
   readonly isReadOnce?: boolean;
   /**
-   * Given where the server plans the subqueries of a write otherwise than those of a select. It has a
-   * select run them the same way, and so read and lock no other rows.
+   * Given where selects see a snapshot. It runs a select of texts so that it sees and locks what a
+   * write would, even inside views, functions and raw SQL. It needs a connection of its own.
    */
-  readonly plannedAsWrite?: ((query: SelectQueryNode) => RawNode) | undefined;
+  readonly askAsWrite?: (query: SelectQueryNode, ask: Ask) => Promise<Row[]>;
   /**
    * A condition that always holds, but that no index alone can answer. Under `read committed`, MySQL
    * lets go of the rows that it rejects in a scan of the table, and not in one of an index.

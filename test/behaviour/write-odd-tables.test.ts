@@ -1,5 +1,10 @@
 import { Kysely, MysqlDialect, sql } from "kysely";
-import { querySet, RowNotFoundError, UnsupportedOperationError } from "kysely-queryset";
+import {
+  querySet,
+  RowNotFoundError,
+  UnconfirmedWriteError,
+  UnsupportedOperationError,
+} from "kysely-queryset";
 import mysql from "mysql2";
 import { beforeAll, describe, expect, test } from "vitest";
 import { can, dialect, isPostgres, isServer, needs, openDatabase } from "../support/database.ts";
@@ -397,6 +402,68 @@ describe.runIf(isMysql)("on MySQL", () => {
         await run("delete from heads where id = 99", "delete from tails where id = 5000");
       },
     );
+
+    describe("where no lock can be added", () => {
+      beforeAll(() =>
+        run(
+          "create function n_of(head int) returns int reads sql data " +
+            "return (select n from heads where id = head)",
+          "create view grouped_heads as select id, max(n) as n from heads group by id",
+          "create view fifth_tails as select * from tails " +
+            "where head in (select id from heads where n = 5)",
+        ),
+      );
+      const fifth = (eb: any, table: string) =>
+        eb.selectFrom(table).select("id").where("n", "=", 5);
+      const sets = {
+        "raw SQL": tails.where(sql`head in (select id from heads where n = 5)`),
+        "a function": tails.where(sql`n_of(head) = 5`),
+        "a grouped view": tails.where("head", "in", (eb: any) => fifth(eb, "grouped_heads")),
+        "a union": tails.where("head", "in", (eb: any) =>
+          fifth(eb, "heads").union(fifth(eb, "heads")),
+        ),
+      };
+      const calls = [
+        ["executeUpdate", "id", 1],
+        ["executeUpdate", "head", 40],
+        ["executeDelete", "id", 1],
+        ["executeDelete", "head", 40],
+      ] as const;
+
+      /** Writes in a transaction whose snapshot is older than a change to the fifth head. */
+      async function writeAfter(n: number, set: any, call: string) {
+        let written: unknown;
+        await undone(async (trx) => {
+          const [setting] = await rowsOf("show variables like 'innodb_snapshot_isolation'");
+          if (setting?.endsWith("ON")) await sql`set innodb_snapshot_isolation = off`.execute(trx);
+          await sql`select * from kids`.execute(trx);
+          await run(`update heads set n = ${n} where id = 5`);
+          const changes = call === "executeUpdate" ? [{ head: 5 }] : [];
+          written = await set
+            .withDb(trx)
+            [call](...changes)
+            .catch((error: unknown) => error);
+        });
+        return written;
+      }
+
+      describe.each(Object.entries(sets))("in %s", (_, given) => {
+        test.each(calls)("sees the latest rows in %s by %s", async (call, column, count) => {
+          const set = given.where(column, "=", 5);
+          expect(await writeAfter(0, set, call)).toHaveLength(0);
+          expect(await writeAfter(5, set, call)).toHaveLength(count);
+        });
+      });
+
+      test.each(calls)(
+        "in a view refuses %s by %s of rows it cannot read",
+        async (call, column) => {
+          const set = from("fifth_tails", "id head").where(column, "=", 5);
+          expect(await writeAfter(0, set, call)).toHaveLength(0);
+          expect(await writeAfter(5, set, call)).toBeInstanceOf(UnconfirmedWriteError);
+        },
+      );
+    });
 
     test("may read a table that a trigger writes", async () => {
       await run(

@@ -1,5 +1,13 @@
 import type { OperationNode, RawNode, SelectQueryNode } from "kysely";
-import { exposedName, is, rewriteChildren, unaliased } from "../../kysely/inspect.ts";
+import { parseAnswer } from "../../catalog/questions.ts";
+import type { Row } from "../../hydrator/recorded-shape.ts";
+import {
+  exposedName,
+  is,
+  rewriteChildren,
+  selectedNames,
+  unaliased,
+} from "../../kysely/inspect.ts";
 import {
   aliased,
   assignment,
@@ -10,7 +18,8 @@ import {
   raw,
   select,
 } from "../../kysely/nodes.ts";
-import type { Snapshots } from "../writes.ts";
+import { QueryTooComplexError } from "../../shared/errors.ts";
+import type { Ask, Snapshots } from "../writes.ts";
 
 const shareLock: RawNode = raw`lock in share mode`;
 
@@ -55,4 +64,38 @@ function latest(
   const inner = rewriteChildren(query, visit);
   const canLock = inner.from && !inner.setOperations && !inner.endModifiers?.length;
   return canLock && needsLock(inner) ? modified(inner, [], [shareLock]) : inner;
+}
+
+/**
+ * A lock on a select does not reach into a view, a function or raw SQL, which would read the snapshot.
+ * Any other statement locks all that it reads, so the rows come by way of a variable. Before 11.1,
+ * MariaDB's writes run a subquery `rowByRow`, and a select that did otherwise would lock other rows.
+ */
+export async function askAsWrite(
+  query: SelectQueryNode,
+  ask: Ask,
+  rowByRow: boolean,
+): Promise<Row[]> {
+  const names = selectedNames(query)!;
+  const row = raw`json_array(${list(names.map((name) => column(undefined, name)))})`;
+  // A subquery keeps its order only if it has a limit.
+  const limit = { kind: "LimitNode", limit: literal(Number.MAX_SAFE_INTEGER) } as const;
+  const rows = query.orderBy ? { ...query, limit: query.limit ?? limit } : query;
+  const all = select([raw`concat('v', coalesce(json_arrayagg(${row}), '[]'))`], {
+    from: aliased(rows, "$$rows"),
+  });
+  const plan = rowByRow ? raw`, optimizer_switch = 'semijoin=off,materialization=off'` : raw``;
+  await ask(
+    raw`/*M! set statement group_concat_max_len = 4294967295${plan} for */ set @queryset = ${all}`,
+  );
+  const [{ answer } = {}] = await ask(raw`select @queryset as answer`);
+  if (answer === null) {
+    throw new QueryTooComplexError(
+      "Expected the keys of the rows to write to fit in max_allowed_packet, but they do not. " +
+        "Write fewer rows at once.",
+    );
+  }
+  return parseAnswer<unknown[]>(answer).map((values) =>
+    Object.fromEntries(names.map((name, i) => [name, values[i]])),
+  );
 }

@@ -1,4 +1,4 @@
-import type { OperationNode, RawNode, SelectQueryNode } from "kysely";
+import type { OperationNode } from "kysely";
 import { parseAnswer } from "../../catalog/questions.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { is, selectionsOf } from "../../kysely/inspect.ts";
@@ -23,7 +23,7 @@ import {
   type ForeignKeyPart,
   type Writes,
 } from "../writes.ts";
-import { mysqlSnapshots } from "./snapshots.ts";
+import { askAsWrite, mysqlSnapshots } from "./snapshots.ts";
 import { onDuplicateKey } from "./upserts.ts";
 
 type Answer = [
@@ -106,7 +106,7 @@ export const mysqlWrites: Writes = {
       rising: having("Extra", "auto_increment")[0],
       isView: views > 0,
       isReadOnce: isTemporary,
-      plannedAsWrite: hasReturning && !joinsInWrites ? rowByRow : undefined,
+      askAsWrite: (query, send) => askAsWrite(query, send, !joinsInWrites),
       readsWholeRow: (qualifier) => {
         const readable = columns.filter((each) => each.readable);
         const loose = readable.find(
@@ -225,11 +225,6 @@ function bind(value: string, { kind, type }: Column): OperationNode {
   if (kind !== "integer") return parameter(text);
   const number = safeInteger(value);
   return number === undefined ? raw`cast(${parameter(text)} as decimal(20))` : parameter(number);
-}
-
-/** Before 11.1, MariaDB's writes run a subquery for each row, and never as a join or ahead. */
-function rowByRow(query: SelectQueryNode): RawNode {
-  return raw`set statement optimizer_switch = 'semijoin=off,materialization=off' for ${query}`;
 }
 
 function hintFor(key: readonly Column[], parts: NonNullable<Answer[5]>): OperationNode | undefined {

@@ -1,5 +1,6 @@
 import type { OperationNode, RawNode, SelectQueryNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
+import type { Row } from "../../hydrator/recorded-shape.ts";
 import { is, rewrite, someNode, sourcesOf } from "../../kysely/inspect.ts";
 import {
   aliased,
@@ -12,7 +13,7 @@ import {
   raw,
   select,
 } from "../../kysely/nodes.ts";
-import { isVolatile } from "../../kysely/raw-sql.ts";
+import { isVolatile, unknownFunctions } from "../../kysely/raw-sql.ts";
 import { isLimited } from "../../record/amount.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { UnconfirmedWriteError } from "../../shared/errors.ts";
@@ -55,10 +56,10 @@ export async function chooseIds(
       (values) => selectExact(session.writes, identity.columns, values),
       isKeyUnique,
     );
-    const finished = reading === "plain" ? query : releasingRejected(filter, session.latest(query));
-    const sent =
-      reading === "locking" ? (site.table.plannedAsWrite?.(finished) ?? finished) : finished;
-    return (await session.rows(sent)).map((row) => identity.read(row));
+    const rows = await (reading === "plain"
+      ? session.rows(query)
+      : asWrite(session, site, releasingRejected(filter, session.latest(query))));
+    return rows.map((row) => identity.read(row));
   };
 
   // To rank entities is to read every row. Mostly each has one row, and then the first rows will do.
@@ -75,6 +76,12 @@ export async function chooseIds(
   if (limit === undefined || count <= limit) return ids;
   const reason = `several rows share a key, so a limit of ${limit} would write more than that`;
   throw cannotWrite(set.root.path, reason);
+}
+
+/** Runs a select so that it sees what a write would. Outside a transaction it has no older snapshot. */
+function asWrite(session: Session, { table }: Site, query: SelectQueryNode): Promise<Row[]> {
+  if (!table.askAsWrite || session.scope === "none") return session.rows(query);
+  return table.askAsWrite(query, (each) => session.rows(each));
 }
 
 /** The identities of the rows that meet some conditions. On MySQL, `latest` may take a lock. */
@@ -140,10 +147,20 @@ export async function lockRows(
     order,
   );
   const query = writes.scansInOrder ? releasingRejected(filter, plain) : plain;
-  const rows = await session.rows(
-    modified(limited(dialect, query, { limit, offset: undefined }), [], lock ? [lock] : []),
+  const locking = modified(
+    limited(dialect, query, { limit, offset: undefined }),
+    [],
+    lock ? [lock] : [],
   );
+  const rows = await (session.mayReadOldRows && mayReadOtherTables(filter)
+    ? asWrite(session, filter.site, locking)
+    : session.rows(locking));
   return rows.map((row) => readExact(writes, columns, row));
+}
+
+/** Whether a view or a stored function may bring other tables into the filter's `own` conditions. */
+function mayReadOtherTables({ site, own }: Filter): boolean {
+  return site.table.isView || own.some((each) => unknownFunctions(each).length > 0);
 }
 
 export function among(

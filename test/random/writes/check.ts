@@ -216,6 +216,9 @@ function compare(kind: Kind, trial: Trial, actual: Outcome, plain: Outcome): boo
 /** Where the selects that stand in for `returning` lock more than the write. The manual lists these. */
 function locksMoreOnMysql(kind: Kind, { write, isolation }: Trial, what: string, written: number) {
   const { verb, across, byKey } = write;
+  // A select looks up the parent of a row that it has by its key, before it tests that row.
+  const isRejectedInView = !!kind.isView && !!byKey && verb === "update" && written === 0;
+  if (isRejectedInView && across === "ownedBy" && what.startsWith("owners")) return true;
   // Every select locks there, and one by a composite key may scan a table as small as this.
   if (isolation?.level === "serializable") return what.startsWith("docs") && kind.key.length > 1;
   if (isolation?.level !== "read committed") return false;
