@@ -114,9 +114,10 @@ const PAGES: [string, set: any, byHand: any][] = [
 
 /** The slack is for a page that is found by one pass over an index and read by a second. */
 async function expectAsFew(ours: () => Promise<unknown>, byHand: () => Promise<unknown>) {
-  const most = 2 * (await examined(byHand)) + 60;
+  // MySQL, unlike MariaDB, also counts each pass over a temporary table.
+  const most = (driverName === "mysql" ? 4 : 2) * (await examined(byHand)) + 60;
   forgetTables();
-  // MySQL, unlike MariaDB, also counts the rows of its own catalog that answer a question.
+  // And it counts the rows of its own catalog that answer a question.
   const asking = most + (driverName === "mysql" ? 1000 : 0);
   expect(await examined(ours), "with the catalog cold").toBeLessThanOrEqual(asking);
   // The second read may still be asking about a joined table.

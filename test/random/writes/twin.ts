@@ -179,11 +179,12 @@ async function createRole(admin: Db, writer: Db, open: (on: Dialect) => Db) {
     admin,
     "select database() as db, substring_index(user(), '@', -1) as host",
   );
-  const [name, password] = [`${user}@'${place!["host"]}'`, randomBytes(12).toString("hex")];
-  await run(admin, `create user ${name} identified by '${password}'`);
+  const name = `${user}@'${place!["host"]}'`;
+  // It has no password, since MySQL would take one only over TLS.
+  await run(admin, `create user ${name}`);
   const url = Object.assign(new URL(SERVERS.mysql!), {
     username: user,
-    password,
+    password: "",
     pathname: place!["db"],
   });
   const pool = mysql.createPool({ uri: url.href, connectionLimit: 1 });

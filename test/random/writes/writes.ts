@@ -145,7 +145,7 @@ async function readBackPlainly(db: Db, kind: Kind, write: Write) {
   const inserted = verb === "insert" && shape ? addedRows(kind, write).map(({ doc }) => doc) : [];
   const docs = verb === "update" && byKey ? [docOf(kind, byKey)] : inserted;
   if (docs.length === 0) return;
-  let query = db.selectFrom(tableOf(kind)).select(selectedOf(kind));
+  let query = db.selectFrom(tableOf(kind) as "docs").select(selectedOf(kind));
   for (const name of kind.tenant ? [kind.tenant, "id"] : kind.key)
     query = query.where(name, "in", [...new Set(docs.map((doc) => doc[name]))]);
   await keyOf(kind)
