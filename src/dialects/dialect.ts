@@ -46,6 +46,8 @@ export interface Dialect {
    * ignores a limit in choosing that order.
    */
   readonly keepJoinOrder?: OperationNode;
+  /** Given where a subquery that selects another is merged into its reader only with this hint. */
+  readonly mergeHint?: OperationNode;
   /**
    * Whether an inner join that is written as `cross join ... on` reads its left side first. SQLite
    * may otherwise scan a whole table to join it to a page, whose size it does not know.

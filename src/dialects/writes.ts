@@ -176,9 +176,10 @@ export interface Table {
   readonly isReadOnce?: boolean;
   /**
    * Given where selects see a snapshot. It runs a select of texts so that it sees and locks what a
-   * write would, even inside views, functions and raw SQL. It needs a connection of its own.
+   * write would, even inside views, functions and raw SQL. It needs a connection of its own. If it
+   * `mayJoin`, its subqueries can be planned as joins, though those of a write could not.
    */
-  readonly askAsWrite?: (query: SelectQueryNode, ask: Ask) => Promise<Row[]>;
+  readonly askAsWrite?: (query: SelectQueryNode, ask: Ask, mayJoin: boolean) => Promise<Row[]>;
   /**
    * A condition that always holds, but that no index alone can answer. Under `read committed`, MySQL
    * lets go of the rows that it rejects in a scan of the table, and not in one of an index.

@@ -16,6 +16,7 @@ import type {
   ReferenceNode,
   SelectQueryNode,
   TableNode,
+  UnaryOperationNode,
   UpdateQueryNode,
   ValueNode,
 } from "kysely";
@@ -38,6 +39,7 @@ type Known =
   | RawNode
   | ReferenceNode
   | TableNode
+  | UnaryOperationNode
   | ValueNode;
 
 export function is<Kind extends Known["kind"]>(

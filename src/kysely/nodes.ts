@@ -15,6 +15,7 @@ import type {
   SelectModifierNode,
   SelectQueryNode,
   TableNode,
+  UnaryOperationNode,
   ValueNode,
   WithNode,
 } from "kysely";
@@ -62,6 +63,11 @@ export function parameter(value: unknown): ValueNode {
 /** A number of our own, written into the SQL text. */
 export function literal(value: number): ValueNode {
   return { kind: "ValueNode", value, immediate: true };
+}
+
+export function exists(operand: SelectQueryNode): UnaryOperationNode {
+  const operator = { kind: "OperatorNode", operator: "exists" } as const;
+  return { kind: "UnaryOperationNode", operator, operand };
 }
 
 export function raw(sqlFragments: readonly string[], ...parameters: OperationNode[]): RawNode {

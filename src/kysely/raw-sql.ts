@@ -1,5 +1,13 @@
 import type { OperationNode, RawNode, SelectModifierNode, SelectQueryNode } from "kysely";
-import { columnName, forEachNode, is, selectionsOf, someNode, unaliased } from "./inspect.ts";
+import {
+  columnName,
+  forEachNode,
+  hasSubquery,
+  is,
+  selectionsOf,
+  someNode,
+  unaliased,
+} from "./inspect.ts";
 import { list } from "./nodes.ts";
 
 // Every reading of the text of a user's raw SQL is in this file. We have no parser, so each is a
@@ -151,6 +159,10 @@ export function unknownFunctions(root: OperationNode): string[] {
 /** Whether raw SQL has a keyword, outside its comments, strings and quoted names. */
 export function hasKeyword(root: OperationNode, keyword: "select" | "distinct"): boolean {
   return new RegExp(`\\b${keyword}(row)?\\b`, "i").test(sqlWords(root));
+}
+
+export function mayHaveSubquery(node: OperationNode): boolean {
+  return hasSubquery(node) || hasKeyword(node, "select");
 }
 
 /** Whether a node is raw SQL of one keyword and nothing else. */

@@ -108,11 +108,13 @@ function planLifted(
   const { child } = join;
   const { columns, computed } = child.base;
   const isStored = columns.includes(lifted.source) && !computed.includes(lifted.source);
+  // One that the child has lifted has had its guard if it needs one. No index serves a guarded column.
+  const isGuarded = child.liftedColumns.some(({ column }) => column === lifted.source);
   return {
     ...lifted,
     join,
     picksRow: isLimited(child.recorded) || ordersBesideKey(child).length > 0,
-    needsGuard: !isStored && !dialect.nullsAbsentRows,
+    needsGuard: !isStored && !isGuarded && !dialect.nullsAbsentRows,
   };
 }
 

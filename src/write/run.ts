@@ -18,7 +18,7 @@ import { confirmVisible } from "./steps/confirm.ts";
 import { claimRoots, findShared, lockFound } from "./steps/find.ts";
 import { insertNew } from "./steps/insert.ts";
 import { linkRows } from "./steps/link.ts";
-import { matchChildren } from "./steps/match.ts";
+import { matchChildren, refuseMoved } from "./steps/match.ts";
 import { removeChildren, updateFound } from "./steps/update.ts";
 import { upsertAtOnce } from "./steps/upsert.ts";
 
@@ -43,6 +43,7 @@ const STEPS: Readonly<Record<Step["kind"], (run: Run, branch: Branch) => Promise
   find: findShared,
   lock: lockFound,
   match: matchChildren,
+  guard: refuseMoved,
   remove: removeChildren,
   update: updateFound,
   insert: insertNew,

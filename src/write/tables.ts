@@ -1,6 +1,7 @@
 import type { TableNode } from "kysely";
 import { catalogOf, tableId, TABLE, type Catalog, type Topic } from "../catalog/catalog.ts";
 import { nameOfTable } from "../catalog/facts.ts";
+import { Knowledge, type Lookup } from "../catalog/knowledge.ts";
 import type { Table } from "../dialects/writes.ts";
 import { aliased, select } from "../kysely/nodes.ts";
 import type { Session } from "./session.ts";
@@ -30,6 +31,17 @@ export class Tables {
     if (!known?.isFresh || this.#hasMigrated) return this.#ask(node);
     this.#recalled.set(tableId(name), [node, known.facts]);
     return known.facts;
+  }
+
+  /** Asks about the tables that a lookup needs and the catalog lacks. */
+  async learn(lookup: Lookup<unknown>): Promise<void> {
+    const knowledge = new Knowledge(this.#catalog, { mayAsk: true, mayGuess: () => false });
+    knowledge.learns(lookup);
+    const names = knowledge.question?.tables ?? [];
+    if (names.length === 0) return;
+    const { catalog } = this.session.dialect;
+    const [row = {}] = await this.session.rows(select([aliased(catalog.question(names), "facts")]));
+    catalog.read(row["facts"]).forEach((facts, i) => this.#catalog.keep(TABLE, names[i]!, facts));
   }
 
   /** Asks again about each table that was taken from the catalog. A migration may have run since. */

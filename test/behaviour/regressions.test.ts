@@ -6,7 +6,7 @@ import { collect, dialect, needs, walkCursors } from "../support/database.ts";
 
 // What random trees have found, shrunk.
 
-const { db, users, posts, comments, forgetTables } = await openBlog();
+const { db, users, posts, comments, createTable, forgetTables } = await openBlog();
 
 test("an offset skips the one entity that a where leaves of a join", async () => {
   const twice = db.selectFrom(["users", "posts"]).select("users.id").where("users.id", "=", 1);
@@ -206,3 +206,37 @@ describe("a set in random order", () => {
     expect((await set.execute()).map(({ sum }) => Number(sum))).toEqual([1, 3, 6, 10]);
   });
 });
+
+test.runIf(dialect === "mysql").each(["not null", "null"])(
+  "cursor pages and a latest child keep the fraction of a timestamp, %s",
+  async (nullability) => {
+    const rows = Array.from({ length: 30 }, (_, i) => ({
+      id: i + 1,
+      owner: 1,
+      at:
+        i < 7 && nullability === "null"
+          ? null
+          : new Date(Date.UTC(2024, 2, 1) + Math.floor(i / 3) * 7123),
+    }));
+    await createTable(
+      "events",
+      { id: "integer primary key", owner: "integer", at: `timestamp(3) ${nullability}` },
+      rows,
+    );
+    await db.schema.createIndex("by_time").on("events").column("at").execute();
+    const events = (db as any).selectFrom("events").select(["id", "owner", "at"]);
+    const set = (querySet(db) as any).selectAs("event", events).orderBy("at", "desc");
+    const expected = await events.orderBy("at", "desc").orderBy("id").execute();
+    expect(await walkCursors(set, 5)).toEqual({ forward: expected, backward: expected });
+
+    const latest = users
+      .leftJoinOne("latest", set.limit(1), (join: any) => join.onTrue())
+      .filter("latest$$id" as any, ">", 0);
+    expect(ids(await latest.execute())).toEqual(ids(await users.execute()));
+    const own = users
+      .where("id", "=", 1)
+      .innerJoinOne("latest", set.limit(1), "latest.owner", "user.id")
+      .filter("latest$$id" as any, ">", 0);
+    expect(ids(await own.execute())).toEqual([1]);
+  },
+);

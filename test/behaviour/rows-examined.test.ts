@@ -64,6 +64,14 @@ const throughCte = db
   .select(["id", "name", "email"]);
 const named = querySet(db).selectAs("user", throughCte);
 
+const counted = userRows.select((eb) =>
+  eb
+    .selectFrom("posts")
+    .whereRef("author", "=", "users.id")
+    .select(eb.fn.countAll().as("n"))
+    .as("total"),
+);
+
 const PAGES: [string, set: any, byHand: any][] = [
   ["by the key", users, userRows.orderBy("id")],
   ["by a column with ties", users.orderBy("name"), byName],
@@ -95,6 +103,18 @@ const PAGES: [string, set: any, byHand: any][] = [
     byEmail,
   ],
   [
+    "filtered through two to-ones",
+    posts
+      .innerJoinOne("copy", withWriter(), "copy.id", "post.id")
+      .filter("copy$$writer$$email", "=", "user77"),
+    byEmail,
+  ],
+  [
+    "of a base that selects a subquery",
+    querySet(db).selectAs("user", counted).orderBy("name"),
+    counted.orderBy("name").orderBy("id"),
+  ],
+  [
     "ordered by a to-one",
     withWriter().orderBy("writer$$name"),
     joinedRows.orderBy("name").orderBy("posts.id"),
@@ -102,13 +122,7 @@ const PAGES: [string, set: any, byHand: any][] = [
   [
     "with a count",
     withPosts.withCount("posts", "total").without("posts").orderBy("name"),
-    byName.select((eb) =>
-      eb
-        .selectFrom("posts")
-        .whereRef("author", "=", "users.id")
-        .select(eb.fn.countAll().as("n"))
-        .as("total"),
-    ),
+    counted.orderBy("name").orderBy("id"),
   ],
 ];
 

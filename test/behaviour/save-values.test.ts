@@ -124,4 +124,16 @@ describe.each(["delete", "unlink"])("with onRemove %s, a child is not moved", (o
     );
     expect(await stored("id", "parent")).toEqual([{ id: "a", parent: 1 }]);
   });
+
+  test.each([
+    ["up", [{ id: 2, items: [] }, { id: 3 }, { id: 4 }]],
+    ["down", [{ id: 2, items: [{ id: 3 }, { id: 4 }] }]],
+  ])("%s a tree", async (_, items) => {
+    const rows = [null, 1, 2, 1].map((parent, i) => ({ id: i + 1, parent }));
+    await createTable("items", { id: "integer primary key", parent: "integer" }, rows);
+    const nodes = from("items", "id parent").writable({ onRemove });
+    const tree = nodes.leftJoinManyRecursive("items", nodes, "parent", "id").where("id", "=", 1);
+    await expect(tree.executeUpdate({ items })).rejects.toThrow(RowNotFoundError);
+    expect(await stored("id", "parent")).toEqual(rows);
+  });
 });

@@ -403,6 +403,22 @@ describe.runIf(isMysql)("on MySQL", () => {
       },
     );
 
+    test.each(["executeUpdate", "executeDelete"])(
+      "by an index leaves unrelated rows unlocked in %s",
+      async (call) => {
+        const set = headed.whereHas("owner", (owner: any) => owner.where("n", "=", 7));
+        const changes = call === "executeUpdate" ? [{ head: 7 }] : [];
+        await run("create index by_n on heads (n)");
+        forgetTables();
+        const [heads, rest] = await lockedBy("repeatable read", async (trx) =>
+          expect(await set.withDb(trx)[call](...changes)).toHaveLength(40),
+        ).finally(() => run("drop index by_n on heads"));
+        forgetTables();
+        expect(heads).toBeLessThanOrEqual(2);
+        expect(rest).toBeLessThanOrEqual(41);
+      },
+    );
+
     describe("where no lock can be added", () => {
       beforeAll(() =>
         run(

@@ -24,6 +24,7 @@ export const mysql: Dialect = {
   comparesTextAsNumber: true,
   sortsTiesApart: false,
   keepJoinOrder: raw`straight_join`,
+  mergeHint: raw`/*+ merge() */`,
   nullsAreLargest: false,
   nullsKeyword: false,
   offsetNeedsLimit: true,

@@ -4,6 +4,8 @@ import type { Row } from "../../hydrator/recorded-shape.ts";
 import {
   exposedName,
   is,
+  rewrite,
+  selectionsOf,
   rewriteChildren,
   selectedNames,
   unaliased,
@@ -82,7 +84,7 @@ export async function askAsWrite(
   const limit = { kind: "LimitNode", limit: literal(Number.MAX_SAFE_INTEGER) } as const;
   const rows = query.orderBy ? { ...query, limit: query.limit ?? limit } : query;
   const all = select([raw`concat('v', coalesce(json_arrayagg(${row}), '[]'))`], {
-    from: aliased(rows, "$$rows"),
+    from: aliased(rowByRow ? rows : rewrite(rows, existsAsIn), "$$rows"),
   });
   const plan = rowByRow ? raw`, optimizer_switch = 'semijoin=off,materialization=off'` : raw``;
   await ask(
@@ -98,4 +100,14 @@ export async function askAsWrite(
   return parseAnswer<unknown[]>(answer).map((values) =>
     Object.fromEntries(names.map((name, i) => [name, values[i]])),
   );
+}
+
+/** Outside a select statement, MariaDB plans only an `in` as a join that may start from its subquery. */
+function existsAsIn(node: OperationNode): OperationNode | undefined {
+  if (!is(node, "UnaryOperationNode") || !is(node.operand, "SelectQueryNode")) return undefined;
+  const [one, ...others] = selectionsOf(node.operand);
+  const isTest = is(node.operator, "OperatorNode") && node.operator.operator === "exists";
+  if (!isTest || node.operand.limit || others.length > 0) return undefined;
+  if (!is(one, "ValueNode") || one.value !== 1) return undefined;
+  return raw`(1 in ${rewrite(node.operand, existsAsIn)})`;
 }

@@ -106,7 +106,7 @@ export const mysqlWrites: Writes = {
       rising: having("Extra", "auto_increment")[0],
       isView: views > 0,
       isReadOnce: isTemporary,
-      askAsWrite: (query, send) => askAsWrite(query, send, !joinsInWrites),
+      askAsWrite: (query, send, mayJoin) => askAsWrite(query, send, !mayJoin && !joinsInWrites),
       readsWholeRow: (qualifier) => {
         const readable = columns.filter((each) => each.readable);
         const loose = readable.find(

@@ -9,6 +9,7 @@ import {
   select,
   type Clauses,
   type Conditions,
+  exists,
 } from "../../kysely/nodes.ts";
 import type { PlannedAggregate, PlannedJoin, PlannedLevel } from "../../plan/plan.ts";
 import { ordersBesideKey } from "../../resolve/orders.ts";
@@ -69,7 +70,7 @@ export function existsIn(children: Children): OperationNode {
     return raw`${column(parent.alias, pairs[0]!.parent)} in ${linked}`;
   }
   const matches = overChildren(children, [literal(1)]);
-  if (test === "exists") return raw`exists ${matches}`;
+  if (test === "exists") return exists(matches);
   const lookup: SelectQueryNode = { ...matches, limit: { kind: "LimitNode", limit: literal(1) } };
   return raw`(${lookup} is not null)`;
 }

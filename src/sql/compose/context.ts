@@ -22,6 +22,7 @@ import {
 import { withMarks } from "../../plugins/marks.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { withCtesInlined } from "./inline-ctes.ts";
+import { withMergeHints } from "./merge-hints.ts";
 import { fenced } from "./order.ts";
 
 /** A place where a query is read. `finish` may point it at a CTE instead. */
@@ -32,6 +33,8 @@ export class Context {
   readonly dialect: Dialect;
   /** How many tables have been written so far, to stop runaway growth. */
   tables: number = 0;
+  /** The aliases of the levels whose rows select a subquery, where the dialect has a `mergeHint`. */
+  readonly needMerging: Set<string> = new Set();
 
   readonly #set: ResolvedSet;
   readonly #ctes: CommonTableExpressionNode[] = [];
@@ -78,7 +81,7 @@ export class Context {
    * Puts the CTEs at the top: the user's, then the base queries that are shared, then ours.
    * A query that is read in several places becomes a CTE, so that its parameters are sent once.
    */
-  finish<Node extends Parameters<typeof withCtes>[1]>(node: Node): Node {
+  finish<Node extends OperationNode & Parameters<typeof withCtes>[1]>(node: Node): Node {
     const shared: CommonTableExpressionNode[] = [];
     for (const [query, { once, places }] of this.#uses) {
       const isShared = places.length > 1;
@@ -98,7 +101,12 @@ export class Context {
       for (const place of places) place.node = table(name);
     }
     const ours = withNode([...shared, ...this.#ctes], this.#recursive);
-    return withMarks(withCtes(this.#set.with, withCtes(ours, node)), this.#set.marks);
+    const whole = withCtes(ours, node);
+    const hinted =
+      this.needMerging.size > 0
+        ? withMergeHints(whole, this.needMerging, this.dialect.mergeHint!)
+        : whole;
+    return withMarks(withCtes(this.#set.with, hinted), this.#set.marks);
   }
 
   /**

@@ -1,5 +1,5 @@
 import type { JoinNode, OperationNode, SelectQueryNode } from "kysely";
-import { rewrite, tableName } from "../../kysely/inspect.ts";
+import { rewrite, selectionsOf, tableName } from "../../kysely/inspect.ts";
 import {
   aliased,
   allColumns,
@@ -14,6 +14,7 @@ import {
   select,
   type Conditions,
 } from "../../kysely/nodes.ts";
+import { mayHaveSubquery } from "../../kysely/raw-sql.ts";
 import {
   addedColumns,
   isWrapped,
@@ -44,6 +45,7 @@ import { limited, orderItem, sortOf } from "./order.ts";
 export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
   const { alias, junction, liftedColumns, merged } = level;
   const base = baseSource(context, level);
+  if (context.dialect.mergeHint && selectsSubquery(level)) context.needMerging.add(alias);
   if (!isWrapped(level)) return base;
 
   const columns = [
@@ -76,6 +78,11 @@ export function sourceOf(context: Context, level: PlannedLevel): OperationNode {
     where,
   });
   return aliased(rows, alias);
+}
+
+function selectsSubquery({ base, aggregates }: PlannedLevel): boolean {
+  if (aggregates.some((each) => each.choosesRows)) return true;
+  return base.computed.length > 0 && selectionsOf(base.select).some(mayHaveSubquery);
 }
 
 export function liftedValue({
@@ -214,8 +221,11 @@ function joinForLifting(context: Context, lifted: PlannedLiftedColumn): JoinNode
   if (lifted.picksRow) {
     const picked = [...new Set([...child.keys, ...sortedBy])].map((name, i) => {
       const value = column(child.alias, name);
-      const same = i === 0 && child.keys.length === 1 ? equals : context.dialect.sameAs;
-      return same(value, ofFirstChild(context, lender, value));
+      const first = ofFirstChild(context, lender, value);
+      if (i === 0 && child.keys.length === 1) return equals(value, first);
+      const same = context.dialect.sameAs(value, first);
+      // In a bare `<=>`, MariaDB drops the fraction of a timestamp that does not depend on the parent.
+      return lender.pairs.length > 0 ? same : raw`(${same}) is true`;
     });
     on.push(
       ...picked,

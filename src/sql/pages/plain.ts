@@ -6,6 +6,7 @@ import {
   and,
   column,
   enclosed,
+  equals,
   raw,
   join,
   ordered,
@@ -16,7 +17,7 @@ import {
 } from "../../kysely/nodes.ts";
 import type { PlannedLevel } from "../../plan/plan.ts";
 import { walkedOrder } from "../../plan/request.ts";
-import { endOf } from "../../record/amount.ts";
+import { endOf, type Range } from "../../record/amount.ts";
 import type { ResolvedOrder } from "../../resolve/level.ts";
 import type { Context } from "../compose/context.ts";
 import { columnsAt, limited, orderItems } from "../compose/order.ts";
@@ -70,9 +71,11 @@ export function groupedPage(
  * `created` alone are the right ones, except for those that tie with the 20th. So the page is among:
  *
  *     (select id ... order by created desc limit 20) union
- *     (select id ... where created <=> (the 20th created) order by id limit 20)
+ *     (select id ... where created = (the 20th created) order by id limit 20) union
+ *     (select id ... where created is null order by id limit 20)
  *
- * Only keys go through the union, since it would change the types of the other columns.
+ * Only keys go through the union, since it would change the types of the other columns. `<=>` would
+ * spare the last part, but with it MariaDB drops a timestamp's fraction of a second.
  */
 export function lastTiesPage(
   context: Context,
@@ -96,15 +99,24 @@ export function lastTiesPage(
 
   const past = isPastCursor(context, level, page);
   const all = { limit: endOf(page, 0), offset: undefined };
-  const last = limited(dialect, sorted([value], [first!], past), {
-    limit: 1,
-    offset: endOf(page, -1),
-  });
+  // Among joins, a planner would rather scan any index that has the few columns that are asked for.
+  const hasJoins = level.source.kind !== "table" || level.tested.length + level.merged.length > 0;
+  const leading = (columns: OperationNode[], range: Range): SelectQueryNode => {
+    const rows = limited(
+      dialect,
+      sorted(hasJoins ? columnsOf(level) : columns, [first!], past),
+      range,
+    );
+    return hasJoins ? select(columns, { from: aliased(rows, alias) }) : rows;
+  };
+  const last = leading([value], { limit: 1, offset: endOf(page, -1) });
   // `is true` keeps the planner from reading the cursor's whole range to find the ties.
-  const ties = sorted(keys, rest, dialect.sameAs(value, last), past && raw`(${past}) is true`);
-  const arms = [sorted(keys, [first!], past), ties];
+  const ties = [equals(value, last), raw`${value} is null`].map((isTied) =>
+    limited(dialect, sorted(keys, rest, isTied, past && raw`(${past}) is true`), all),
+  );
+  const arms = [leading(keys, all), ...ties];
   const chosen = union(
-    arms.map((arm) => selectAllFrom(limited(dialect, arm, all), alias)),
+    arms.map((arm) => selectAllFrom(arm, alias)),
     false,
   );
   const on = level.keys.map((key, i) => dialect.sameAs(keys[i]!, column("$$keys", key)));

@@ -14,6 +14,7 @@ import {
   select,
 } from "../../kysely/nodes.ts";
 import { isVolatile, unknownFunctions } from "../../kysely/raw-sql.ts";
+import { whatIsKnown } from "../../plan/planner.ts";
 import { isLimited } from "../../record/amount.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { UnconfirmedWriteError } from "../../shared/errors.ts";
@@ -34,6 +35,7 @@ import {
   type Stored,
 } from "../sql/identity.ts";
 import { chosenRows, withColumns, withSource } from "../sql/narrow.ts";
+import { startsFromRelated } from "../plan/related.ts";
 
 // The selects that find and lock rows ahead of a write.
 
@@ -58,7 +60,7 @@ export async function chooseIds(
     );
     const rows = await (reading === "plain"
       ? session.rows(query)
-      : asWrite(session, site, releasingRejected(filter, session.latest(query))));
+      : asWrite(session, filter, releasingRejected(filter, session.latest(query))));
     return rows.map((row) => identity.read(row));
   };
 
@@ -79,9 +81,11 @@ export async function chooseIds(
 }
 
 /** Runs a select so that it sees what a write would. Outside a transaction it has no older snapshot. */
-function asWrite(session: Session, { table }: Site, query: SelectQueryNode): Promise<Row[]> {
-  if (!table.askAsWrite || session.scope === "none") return session.rows(query);
-  return table.askAsWrite(query, (each) => session.rows(each));
+function asWrite(session: Session, filter: Filter, query: SelectQueryNode): Promise<Row[]> {
+  const { askAsWrite } = filter.site.table;
+  if (!askAsWrite || session.scope === "none") return session.rows(query);
+  const mayJoin = whatIsKnown(filter.set).knows(startsFromRelated(filter));
+  return askAsWrite(query, (each) => session.rows(each), mayJoin);
 }
 
 /** The identities of the rows that meet some conditions. On MySQL, `latest` may take a lock. */
@@ -153,7 +157,7 @@ export async function lockRows(
     lock ? [lock] : [],
   );
   const rows = await (session.mayReadOldRows && mayReadOtherTables(filter)
-    ? asWrite(session, filter.site, locking)
+    ? asWrite(session, filter, locking)
     : session.rows(locking));
   return rows.map((row) => readExact(writes, columns, row));
 }
@@ -215,8 +219,9 @@ function forUpdate(given: ResolvedSet, filter: Filter, isKeyUnique: boolean): Re
   const { where } = root.base.select;
   const scan = filtered(root.base.select, [where && enclosed(where.where), asInWrite(filter)]);
   const query = modified(scan, [], [raw`for update`]);
-  // A locked page would take only one of the rows that share a key.
-  const locked = isKeyUnique || !isLimited(root.recorded);
+  // A page is planned so that it locks no rows past its end, but then takes only one of the rows that
+  // share a key. With no limit, the planner is free to start from a table that a filter narrows.
+  const locked = isKeyUnique && isLimited(root.recorded);
   const base = { ...root.base, select: query, locked };
   return { ...set, root: { ...root, base, filters: [...first, ...root.filters] } };
 }

@@ -4,6 +4,7 @@ import { ORDINAL } from "../../resolve/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
 import { resolveNow } from "../../run/context.ts";
 import { quoteAll, UnsupportedOperationError } from "../../shared/errors.ts";
+import { startsFromRelated } from "./related.ts";
 import { callsFetch, whyFoldMayFail } from "../fold.ts";
 import { changeOf, isCut, type Change } from "../sql/change.ts";
 import { filterOf, type Filter } from "../sql/filter.ts";
@@ -43,6 +44,7 @@ export interface Step {
     | "find" // Matches values with any rows that the set can see.
     | "lock" // Locks the rows that were found.
     | "match" // Matches values with the children of their parents.
+    | "guard" // Refuses a new child that is another parent's, once all removals are known.
     | "remove" // Deletes or unlinks the children that were left over.
     | "update"
     | "insert"
@@ -93,6 +95,8 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
   }
 
   const filter = call === "update" || call === "delete" ? filterOf(set, site) : undefined;
+  if (filter && site.table.askAsWrite && set.root.recorded.origin.catalog)
+    await tables.learn(startsFromRelated(filter));
   const values = call === "update" ? input.entries[0]!.values : undefined;
   const change = filter && isFlat(root) ? changeOf(filter, values) : undefined;
   const atOnce = call === "upsert" && canUpsertAtOnce(writes, root, request.only);
@@ -176,7 +180,12 @@ function stepsOf({ call, only }: Request, root: Branch, atOnce: boolean): Step[]
     if (!isSave) return each("match", owned.filter(mayMerge));
     const upwards = owned.toReversed();
     const ready = upwards.filter((child) => referredTo(child).length === 0);
-    return [...each("match", owned), ...each("remove", upwards), ...each("update", ready)];
+    return [
+      ...each("match", owned),
+      ...each("guard", owned),
+      ...each("remove", upwards),
+      ...each("update", ready),
+    ];
   };
   const writeBelow = (branch: Branch): Step[] => [
     ...childrenOf(branch).flatMap((child) => [

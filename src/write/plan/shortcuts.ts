@@ -2,7 +2,7 @@ import type { OperationNode } from "kysely";
 import type { Column, WriteKind, Writes } from "../../dialects/writes.ts";
 import { is, tableName } from "../../kysely/inspect.ts";
 import { aliased, column } from "../../kysely/nodes.ts";
-import { hasOwnLimit } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit, mayHaveSubquery } from "../../kysely/raw-sql.ts";
 import { arePure } from "../../plugins/known.ts";
 import { loadedJoins } from "../../resolve/level.ts";
 import { askedOrder } from "../../resolve/orders.ts";
@@ -11,7 +11,6 @@ import type { Change } from "../sql/change.ts";
 import { isSame } from "../sql/clauses.ts";
 import {
   canCorrelate,
-  mayHaveSubquery,
   namesUsedIn,
   ownColumn,
   pinnedKey,

@@ -14,11 +14,11 @@ import {
 } from "../../kysely/inspect.ts";
 import { aliased, column, enclosed, list, literal, raw, select } from "../../kysely/nodes.ts";
 import {
-  hasKeyword,
   hasOwnLimit,
   hasRawSql,
   hasWindow,
   isVolatile,
+  mayHaveSubquery,
   namesSpelledIn,
 } from "../../kysely/raw-sql.ts";
 import { totalOrder } from "../../resolve/orders.ts";
@@ -192,10 +192,6 @@ export function readsOnly(node: OperationNode, own: string | undefined, { find }
     return undefined;
   });
   return only;
-}
-
-export function mayHaveSubquery(node: OperationNode): boolean {
-  return hasSubquery(node) || hasKeyword(node, "select");
 }
 
 /** Whether a condition of the base query means the same in a statement on its table alone. */

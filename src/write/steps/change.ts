@@ -2,7 +2,7 @@ import type { OperationNode, QueryResult, UpdateQueryNode } from "kysely";
 import type { Column } from "../../dialects/writes.ts";
 import type { Row } from "../../hydrator/recorded-shape.ts";
 import { aliased, and, column, raw, select, selectAllFrom, union } from "../../kysely/nodes.ts";
-import { hasOwnLimit, hasWindow, isKeyword } from "../../kysely/raw-sql.ts";
+import { hasOwnLimit, hasWindow, isKeyword, mayHaveSubquery } from "../../kysely/raw-sql.ts";
 import { askedOrder } from "../../resolve/orders.ts";
 import { isObject } from "../../shared/arguments.ts";
 import { UnsupportedOperationError } from "../../shared/errors.ts";
@@ -24,14 +24,7 @@ import type { Run } from "../run.ts";
 import type { Session } from "../session.ts";
 import { isCut, statementOf, type ChangeNode } from "../sql/change.ts";
 import { returning } from "../sql/clauses.ts";
-import {
-  filterOf,
-  inOneWhere,
-  mayHaveSubquery,
-  ownOrder,
-  pinnedKey,
-  stillTrue,
-} from "../sql/filter.ts";
+import { filterOf, inOneWhere, ownOrder, pinnedKey, stillTrue } from "../sql/filter.ts";
 import {
   idText,
   readExact,

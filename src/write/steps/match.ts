@@ -75,14 +75,13 @@ export async function matchChildren(run: Run, branch: Branch): Promise<void> {
     branch,
     Array.from(leftOver.values(), ([stored]) => stored),
   );
-  await refuseMoved(run, branch, all);
 }
 
 /**
  * An object with the key of another parent's child would be a new row in that one's place, if the
  * same call removed it or its parent. All that the values leave out of it would be lost.
  */
-async function refuseMoved(run: Run, branch: Branch, all: readonly PendingRow[]): Promise<void> {
+export async function refuseMoved(run: Run, branch: Branch): Promise<void> {
   const { site, link, filter } = branch;
   if (![...run.rows.leftOver.values()].some(({ length }) => length > 0)) return;
   const isIn = (key: readonly Column[], name: string): boolean =>
@@ -97,7 +96,8 @@ async function refuseMoved(run: Run, branch: Branch, all: readonly PendingRow[])
   if (!names) return;
 
   const isKeyed = ({ values }: Entry): boolean => site.target.keys.some((name) => values.has(name));
-  const sought = all
+  const sought = run.rows
+    .of(branch)
     .filter(({ state, entry }) => state === "new" && entry.role === "either" && isKeyed(entry))
     .map((row) => ({ row, cells: run.rows.cellsOf(row) }))
     .filter(({ cells }) => names.every((name) => cells.has(name)));
