@@ -1,7 +1,7 @@
 import { QueryTooComplexError } from "kysely-queryset";
 import { expect, test } from "vitest";
 import { openBlog } from "../support/blog.ts";
-import { needs } from "../support/database.ts";
+import { dialect, needs } from "../support/database.ts";
 
 const { sent, users } = await openBlog();
 
@@ -38,3 +38,11 @@ test("a tree that doubles at every level is refused before it is built", async (
   await expect(set.execute()).rejects.toThrow(QueryTooComplexError);
   expect(sent).toEqual([]);
 });
+
+test.runIf(dialect === "mysql")(
+  "CTEs that would be copied past a server's memory are refused",
+  () => {
+    const wide = nested(31).leftJoinMany("other", nested(31), "other.id", "user.id");
+    expect(() => wide.compile()).toThrow("counting each use of a CTE");
+  },
+);

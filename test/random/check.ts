@@ -90,11 +90,12 @@ async function named({ compiled, sent }: Scratch, way: string, run: () => Promis
   try {
     await run();
   } catch (error: any) {
-    // D1 and libsql have no room for the largest trees.
+    // D1, libsql and MariaDB have no room for the largest trees.
     const isFull =
       driver.maxParameters <= 100 && /too many (columns|SQL variables)/.test(error.message);
     const isTooDeep = !can("deepNesting") && /parser stack overflow/.test(error.message);
-    if (isFull || isTooDeep) return;
+    const hasTooManyCopies = /counting each use of a CTE/.test(error.message);
+    if (isFull || isTooDeep || hasTooManyCopies) return;
     const last = compiled
       .slice(-2)
       .map(({ sql, parameters }) => `${sql}\n-- ${inspect(parameters)}`);

@@ -21,6 +21,7 @@ import {
 } from "../../kysely/nodes.ts";
 import { withMarks } from "../../plugins/marks.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
+import { checkCopies } from "./copies.ts";
 import { withCtesInlined } from "./inline-ctes.ts";
 import { withMergeHints } from "./merge-hints.ts";
 import { fenced } from "./order.ts";
@@ -101,6 +102,8 @@ export class Context {
       for (const place of places) place.node = table(name);
     }
     const ours = withNode([...shared, ...this.#ctes], this.#recursive);
+    if (this.#ctes.length > 1 && !this.dialect.storesCtes)
+      checkCopies(ours!.expressions, node, this.#set.root.path);
     const whole = withCtes(ours, node);
     const hinted =
       this.needMerging.size > 0
