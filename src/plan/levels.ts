@@ -1,11 +1,11 @@
 import type { Dialect } from "../dialects/dialect.ts";
 import { isLimited } from "../record/amount.ts";
-import type {
-  LiftedColumn,
-  ResolvedAggregate,
-  ResolvedBase,
-  ResolvedJoin,
-  ResolvedLevel,
+import {
+  testedLevels,
+  type LiftedColumn,
+  type ResolvedAggregate,
+  type ResolvedJoin,
+  type ResolvedLevel,
 } from "../resolve/level.ts";
 import { ordersBesideKey } from "../resolve/orders.ts";
 import type { ResolvedSet } from "../resolve/resolve.ts";
@@ -130,15 +130,8 @@ function oneRowEach(dialect: Dialect, { child }: ResolvedJoin): PlannedAggregate
  */
 function testFor({ dialect, root }: ResolvedSet, { child }: ResolvedJoin): PlannedJoin["test"] {
   if (!dialect.joinsExists) return "exists";
-  const bases = testedBases(child);
+  const bases = [child, ...testedLevels(child)].map(({ base }) => base);
   const isNarrowed = bases.some((base) => base.select.where);
   const isSteady = bases.every((base) => base.volatile.length === 0);
   return !root.base.locked && isNarrowed && isSteady ? "exists" : "lookup";
-}
-
-/** The base queries that a test for a level's rows reads. */
-function testedBases({ base, joins, filters }: ResolvedLevel): ResolvedBase[] {
-  const required = joins.filter(({ recorded }) => recorded.required);
-  const below = [...required, ...filters.flatMap(({ matches }) => matches)];
-  return [base, ...below.flatMap(({ child }) => testedBases(child))];
 }

@@ -210,3 +210,10 @@ export function childrenDependOnRow(level: ResolvedLevel): boolean {
     )
   );
 }
+
+/** The levels below one that its inner joins and filters read, to choose its rows. */
+export function testedLevels({ joins, filters }: ResolvedLevel): ResolvedLevel[] {
+  const required = joins.filter(({ recorded }) => recorded.required);
+  const tested = [...required, ...filters.flatMap(({ matches }) => matches)];
+  return tested.flatMap(({ child }) => [child, ...testedLevels(child)]);
+}

@@ -35,6 +35,14 @@ async function undone(work: (trx: any) => Promise<void>) {
   }
 }
 
+/** Has a MySQL transaction take its snapshot, and lets it write rows that are newer. */
+async function takeSnapshot(trx: any) {
+  const [setting] = await rowsOf("show variables like 'innodb_snapshot_isolation'");
+  // Where this is on, the server itself refuses such a write.
+  if (setting?.endsWith("ON")) await sql`set innodb_snapshot_isolation = off`.execute(trx);
+  await sql`select * from kids`.execute(trx);
+}
+
 beforeAll(() => run("create table kids (id integer primary key)", "insert into kids values (1)"));
 
 test("a raw `or` binds in a write as it does in a read", async () => {
@@ -242,12 +250,9 @@ describe.runIf(isMysql)("on MySQL", () => {
       ["an update back to what the snapshot has", (set: any) => set.executeUpdate({ n: 0 }), 0],
       ["a delete", (set: any) => set.executeDelete(), 1],
     ])("gives the latest row from %s", async (_, call, n) => {
-      const [setting] = await rowsOf("show variables like 'innodb_snapshot_isolation'");
       await run(`update ${name} set n = 0 where id = 9`);
       await undone(async (trx) => {
-        // Where this is on, the server itself refuses such a write.
-        if (setting?.endsWith("ON")) await sql`set innodb_snapshot_isolation = off`.execute(trx);
-        await sql`select * from kids`.execute(trx);
+        await takeSnapshot(trx);
         await run(`update ${name} set n = 1 where id = 9`);
         expect(await call(one.withDb(trx))).toEqual([{ id: 9, n, kids: [] }]);
       });
@@ -390,9 +395,7 @@ describe.runIf(isMysql)("on MySQL", () => {
       "in %s gives a deleted row's parent that is newer than the snapshot",
       async (_, set, expected) => {
         await undone(async (trx) => {
-          const [setting] = await rowsOf("show variables like 'innodb_snapshot_isolation'");
-          if (setting?.endsWith("ON")) await sql`set innodb_snapshot_isolation = off`.execute(trx);
-          await sql`select * from kids`.execute(trx);
+          await takeSnapshot(trx);
           await run(
             "insert into heads values (99, 9)",
             "insert into tails (id, head) values (5000, 99)",
@@ -450,9 +453,7 @@ describe.runIf(isMysql)("on MySQL", () => {
       async function writeAfter(n: number, set: any, call: string) {
         let written: unknown;
         await undone(async (trx) => {
-          const [setting] = await rowsOf("show variables like 'innodb_snapshot_isolation'");
-          if (setting?.endsWith("ON")) await sql`set innodb_snapshot_isolation = off`.execute(trx);
-          await sql`select * from kids`.execute(trx);
+          await takeSnapshot(trx);
           await run(`update heads set n = ${n} where id = 5`);
           const changes = call === "executeUpdate" ? [{ head: 5 }] : [];
           written = await set

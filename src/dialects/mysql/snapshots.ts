@@ -20,6 +20,7 @@ import {
   raw,
   select,
 } from "../../kysely/nodes.ts";
+import { UNLIMITED } from "../../record/amount.ts";
 import { QueryTooComplexError } from "../../shared/errors.ts";
 import type { Ask, Snapshots } from "../writes.ts";
 
@@ -81,7 +82,7 @@ export async function askAsWrite(
   const names = selectedNames(query)!;
   const row = raw`json_array(${list(names.map((name) => column(undefined, name)))})`;
   // A subquery keeps its order only if it has a limit.
-  const limit = { kind: "LimitNode", limit: literal(Number.MAX_SAFE_INTEGER) } as const;
+  const limit = { kind: "LimitNode", limit: literal(UNLIMITED) } as const;
   const rows = query.orderBy ? { ...query, limit: query.limit ?? limit } : query;
   const all = select([raw`concat('v', coalesce(json_arrayagg(${row}), '[]'))`], {
     from: aliased(rowByRow ? rows : rewrite(rows, existsAsIn), "$$rows"),

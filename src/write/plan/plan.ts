@@ -95,7 +95,7 @@ export async function planWrite(tables: Tables, request: Request): Promise<Plan>
   }
 
   const filter = call === "update" || call === "delete" ? filterOf(set, site) : undefined;
-  if (filter && site.table.askAsWrite && set.root.recorded.origin.catalog)
+  if (filter && !filter.isWhole && site.table.askAsWrite && set.root.recorded.origin.catalog)
     await tables.learn(startsFromRelated(filter));
   const values = call === "update" ? input.entries[0]!.values : undefined;
   const change = filter && isFlat(root) ? changeOf(filter, values) : undefined;

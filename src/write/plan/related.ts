@@ -4,10 +4,10 @@ import { is } from "../../kysely/inspect.ts";
 import { aliased, selection } from "../../kysely/nodes.ts";
 import { mayHaveSubquery } from "../../kysely/raw-sql.ts";
 import { baseOf } from "../../plan/proofs/levels.ts";
-import type { ResolvedLevel } from "../../resolve/level.ts";
+import { testedLevels, type ResolvedLevel } from "../../resolve/level.ts";
 import type { ResolvedSet } from "../../resolve/resolve.ts";
-import { conjuncts } from "./relation.ts";
 import { pinnedKey, type Filter } from "../sql/filter.ts";
+import { conjuncts } from "./relation.ts";
 
 /**
  * Whether a write should start from related rows that an index finds, as in "the posts of the author
@@ -18,14 +18,8 @@ export function startsFromRelated(filter: Filter): Lookup<boolean> {
   const { set } = filter;
   const { where } = set.root.base.select;
   const mayJoin = !pinnedKey(filter) && !(where && mayHaveSubquery(where));
-  const levels = mayJoin ? testedBelow(set.root) : [];
+  const levels = mayJoin ? testedLevels(set.root) : [];
   return (facts) => levels.map((level) => isFoundByIndex(set, level, facts)).includes(true);
-}
-
-function testedBelow({ joins, filters }: ResolvedLevel): ResolvedLevel[] {
-  const required = joins.filter(({ recorded }) => recorded.required);
-  const tested = [...required, ...filters.flatMap(({ matches }) => matches)];
-  return tested.flatMap(({ child }) => [child, ...testedBelow(child)]);
 }
 
 function isFoundByIndex(set: ResolvedSet, level: ResolvedLevel, facts: Facts): boolean {
