@@ -2,7 +2,7 @@ import type { CommonTableExpressionNode, OperationNode } from "kysely";
 import { forEachNode, is, tableName } from "../../kysely/inspect.ts";
 import { QueryTooComplexError } from "../../shared/errors.ts";
 
-/** MariaDB 10.11 takes about half a megabyte for each. A chain of 32 paged joins just fits. */
+/** A chain of 32 paged joins just fits. MariaDB 10.11 took over 20 GB for a statement of 32,000. */
 const MAX_COPIED_TABLES = 15_000;
 
 /**
